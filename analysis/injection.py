@@ -1,0 +1,71 @@
+"""What went into the stream and when, as far as it is known."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+from mariotte.analysis.species import Concentration, Mass
+
+Kind = Literal["constant", "slug", "monitor"]
+
+
+@dataclass(frozen=True)
+class RateStep:
+    """From this time on the pump gave this rate. Zero is off."""
+
+    time_s: float
+    rate_m3_s: float
+
+
+@dataclass(frozen=True)
+class RateCheck:
+    """A rate measured by cylinder and stopwatch."""
+
+    time_s: float
+    rate_m3_s: float
+
+
+@dataclass(frozen=True)
+class Slug:
+    time_s: float | None = None
+    mass: Mass | None = None
+
+
+@dataclass(frozen=True)
+class Injection:
+    """Times are seconds from the record's origin. None means not known."""
+
+    kind: Kind | None = None
+    start_s: float | None = None
+    """When the pump first ran, or the first slug was poured."""
+    stop_s: float | None = None
+    """When the pump last stopped."""
+    rate_m3_s: float | None = None
+    """The nominal rate. ``steps``, where there are any, take its place."""
+    steps: tuple[RateStep, ...] = ()
+    rate_checks: tuple[RateCheck, ...] = ()
+    injectate: Concentration | None = None
+    """From the recipe."""
+    injectate_us_cm: float | None = None
+    """Measured on a dilution, and scaled back to full strength."""
+    slugs: tuple[Slug, ...] = ()
+    logged: bool = False
+    """Every start and stop is on record, so no ``start_s`` means that nothing has gone in."""
+
+    def known_at(self, time_s: float) -> "Injection":
+        """What a live run would have known at this time."""
+        started = self.start_s is not None and self.start_s <= time_s
+        steps = tuple(step for step in self.steps if step.time_s <= time_s)
+        if self.steps:
+            stop_s = steps[-1].time_s if steps and steps[-1].rate_m3_s == 0 else None
+        else:
+            stop_s = self.stop_s if self.stop_s is not None and self.stop_s <= time_s else None
+        return dataclasses.replace(
+            self,
+            start_s=self.start_s if started else None,
+            stop_s=stop_s,
+            steps=steps,
+            rate_checks=tuple(check for check in self.rate_checks if check.time_s <= time_s),
+            slugs=tuple(s for s in self.slugs if s.time_s is None or s.time_s <= time_s),
+            logged=self.logged or (self.start_s is not None and not started),
+        )

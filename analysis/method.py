@@ -1,0 +1,16 @@
+"""The choices that a release is analysed with."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DEFAULT_FACTOR = 0.486
+"""mg/L of NaCl per µS/cm at 25 °C, until a calibration replaces it."""
+
+
+@dataclass(frozen=True)
+class Method:
+    tolerance: float = 0.05
+    """Plateau means within this share of the final rise."""
+    compensation: Literal["linear", "iso7888"] = "linear"
+    coefficient_per_c: float = 0.02
+    """Of linear temperature compensation."""

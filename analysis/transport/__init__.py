@@ -1,0 +1,1 @@
+"""Solute transport with transient storage: the model, its solvers and its fit."""

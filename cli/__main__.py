@@ -1,0 +1,3 @@
+from mariotte.cli.main import main
+
+main()

@@ -1,0 +1,62 @@
+"""How commands print, and how they write files."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, jsonable
+
+
+def print_json(result: Any) -> None:
+    click.echo(json.dumps(jsonable(result), indent=2, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_notices(notices: Iterable[Notice], indent: str = "") -> None:
+    for notice in notices:
+        click.echo(
+            click.wrap_text(
+                notice.message, 100, f"{indent}Warning: ", subsequent_indent=f"{indent}  "
+            )
+        )
+
+
+@contextmanager
+def working(task: str) -> Iterator[None]:
+    """Show on a terminal that slow work is under way. Pipes get nothing."""
+    if not click.get_text_stream("stderr").isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status(Text(task)):
+        yield
+
+
+@contextmanager
+def new_file(path: Path, force: bool) -> Iterator[Path]:
+    """Yield a scratch path that becomes ``path`` once it is whole."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Choose another name, or add --force to replace it.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Reading logger exports and spreadsheets as people really have them."""

@@ -1,0 +1,1 @@
+"""Serial ports, and the framings spoken over them."""

@@ -1,0 +1,1 @@
+"""Probe drivers. None has met real hardware."""

@@ -1,0 +1,42 @@
+"""What the service asks of every probe driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+from mariotte.daq.instrument import Identity
+from mariotte.daq.links.port import Port
+from mariotte.daq.links.settings import PortSettings
+from mariotte.daq.quantities import Quantity
+
+SettingsT = TypeVar("SettingsT", bound=PortSettings)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One value, in the unit that ``quantities.UNITS`` gives for its quantity."""
+
+    quantity: Quantity
+    value: float | None
+    """None where the instrument gave a sentinel in place of a number."""
+    flag: str | None = None
+    """Why the value is not to be used; None for a good one."""
+
+
+class Probe(ABC, Generic[SettingsT]):
+    """A driver. Its methods raise ``InstrumentError`` and nothing else, and never wait long."""
+
+    settings_type: ClassVar[type[PortSettings]]
+
+    def __init__(self, port: Port, settings: SettingsT) -> None:
+        self.port = port
+        self.settings = settings
+
+    @abstractmethod
+    def connect(self) -> Identity:
+        """Bring the instrument to a known state from any other. The port is already open."""
+
+    @abstractmethod
+    def read(self) -> Sequence[Measurement]:
+        """Take one reading of each quantity."""

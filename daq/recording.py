@@ -1,0 +1,22 @@
+"""What any source gives the analysis, be it a log or a logger's file."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.method import Method
+from mariotte.analysis.results import Notice
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    name: str
+    format: str
+    origin: datetime | None
+    """The record's own clock at time zero; None where the file counts elapsed time."""
+    curves: tuple[Curve, ...]
+    injection: Injection = field(default_factory=Injection)
+    method: Method = field(default_factory=Method)
+    notices: tuple[Notice, ...] = ()
+    """What was assumed or left out in reading it."""

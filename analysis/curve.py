@@ -36,6 +36,8 @@ class Curve:
     """When the operator declared plateau."""
     column: str = ""
     """The column or quantity that the values came from."""
+    calibration_error: float | None = None
+    """Relative standard error of a curve in mg/L, from its calibration; None where unknown."""
 
     def __post_init__(self) -> None:
         if len(self.time_s) != len(self.values):

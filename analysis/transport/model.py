@@ -67,3 +67,20 @@ class Inlet:
     last value for ever. With ``pulses``, each value is the time integral of an instant slug."""
     background: float = 0.0
     """The concentration before the first time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Unsteady flow: what holds along the stream from ``time_s`` until the next ``Flow``.
+
+    It takes the place of the stream's discharge and of its reaches' areas, inflows and outflows.
+    """
+
+    time_s: float
+    distance_m: Array
+    """Ascending. Discharge and area are joined linearly between these places."""
+    discharge_m3_s: Array
+    area_m2: Array
+    inflow_m2_s: Array
+    """Each inflow, and its concentration, applies from the place before down to its own."""
+    inflow_concentration: Array

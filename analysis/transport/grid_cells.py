@@ -1,0 +1,125 @@
+"""A stream cut into cells, with every process as a rate in each cell."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport.model import Flow, Monod, Reach, Sorbent, Stream
+
+# Far below any stream's, so that a dispersion of zero divides nothing by zero.
+_LEAST_DISPERSION_M2_S = 1e-9
+_NO_SORBENT = Sorbent(0.0, 0.0)
+_NO_MONOD = Monod(0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Arrays have one column to a cell.
+
+    A pool is whatever trades solute with the channel and stays put: row 0 is the storage zone,
+    and the sorbents and the benthos follow, each as the concentration it is in balance with.
+    A pool P obeys dP/dt = filling (C − P) − pool_decay P + pool_source, and adds
+    exchange (P − C) to dC/dt.
+    """
+
+    faces_m: Array
+    discharge_m3_s: Array
+    """At the faces."""
+    area_m2: Array
+    dispersion_m2_s: Array
+    inflow_m2_s: Array
+    inflow_concentration: Array
+    decay_per_s: Array
+    exchange_per_s: Array
+    filling_per_s: Array
+    pool_decay_per_s: Array
+    pool_source: Array
+    max_uptake: Array
+    """Monod's two constants have a row for the channel and a row for the storage zone."""
+    half_saturation: Array
+
+    @property
+    def centres_m(self) -> Array:
+        return (self.faces_m[:-1] + self.faces_m[1:]) / 2
+
+    @property
+    def widths_m(self) -> Array:
+        return np.diff(self.faces_m)
+
+    def under(self, flow: Flow) -> "Cells":
+        """The same cells in another flow."""
+        centres_m = self.centres_m
+        below = np.searchsorted(flow.distance_m, centres_m).clip(max=len(flow.distance_m) - 1)
+        area_m2 = np.interp(centres_m, flow.distance_m, flow.area_m2)
+        filling_per_s = self.filling_per_s.copy()
+        filling_per_s[0] *= area_m2 / self.area_m2
+        return dataclasses.replace(
+            self,
+            discharge_m3_s=np.interp(self.faces_m, flow.distance_m, flow.discharge_m3_s),
+            area_m2=area_m2,
+            filling_per_s=filling_per_s,
+            inflow_m2_s=flow.inflow_m2_s[below],
+            inflow_concentration=flow.inflow_concentration[below],
+        )
+
+
+def reach_ends_m(stream: Stream) -> Array:
+    return np.cumsum([reach.length_m for reach in stream.reaches], dtype=float)
+
+
+def cut(stream: Stream, faces_m: Array) -> Cells:
+    """Each cell takes the properties of the reach that holds its centre."""
+    reaches = stream.reaches
+    which = np.searchsorted(reach_ends_m(stream)[:-1], (faces_m[:-1] + faces_m[1:]) / 2)
+
+    def spread(by_reach: object) -> Array:
+        return np.ascontiguousarray(np.array(by_reach, dtype=float)[which].T)
+
+    gain_m2_s = spread([reach.inflow_m2_s - reach.outflow_m2_s for reach in reaches])
+    gained_m3_s = np.concatenate([[0.0], np.cumsum(gain_m2_s * np.diff(faces_m))])
+    pool_count = 1 + max(len(_sorbents(reach)) for reach in reaches)
+    exchange, filling, pool_decay, pool_source = spread([_pools(r, pool_count) for r in reaches])
+    monods = [(r.monod or _NO_MONOD, r.storage_monod or _NO_MONOD) for r in reaches]
+    return Cells(
+        faces_m=faces_m,
+        discharge_m3_s=np.maximum(stream.discharge_m3_s + gained_m3_s, 0.0),
+        area_m2=spread([reach.area_m2 for reach in reaches]),
+        dispersion_m2_s=spread([max(r.dispersion_m2_s, _LEAST_DISPERSION_M2_S) for r in reaches]),
+        inflow_m2_s=spread([reach.inflow_m2_s for reach in reaches]),
+        inflow_concentration=spread([reach.inflow_concentration for reach in reaches]),
+        decay_per_s=spread([_lasting_loss_per_s(reach) for reach in reaches]),
+        exchange_per_s=exchange,
+        filling_per_s=filling,
+        pool_decay_per_s=pool_decay,
+        pool_source=pool_source,
+        max_uptake=spread([[monod.max_rate for monod in pair] for pair in monods]),
+        half_saturation=spread([[monod.half_saturation for monod in pair] for pair in monods]),
+    )
+
+
+def _lasting_loss_per_s(reach: Reach) -> float:
+    """Benthic uptake that is never released is decay."""
+    return reach.decay_per_s + (0.0 if reach.benthic_release_per_s else reach.benthic_uptake_per_s)
+
+
+def _sorbents(reach: Reach) -> tuple[Sorbent, ...]:
+    """Benthic uptake with release obeys the same equations as a sorbent."""
+    release_per_s = reach.benthic_release_per_s
+    if not release_per_s:
+        return reach.sorbents
+    return (*reach.sorbents, Sorbent(release_per_s, reach.benthic_uptake_per_s / release_per_s))
+
+
+def _pools(reach: Reach, count: int) -> list[tuple[float, float, float, float]]:
+    """The exchange, filling, decay and source of each pool."""
+    stores = reach.storage_area_m2 > 0
+    storage = (
+        reach.exchange_per_s if stores else 0.0,
+        reach.exchange_per_s * reach.area_m2 / reach.storage_area_m2 if stores else 0.0,
+        reach.storage_decay_per_s + reach.storage_sorption_per_s,
+        reach.storage_sorption_per_s * reach.storage_background,
+    )
+    sorbents = (*_sorbents(reach), *[_NO_SORBENT] * count)[: count - 1]
+    return [storage, *[(s.capacity * s.rate_per_s, s.rate_per_s, 0.0, 0.0) for s in sorbents]]

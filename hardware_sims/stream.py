@@ -1,0 +1,174 @@
+"""A stream for simulated instruments to stand in. What the pump doses is what the probes see."""
+
+import dataclasses
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.species import Concentration, Mass, mass_ratio
+from mariotte.analysis.transport.model import Stream
+from mariotte.hardware_sims.plume import Plume, Schedule
+
+_PER_DEGREE = 0.02
+# An ion goes in as a salt.
+_SALT_OF = {
+    "Cl": "NaCl",
+    "Na": "NaCl",
+    "Br": "NaBr",
+    "Li": "LiCl",
+    "NO3": "NaNO3",
+    "N": "NaNO3",
+    "NH4": "NH4Cl",
+    "PO4": "KH2PO4",
+    "P": "KH2PO4",
+}
+# Limiting molar conductivity over molar mass, relative to NaCl. Dyes add none.
+_CONDUCTS = {
+    "NaCl": 1.0,
+    "KCl": 0.929,
+    "LiCl": 1.254,
+    "NaBr": 0.576,
+    "KBr": 0.589,
+    "NH4Cl": 1.295,
+    "NaNO3": 0.661,
+    "KNO3": 0.663,
+    "KH2PO4": 0.372,
+}
+_DYES = ("rhodamine", "fluorescein")
+
+
+@dataclass(frozen=True)
+class Nutrient:
+    """Mixed into the injectate, and lost on the way. Its background is in balance and stays."""
+
+    injectate_mg_l: float
+    background_mg_l: float = 0.0
+    decay_per_s: float = 0.0
+    storage_decay_per_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Water:
+    """What a perfect instrument would read."""
+
+    specific_conductance_us_cm: float
+    """At 25 °C."""
+    conductivity_us_cm: float
+    """At the water's own temperature."""
+    temperature_c: float
+    chloride_mg_l: float = 0.0
+    nutrient_mg_l: float = 0.0
+    bromide_mg_l: float = 0.0
+    dye_mg_l: float = 0.0
+
+
+class SimulatedStream:
+    """Solved on a grid, as far as ``now()`` and only when read. Safe to share between threads."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        now: Callable[[], float],
+        *,
+        injectate: Concentration,
+        background_us_cm: float = 50.0,
+        temperature_c: float = 12.0,
+        factor: float = 0.486,
+        drift_us_cm_per_h: float = 0.0,
+        background_chloride_mg_l: float = 2.0,
+        nutrient: Nutrient | None = None,
+    ) -> None:
+        """``factor`` is mg/L of NaCl per µS/cm. Inflow is taken to be at background."""
+        self._stream = _with_reaches(stream, inflow_concentration=0.0, storage_background=0.0)
+        self._now = now
+        self._origin_s = now()
+        self._background_us_cm = background_us_cm
+        self._temperature_c = temperature_c
+        self._factor = factor
+        self._drift_us_cm_per_h = drift_us_cm_per_h
+        self._background_chloride_mg_l = background_chloride_mg_l
+        self._lock = threading.Lock()
+        self._pump = Schedule()
+        self._discharge = Schedule(stream.discharge_m3_s)
+        salt = _SALT_OF.get(injectate.species, injectate.species)
+        self._injectate_mg_l = {salt: injectate.mg_l_as(salt)}
+        self._poured_g: dict[str, Schedule] = {}
+        self._plumes: dict[str, Plume] = {}
+        self._track(salt)
+        self._nutrient = nutrient = nutrient or Nutrient(0.0)
+        reactive = _with_reaches(
+            self._stream,
+            decay_per_s=nutrient.decay_per_s,
+            storage_decay_per_s=nutrient.storage_decay_per_s,
+        )
+        self._nutrient_plume = Plume(
+            reactive, self._discharge, lambda t: self._pump.total(t) * nutrient.injectate_mg_l
+        )
+
+    def dose(self, rate_m3_s: float, until_s: float = math.inf) -> None:
+        """Pump from now on, ending by itself when ``now()`` reaches ``until_s``."""
+        with self._lock:
+            time_s = self._elapsed_s()
+            self._pump.set(time_s, max(rate_m3_s, 0.0))
+            if math.isfinite(until_s):
+                self._pump.set(max(until_s - self._origin_s, time_s), 0.0)
+
+    def pour(self, mass: Mass) -> None:
+        """Add a slug now."""
+        salt = _SALT_OF.get(mass.species, mass.species)
+        with self._lock:
+            self._track(salt)
+            time_s, poured_g = self._elapsed_s(), self._poured_g[salt]
+            poured_g.set(time_s, poured_g.rate(time_s) + 1000 * mass.kg_as(salt))
+
+    def set_discharge(self, m3_s: float) -> None:
+        """From now on. The channel keeps its area, so the velocity follows."""
+        if not m3_s > 0:
+            raise InputError(f"A discharge of {m3_s:g} m3/s carries nothing. Give one above 0.")
+        with self._lock:
+            self._discharge.set(self._elapsed_s(), m3_s)
+
+    def water_at(self, distance_m: float) -> Water:
+        """At any distance below the injection. A negative one is above it, and sees background."""
+        with self._lock:
+            time_s = self._elapsed_s()
+            mg_l = {salt: plume.mg_l(distance_m, time_s) for salt, plume in self._plumes.items()}
+            nutrient_mg_l = self._nutrient_plume.mg_l(distance_m, time_s)
+        as_nacl_mg_l = sum(_CONDUCTS.get(salt, 0.0) * amount for salt, amount in mg_l.items())
+        background_us_cm = self._background_us_cm + self._drift_us_cm_per_h * time_s / 3600
+        specific_us_cm = max(background_us_cm, 0.0) + as_nacl_mg_l / self._factor
+        return Water(
+            specific_conductance_us_cm=specific_us_cm,
+            conductivity_us_cm=specific_us_cm * (1 + _PER_DEGREE * (self._temperature_c - 25)),
+            temperature_c=self._temperature_c,
+            chloride_mg_l=self._background_chloride_mg_l + _ion_mg_l(mg_l, "Cl"),
+            nutrient_mg_l=self._nutrient.background_mg_l + nutrient_mg_l,
+            bromide_mg_l=_ion_mg_l(mg_l, "Br"),
+            dye_mg_l=sum(mg_l.get(dye, 0.0) for dye in _DYES),
+        )
+
+    def _elapsed_s(self) -> float:
+        return max(self._now() - self._origin_s, 0.0)
+
+    def _track(self, salt: str) -> None:
+        if salt not in self._plumes:
+            self._poured_g[salt] = Schedule()
+            self._plumes[salt] = Plume(self._stream, self._discharge, partial(self._added_g, salt))
+
+    def _added_g(self, salt: str, time_s: float) -> float:
+        pumped_g = self._pump.total(time_s) * self._injectate_mg_l.get(salt, 0.0)
+        # A slug poured at this very time belongs to the step that starts here.
+        before_s = math.nextafter(time_s, -math.inf)
+        return pumped_g + self._poured_g[salt].rate(before_s)
+
+
+def _with_reaches(stream: Stream, **changes: float) -> Stream:
+    reaches = tuple(dataclasses.replace(reach, **changes) for reach in stream.reaches)  # type: ignore[arg-type]
+    return Stream(stream.discharge_m3_s, reaches)
+
+
+def _ion_mg_l(salts_mg_l: dict[str, float], ion: str) -> float:
+    return sum(mg_l * mass_ratio(salt, ion) for salt, mg_l in salts_mg_l.items() if ion in salt)

@@ -1,0 +1,194 @@
+"""The Laplace-domain solution down a chain of reaches.
+
+Each reach is exact while its flow is constant; one that gains or loses water is cut into short
+uniform slices. Slices are joined by continuity of concentration and of dispersive flux. Any
+number in a stream may be a `Dual`, and the result then carries derivatives by it.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.transport.dual import exp, plain, sqrt
+from mariotte.analysis.transport.laplace import Spectrum
+from mariotte.analysis.transport.model import Reach, Stream
+from mariotte.analysis.transport.response import cutoff_rad_s
+
+# A boundary feels the stream below it over a few D/u, so slices start this short there.
+_GRADED_EDGES = (0.6, 1.6, 3.5)
+
+
+@dataclass(frozen=True)
+class Slice:
+    reach: Reach
+    end_m: float
+    length_m: float
+    velocity: Any
+
+
+def cut(stream: Stream, stations_m: Sequence[float], flow_step: float) -> list[Slice]:
+    """Uniform slices with an edge at each station. The last goes on for ever.
+
+    Discharge changes by no more than the share ``flow_step`` along a slice.
+    """
+    slices = []
+    top_m, discharge = 0.0, stream.discharge_m3_s
+    for number, reach in enumerate(stream.reaches, 1):
+        last = number == len(stream.reaches)
+        end_m = max(top_m, *stations_m) if last else top_m + reach.length_m
+        gain = reach.inflow_m2_s - reach.outflow_m2_s
+        if plain(discharge) + plain(gain) * (end_m - top_m) <= 0:
+            raise InputError(f"Reach {number} runs dry. Give it less outflow, or more discharge.")
+        marks_m = sorted({top_m, end_m, *(x for x in stations_m if top_m < x < end_m)})
+        for upper_m, lower_m in itertools.pairwise([*marks_m, math.inf] if last else marks_m):
+            for edge_m in _edges(reach, plain(discharge), upper_m, lower_m, flow_step):
+                above, discharge = discharge, discharge + gain * (edge_m - top_m)
+                velocity = _logarithmic_mean(above, discharge) / reach.area_m2
+                slices.append(Slice(reach, edge_m, edge_m - top_m, velocity))
+                top_m = edge_m
+    slices.append(Slice(reach, math.inf, math.inf, discharge / reach.area_m2))
+    return slices
+
+
+def _edges(
+    reach: Reach, discharge: float, upper_m: float, lower_m: float, flow_step: float
+) -> Iterator[float]:
+    gain = abs(plain(reach.inflow_m2_s) - plain(reach.outflow_m2_s))
+    if gain:
+        longest_m = flow_step * discharge / gain
+        scale_m = min(plain(reach.dispersion_m2_s) * plain(reach.area_m2) / discharge, longest_m)
+        graded = [x for step in _GRADED_EDGES if (x := upper_m + step * scale_m) < lower_m]
+        yield from graded
+        if lower_m < math.inf:
+            start_m = graded[-1] if graded else upper_m
+            count = min(math.ceil((lower_m - start_m) / longest_m), 400)
+            yield from np.linspace(start_m, lower_m, count + 1)[1:-1].tolist()
+    if lower_m < math.inf:
+        yield lower_m
+
+
+def _logarithmic_mean(a: Any, b: Any) -> Any:
+    """Keeps a slice's travel time and dilution exact. This form holds for a close to b."""
+    return a if plain(a) is plain(b) else (a + b) / 6 + sqrt(a * b) * (2 / 3)
+
+
+def slices_cutoff_rad_s(slices: Sequence[Slice], station_m: float, tolerance: float) -> float:
+    """The frequency above which nothing reaches the station."""
+    cutoffs = []
+    above = (part for part in slices if part.end_m <= station_m)
+    for _, group in itertools.groupby(above, lambda part: id(part.reach)):
+        parts = list(group)
+        length_m = sum(part.length_m for part in parts)
+        velocity = max(plain(parts[0].velocity), plain(parts[-1].velocity))
+        dispersion = plain(parts[0].reach.dispersion_m2_s)
+        cutoffs.append(cutoff_rad_s(length_m, velocity, dispersion, tolerance))
+    return min(cutoffs)
+
+
+def loss_rate(reach: Reach, s: Any, never_stored: bool = False) -> Any:
+    """g(s): all that takes solute from the channel, less what comes back."""
+    loss = s + (reach.decay_per_s + reach.inflow_m2_s / reach.area_m2)
+    if reach.exchange_per_s and reach.storage_area_m2:
+        if never_stored:
+            loss = loss + reach.exchange_per_s
+        else:
+            kept = s + (reach.storage_decay_per_s + reach.storage_sorption_per_s)
+            loss = loss + reach.exchange_per_s * kept / (kept + _return_rate(reach))
+    for sorbent in reach.sorbents:
+        if sorbent.rate_per_s:
+            loss = loss + sorbent.capacity * sorbent.rate_per_s * s / (s + sorbent.rate_per_s)
+    if reach.benthic_release_per_s:
+        return loss + reach.benthic_uptake_per_s * s / (s + reach.benthic_release_per_s)
+    return loss + reach.benthic_uptake_per_s
+
+
+def _return_rate(reach: Reach) -> Any:
+    return reach.exchange_per_s * reach.area_m2 / reach.storage_area_m2
+
+
+def _roots(part: Slice, loss: Any) -> tuple[Any, Any]:
+    """The rates per metre of the solutions that die out, and that grow, downstream."""
+    dispersion = part.reach.dispersion_m2_s
+    total = sqrt(loss * (4 * dispersion) + part.velocity * part.velocity) + part.velocity
+    return loss * -2.0 / total, total / (2 * dispersion)
+
+
+def transfers(
+    slices: Sequence[Slice], stations_m: Sequence[float], s: Spectrum, never_stored: bool = False
+) -> list[Any]:
+    """Each station's transform over the inlet's."""
+    reaches = {id(part.reach): part.reach for part in slices}
+    losses = {key: loss_rate(reach, s, never_stored) for key, reach in reaches.items()}
+    factors = []
+    admittance = None  # A D C′/C below; None while the stream below is the same for ever
+    below = slices[-1]
+    for part in reversed(slices[:-1]):
+        dying, growing = _roots(part, losses[id(part.reach)])
+        factor = exp(dying * part.length_m)
+        if admittance is None and (part.reach is not below.reach or _gains(part.reach)):
+            admittance = _roots(below, losses[id(below.reach)])[0] * _conductance(below)
+        if admittance is not None:
+            slope = admittance / _conductance(part)
+            echo = (slope - dying) / (growing - slope)
+            echo_at_top = echo * exp((dying - growing) * part.length_m)
+            share = 1.0 / (echo_at_top + 1.0)
+            factor = factor * (echo + 1.0) * share
+            admittance = (dying + growing * echo_at_top) * share * _conductance(part)
+        factors.append(factor)
+        below = part
+    products = itertools.accumulate(reversed(factors), lambda a, b: a * b)
+    at = {part.end_m: product for part, product in zip(slices, products, strict=False)}
+    return [at[station_m] for station_m in stations_m]
+
+
+def _gains(reach: Reach) -> bool:
+    return bool(reach.inflow_m2_s or reach.outflow_m2_s)
+
+
+def _conductance(part: Slice) -> Any:
+    return part.reach.area_m2 * part.reach.dispersion_m2_s
+
+
+def steady_level(
+    slices: Sequence[Slice], station_m: float, inlet_level: float, never_stored: bool = False
+) -> float:
+    """The concentration at a station while the inlet stays at one level."""
+    steps = []  # C at a slice's end is `gain · C at its top + shift`
+    admittance = flux = 0.0  # A D C′ = admittance · C + flux, below
+    for part in reversed(slices):
+        loss = loss_rate(part.reach, 0.0, never_stored)
+        level = _supply(part.reach, never_stored) / loss if loss else 0.0
+        dying, growing = _roots(part, loss)
+        conductance = _conductance(part)
+        if part.length_m == math.inf:
+            admittance, flux = conductance * dying, -conductance * dying * level
+            continue
+        slope = admittance / conductance
+        echo = (slope - dying) / (growing - slope)
+        pushed = (slope * level + flux / conductance) / (growing - slope)
+        down, up = math.exp(dying * part.length_m), math.exp(-growing * part.length_m)
+        share = 1 / (1 + echo * down * up)
+        offset = level + pushed * up
+        gain = down * (1 + echo) * share
+        steps.append((part.end_m, gain, level + pushed - gain * offset))
+        admittance = conductance * (dying + growing * echo * down * up) * share
+        flux = conductance * growing * pushed * up - admittance * offset
+    for end_m, gain, shift in reversed(steps):
+        if end_m <= station_m:
+            inlet_level = gain * inlet_level + shift
+    return float(inlet_level)
+
+
+def _supply(reach: Reach, never_stored: bool) -> float:
+    """What inflow and the storage zone's sediment add to the channel, per second."""
+    supply = reach.inflow_m2_s * reach.inflow_concentration / reach.area_m2
+    if never_stored or not (reach.exchange_per_s and reach.storage_area_m2):
+        return supply
+    leaving = _return_rate(reach) + reach.storage_decay_per_s + reach.storage_sorption_per_s
+    released = reach.storage_sorption_per_s * reach.storage_background
+    return float(supply + reach.exchange_per_s * released / leaving)

@@ -1,0 +1,104 @@
+"""A conservative tracer in one uniform reach: the inner loop of fits and of the live detector."""
+
+import math
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport.laplace import Band, Sampler, Spectrum, inlet_transform
+from mariotte.analysis.transport.model import Inlet
+
+FIT_TOLERANCE = 1e-6
+
+
+def cutoff_rad_s(length_m: float, velocity: float, dispersion: float, tolerance: float) -> float:
+    """Above this frequency, dispersion alone lets less than the tolerance through."""
+    real = velocity - 2 * dispersion * math.log(tolerance) / length_m
+    return real * math.sqrt(real * real - velocity * velocity) / (2 * dispersion)
+
+
+def uniform_transfer(
+    s: Spectrum,
+    length_m: float,
+    velocity: float | Array,
+    dispersion: float | Array,
+    exchange: float | Array,
+    ratio: float | Array,
+) -> Spectrum:
+    """Outlet over inlet. Columns of parameters give a row for each set."""
+    loss = s + exchange * ratio * s / (ratio * s + exchange + 1e-300)
+    root = np.sqrt(loss * (4 * dispersion) + velocity * velocity)
+    return np.asarray(np.exp(loss / (root + velocity) * (-2 * length_m)))
+
+
+def uniform_derivatives(
+    s: Spectrum,
+    source: Spectrum,
+    length_m: float,
+    velocity: float,
+    dispersion: float,
+    exchange: float,
+    ratio: float,
+) -> Spectrum:
+    """Five rows: the outlet's transform, and its derivatives by ln u, ln D, ln α and ln As/A."""
+    rows = np.empty((5, len(s)), complex)
+    stored = s / (s + exchange / ratio) * exchange if ratio else 0 * s
+    loss = s + stored
+    root = np.sqrt(loss * (4 * dispersion) + velocity * velocity)
+    exponent = loss / (root + velocity) * (-2 * length_m)
+    np.multiply(np.exp(exponent), source, out=rows[0])
+    common = rows[0] / root
+    by_exponent = common * exponent
+    np.multiply(by_exponent, -velocity, out=rows[1])
+    np.multiply(by_exponent, exponent * (dispersion / length_m), out=rows[2])
+    by_storage = common * stored * -length_m
+    np.multiply(by_storage, stored / (exchange or 1.0), out=rows[3])
+    np.subtract(by_storage, rows[3], out=rows[4])
+    return rows
+
+
+class Response:
+    """The excess at one station for one inlet, ready to be computed for many reaches.
+
+    Parameters are velocity (m/s), dispersion (m²/s), exchange rate (1/s) and As/A. Where the
+    distance is unknown any will do, since the curve depends only on L/u and D/L².
+    """
+
+    def __init__(
+        self,
+        time_s: Array,
+        inlet: Inlet,
+        distance_m: float,
+        tolerance: float = FIT_TOLERANCE,
+        most_frequencies: int = 4096,
+    ) -> None:
+        self._sampler = Sampler(time_s, float(inlet.time_s[0]), tolerance, most_frequencies)
+        self._inlet = inlet
+        self._distance_m = distance_m
+        self._sources: dict[Band, Spectrum] = {}
+
+    def curves(self, parameters: Array) -> Array:
+        """A curve for each row of four parameters."""
+        band, source = self._band(
+            *parameters[np.argmin(parameters[:, 1] / parameters[:, 0] ** 3), :2]
+        )
+        columns = parameters.T[:, :, None]
+        return band.invert(uniform_transfer(band.s, self._distance_m, *columns) * source)
+
+    def with_derivatives(
+        self, velocity: float, dispersion: float, exchange: float, ratio: float
+    ) -> Array:
+        """Five rows: the curve, and its derivatives by the logarithm of each parameter."""
+        band, source = self._band(velocity, dispersion)
+        return band.invert(
+            uniform_derivatives(
+                band.s, source, self._distance_m, velocity, dispersion, exchange, ratio
+            )
+        )
+
+    def _band(self, velocity: float, dispersion: float) -> tuple[Band, Spectrum]:
+        sampler = self._sampler
+        band = sampler.band(cutoff_rad_s(self._distance_m, velocity, dispersion, sampler.tolerance))
+        if band not in self._sources:
+            self._sources[band] = inlet_transform(self._inlet, band.s, sampler.origin_s)
+        return band, self._sources[band]

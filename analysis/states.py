@@ -45,6 +45,16 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """When tracer was at the station, as it became clear afterwards."""
+
+    arrival_s: float
+    """The readings before this are background."""
+    passed_s: float | None = None
+    """When the curve was back at background; None until it is."""
+
+
+@dataclass(frozen=True)
 class Track:
     """All that the detector said about a station."""
 
@@ -53,3 +63,5 @@ class Track:
     """After the last reading."""
     at_shutoff: Progress | None = None
     """The last word on the rise before the curve fell or was disturbed for good."""
+    passages: tuple[Passage, ...] = ()
+    """One for each rise: a record can hold several slugs."""

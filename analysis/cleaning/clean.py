@@ -1,0 +1,92 @@
+"""Which of a station's readings can be used, judged with hindsight. Nothing raw is changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mariotte.analysis.cleaning.compensation import compensate
+from mariotte.analysis.cleaning.noise import logger_step, scatter
+from mariotte.analysis.cleaning.screen import Flag, Judged, Screen
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.method import Method
+from mariotte.analysis.plateau.dose import Dose
+
+_GAP_INTERVALS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    curve: Curve
+    """Every reading, compensated where that is needed and can be done."""
+    flags: NDArray[np.int8]
+    """A ``Flag`` for each reading of ``curve``."""
+    time_s: Array
+    values: Array
+    """The usable readings."""
+    step: float
+    """That the logger moves in; 0 where it is too fine to show."""
+    noise: float
+    """Standard deviation of one reading."""
+    gaps_s: tuple[tuple[float, float], ...]
+    """The usable readings on either side of each stretch that has none."""
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return np.equal(self.flags, Flag.GOOD)
+
+    def count(self, flag: Flag) -> int:
+        return int(np.count_nonzero(self.flags == flag))
+
+
+def clean(
+    curve: Curve, injection: Injection | None = None, method: Method | None = None
+) -> Cleaned:
+    """Compensate a curve, and flag spikes, air and water other than the station's."""
+    curve = compensate(curve, method or Method())
+    flags = _flags(_screened(curve, injection or Injection()))
+    usable = flags == Flag.GOOD
+    time_s, values = curve.time_s[usable], curve.values[usable]
+    step, noise = logger_step(values), scatter(values)
+    return Cleaned(curve, flags, time_s, values, step, noise, _gaps(time_s))
+
+
+def _screened(curve: Curve, injection: Injection) -> list[Judged]:
+    screen = Screen(curve.unit)
+    news = Dose.news(injection)
+    judged = []
+    for time_s, value in zip(curve.time_s.tolist(), curve.values.tolist(), strict=True):
+        while news and news[0] <= time_s:
+            dose = Dose.of(injection.known_at(news.pop(0)))
+            screen.expect(dose.waiting, dose.changed_s)
+        judged += screen.add(time_s, value)
+    return judged + screen.flush()
+
+
+def _flags(judged: list[Judged]) -> NDArray[np.int8]:
+    """Keep the one spot from which the release was watched."""
+    if not judged:
+        return np.zeros(0, np.int8)
+    _, values, first_flags, spots = np.array(judged).T
+    flags: NDArray[np.int8] = first_flags.astype(np.int8)
+    good = flags == Flag.GOOD
+    stays = [good & (spots == spot) for spot in np.unique(spots[good])]
+    if len(stays) > 1:
+        station = max(stays, key=lambda stay: _claim(values[stay]))
+        dry = values < 0.4 * np.median(values[station])
+        flags[good & ~station] = np.where(dry, Flag.AIR, Flag.MOVED)[good & ~station]
+    return flags
+
+
+def _claim(values: Array) -> float:
+    """A long stay in water that rose is the station; a long stay in air is not."""
+    return float(len(values) * (values.max() - values.min() + 0.05 * abs(np.median(values))))
+
+
+def _gaps(time_s: Array) -> tuple[tuple[float, float], ...]:
+    intervals = np.diff(time_s)
+    if not intervals.any():
+        return ()
+    long = np.flatnonzero(intervals > _GAP_INTERVALS * np.median(intervals[intervals > 0]))
+    return tuple((float(time_s[i]), float(time_s[i + 1])) for i in long)

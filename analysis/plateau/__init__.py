@@ -1,0 +1,1 @@
+"""The live detector: where each station stands, from the past alone."""

@@ -1,0 +1,75 @@
+"""What the detector needs to know of the injection."""
+
+import math
+from dataclasses import dataclass
+
+from mariotte.analysis.injection import Injection
+
+_TRIM = 0.15
+"""A change of rate smaller than this share is a trim, which makes no front worth the name."""
+
+
+@dataclass(frozen=True)
+class Dose:
+    slug: bool | None
+    """None where the kind of release is not known."""
+    waiting: bool
+    """It is known that nothing has gone in yet."""
+    start_s: float | None
+    stop_s: float | None
+    changed_s: float | None
+    """The latest start, stop, pour or large change of rate."""
+    steps: tuple[tuple[float, float], ...]
+    """Time, and the rate from then on as a share of the latest rate that was not zero."""
+
+    @classmethod
+    def of(cls, injection: Injection) -> "Dose":
+        slug = None if injection.kind is None else injection.kind == "slug"
+        if injection.slugs and slug is None:
+            slug = True
+        pours = [s.time_s for s in injection.slugs if s.time_s is not None]
+        steps = () if slug else _relative_steps(injection)
+        start_s = injection.start_s
+        if start_s is None:
+            start_s = min([time_s for time_s, _ in steps[:1]] + pours, default=None)
+        stop_s = None if slug else injection.stop_s
+        changes = [time_s for time_s in (start_s, stop_s, *pours) if time_s is not None]
+        return cls(
+            slug=slug,
+            waiting=injection.kind == "monitor" or (injection.logged and start_s is None),
+            start_s=start_s,
+            stop_s=stop_s,
+            changed_s=max(changes + _large_changes(steps), default=None),
+            steps=steps,
+        )
+
+    @staticmethod
+    def news(injection: Injection) -> list[float]:
+        """The times at which a live run would learn something of this injection."""
+        times = {injection.start_s, injection.stop_s, -math.inf}
+        times |= {step.time_s for step in injection.steps}
+        times |= {slug.time_s for slug in injection.slugs}
+        return sorted(time_s for time_s in times if time_s is not None)
+
+
+def _relative_steps(injection: Injection) -> tuple[tuple[float, float], ...]:
+    running = [step for step in injection.steps if step.rate_m3_s > 0]
+    if running:
+        return tuple(
+            (step.time_s, step.rate_m3_s / running[-1].rate_m3_s)
+            for step in injection.steps
+            if step.time_s >= running[0].time_s
+        )
+    if injection.start_s is None:
+        return ()
+    stop = () if injection.stop_s is None else ((injection.stop_s, 0.0),)
+    return ((injection.start_s, 1.0), *stop)
+
+
+def _large_changes(steps: tuple[tuple[float, float], ...]) -> list[float]:
+    before = [0.0, *(rate for _, rate in steps)]
+    return [
+        time_s
+        for (time_s, rate), previous in zip(steps, before, strict=False)
+        if abs(rate - previous) > _TRIM * max(rate, previous)
+    ]

@@ -1,0 +1,80 @@
+"""The live detector for all the stations of a release."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+
+from mariotte.analysis.cleaning.compensation import compensate
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.method import Method
+from mariotte.analysis.plateau.dose import Dose
+from mariotte.analysis.plateau.station import Station
+from mariotte.analysis.states import Progress, StateChange, Track
+from mariotte.analysis.units import MICROSIEMENS
+
+
+class Tracker:
+    """Takes readings in time order, and says where each station stands from the past alone.
+
+    It reads no clock, so the same calls always give the same changes.
+    """
+
+    def __init__(self, method: Method) -> None:
+        self._method = method
+        self._dose = Dose.of(Injection())
+        self._stations: dict[str, Station] = {}
+
+    def add_station(
+        self, name: str, distance_m: float | None = None, unit: str = MICROSIEMENS
+    ) -> None:
+        """A station at a negative distance is above the injection, and follows the background."""
+        upstream = distance_m is not None and distance_m < 0
+        self._stations[name] = Station(self._method.tolerance, unit, upstream)
+        self._stations[name].inform(self._dose)
+
+    def inform(self, injection: Injection) -> None:
+        """Say what is known of the injection so far."""
+        dose = Dose.of(injection)
+        if dose != self._dose:
+            self._dose = dose
+            for station in self._stations.values():
+                station.inform(dose)
+
+    def add(self, name: str, time_s: float, value: float) -> list[StateChange]:
+        """Take a compensated reading. The first one announces ``background``."""
+        return self._stations[name].add(time_s, value)
+
+    def mark_plateau(self, name: str, time_s: float) -> list[StateChange]:
+        """The operator declares plateau."""
+        return self._stations[name].mark_plateau(time_s)
+
+    def progress(self, name: str) -> Progress:
+        return self._stations[name].progress()
+
+    def track(self, name: str) -> Track:
+        return self._stations[name].track()
+
+
+def track_curves(curves: Iterable[Curve], injection: Injection, method: Method) -> dict[str, Track]:
+    """What a live run would have said of these curves, with no look ahead."""
+    compensated = [compensate(curve, method) for curve in curves]
+    tracker = Tracker(method)
+    for curve in compensated:
+        tracker.add_station(curve.name, curve.distance_m, curve.unit)
+    news = Dose.news(injection)
+    for time_s, name, value in heapq.merge(*map(_events, compensated), key=lambda e: e[0]):
+        while news and news[0] <= time_s:
+            tracker.inform(injection.known_at(news.pop(0)))
+        if value is None:
+            tracker.mark_plateau(name, time_s)
+        else:
+            tracker.add(name, time_s, value)
+    return {curve.name: tracker.track(curve.name) for curve in compensated}
+
+
+def _events(curve: Curve) -> Iterator[tuple[float, str, float | None]]:
+    """Readings and, with no value, the operator's marks."""
+    times, values = curve.time_s.tolist(), curve.values.tolist()
+    readings = ((time_s, curve.name, value) for time_s, value in zip(times, values, strict=True))
+    marks = ((time_s, curve.name, None) for time_s in sorted(curve.plateau_marks_s))
+    return heapq.merge(readings, marks, key=lambda event: event[0])

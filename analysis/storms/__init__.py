@@ -1,0 +1,1 @@
+"""Storm events: concentration-discharge loops, and the two mixing models."""

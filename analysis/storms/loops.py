@@ -1,0 +1,209 @@
+"""The loop that concentration traces against flow during one storm."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice
+
+Rotation = Literal["clockwise", "anticlockwise", "ambiguous"]
+
+LEAST_SAMPLES = 5
+_LLOYD_LEVELS = np.arange(1, 20) / 20
+_ZUECCO_LEVELS = np.arange(3, 21) / 20
+_AREA_LEVELS = (np.arange(100) + 0.5) / 100
+_ROUND_OFF = 1e-9
+# Two like lobes that meet a third of the way along hold a fifth and four fifths of the area.
+_LARGEST_COUNTER_LOBE = 0.2
+_THINNEST_LOOP = 0.01
+_SOUND_LIMB_SAMPLES = 4
+_CLOSED_FLOW = 0.15
+_CLOSED_CONCENTRATION = 0.25
+_MOST_SAMPLES_TO_LEAVE_OUT = 60
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Indices on flow and concentration scaled to 0..1. None where the samples cannot give one."""
+
+    samples: int
+    rotation: Rotation = "ambiguous"
+    area: float | None = None
+    """Between the limbs, both lobes of a figure of eight counted."""
+    lloyd_index: float | None = None
+    lloyd_range: tuple[float, float] | None = None
+    """Its least and greatest value when any one sample is left out; for sparse events only."""
+    zuecco_h: float | None = None
+    zuecco_class: int | None = None
+    flushing_index: float | None = None
+    closed: bool | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def is_constant(values: Array) -> bool:
+    return bool(np.ptp(values) <= _ROUND_OFF * np.abs(values).max())
+
+
+def scaled(values: Array) -> Array:
+    """From 0 at the least to 1 at the greatest."""
+    return np.asarray((values - values.min()) / np.ptp(values))
+
+
+def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
+    """Describe one storm from paired samples in time order. Pairs with a NaN are left out."""
+    q, c = np.asarray(flow, float), np.asarray(concentration, float)
+    if q.ndim != 1 or q.shape != c.shape:
+        raise InputError(f"There are {q.size} flows and {c.size} concentrations. Pair them up.")
+    known = np.isfinite(q) & np.isfinite(c)
+    q, c = q[known], c[known]
+    if obstacle := _obstacle(q):
+        return Loop(len(q), warnings=(obstacle,))
+    if is_constant(c):
+        flat = Notice("constant-solute", "The solute does not change, so there is no loop.")
+        return Loop(len(q), area=0.0, zuecco_h=0.0, zuecco_class=0, warnings=(flat,))
+    return _measure(scaled(q), scaled(c))
+
+
+def turn_and_area(q: Array, c: Array) -> tuple[Rotation, float]:
+    """The rotation and area of a loop whose flow and concentration are already scaled."""
+    gaps = _gaps(q, c, _AREA_LEVELS)
+    widths = np.abs(gaps)
+    area = float(widths.sum() / len(_AREA_LEVELS))
+    if not len(gaps) or widths.mean() < _THINNEST_LOOP:
+        return "ambiguous", area
+    clockwise_share = gaps[gaps > 0].sum() / widths.sum()
+    if min(clockwise_share, 1 - clockwise_share) > _LARGEST_COUNTER_LOBE:
+        return "ambiguous", area
+    return ("clockwise" if clockwise_share > 0.5 else "anticlockwise"), area
+
+
+def _obstacle(q: Array) -> Notice | None:
+    if len(q) < LEAST_SAMPLES:
+        return Notice(
+            "too-few-samples",
+            f"Too few samples for a loop: {len(q)}, where at least {LEAST_SAMPLES} are needed.",
+        )
+    if is_constant(q):
+        return Notice("constant-flow", "The flow does not change, so there is no storm here.")
+    if len(_gaps(scaled(q), q, _LLOYD_LEVELS)) < 2:
+        limb = "rising" if q[: q.argmax() + 1].min() > q[q.argmax() :].min() else "falling"
+        return Notice(
+            "missing-limb", f"The {limb} limb was not sampled, so there is no loop to measure."
+        )
+    return None
+
+
+def _measure(q: Array, c: Array) -> Loop:
+    rotation, area = turn_and_area(q, c)
+    gaps = _gaps(q, c, _ZUECCO_LEVELS)
+    slices = (gaps[:-1] + gaps[1:]) / 2 * (_ZUECCO_LEVELS[1] - _ZUECCO_LEVELS[0])
+    lloyd_range = _lloyd_range(q, c)
+    opening = _opening(q, c)
+    warnings = (_sparseness(q), opening, _fragility(lloyd_range, rotation))
+    return Loop(
+        samples=len(q),
+        rotation=rotation,
+        area=area,
+        lloyd_index=_lloyd_index(q, c),
+        lloyd_range=lloyd_range,
+        zuecco_h=float(slices.sum()),
+        zuecco_class=_zuecco_class(slices, _mainly_rises(c, int(q.argmax()))),
+        flushing_index=float(c[q.argmax()] - c[0]),
+        closed=opening is None,
+        warnings=tuple(filter(None, warnings)),
+    )
+
+
+def _gaps(q: Array, c: Array, levels: Array) -> Array:
+    """Rising less falling concentration, at those levels of flow that both limbs cross."""
+    peak = int(q.argmax())
+    rising = _first_crossings(q[: peak + 1], c[: peak + 1], levels)
+    falling = _first_crossings(-q[peak:], c[peak:], -levels)
+    gaps = rising - falling
+    return np.asarray(gaps[np.isfinite(gaps)])
+
+
+def _first_crossings(q: Array, c: Array, levels: Array) -> Array:
+    """``c`` when ``q`` first climbs to each level; NaN if it starts above it or never does."""
+    after = np.searchsorted(np.maximum.accumulate(q), levels - _ROUND_OFF)
+    crossed = (after < len(q)) & (levels >= q[0] - _ROUND_OFF)
+    after = np.minimum(after, len(q) - 1)
+    before = np.maximum(after - 1, 0)
+    climb = q[after] - q[before]
+    share = np.divide(levels - q[before], climb, out=np.zeros(len(levels)), where=climb > 0)
+    return np.where(crossed, c[before] + share * (c[after] - c[before]), np.nan)
+
+
+def _lloyd_index(q: Array, c: Array) -> float:
+    return float(_gaps(q, c, _LLOYD_LEVELS).mean())
+
+
+def _lloyd_range(q: Array, c: Array) -> tuple[float, float] | None:
+    if len(q) > _MOST_SAMPLES_TO_LEAVE_OUT:
+        return None
+    indices = [_lloyd_index(q, c)]
+    for sample in range(len(q)):
+        other_q, other_c = np.delete(q, sample), np.delete(c, sample)
+        if not _obstacle(other_q) and not is_constant(other_c):
+            indices.append(_lloyd_index(scaled(other_q), scaled(other_c)))
+    return (min(indices), max(indices)) if len(indices) > 1 else None
+
+
+def _mainly_rises(c: Array, peak: int) -> bool:
+    """Whether the widest swing on the rising limb is upwards; the falling limb breaks a tie."""
+    for limb in (c[: peak + 1], c[peak:]):
+        up, down = limb.max() - c[0], c[0] - limb.min()
+        if abs(up - down) > _ROUND_OFF:
+            return bool(up > down)
+    return True
+
+
+def _zuecco_class(slices: Array, rises: bool) -> int:
+    if np.all(np.abs(slices) < _ROUND_OFF):
+        return 0
+    if np.all(slices > _ROUND_OFF):
+        shape = 1
+    elif np.all(slices < -_ROUND_OFF):
+        shape = 4
+    else:
+        shape = 2 if slices.sum() >= 0 else 3
+    return shape if rises else shape + 4
+
+
+def _sparseness(q: Array) -> Notice | None:
+    rising = int(q.argmax())
+    falling = len(q) - 1 - rising
+    if min(rising, falling) >= _SOUND_LIMB_SAMPLES:
+        return None
+    return Notice(
+        "few-samples",
+        f"Few samples: {rising} before the peak and {falling} after it. The indices rest on "
+        "straight lines between them, so take them as rough.",
+    )
+
+
+def _opening(q: Array, c: Array) -> Notice | None:
+    if abs(q[-1] - q[0]) > _CLOSED_FLOW:
+        name, gap, effect = "flow", q[-1] - q[0], "cover only the flows that both limbs reach"
+    elif abs(c[-1] - c[0]) > _CLOSED_CONCENTRATION:
+        name, gap, effect = "the solute", c[-1] - c[0], "leave out its recovery"
+    else:
+        return None
+    return Notice(
+        "loop-not-closed",
+        f"The loop does not close: {name} ends {abs(gap):.0%} of its range "
+        f"{'above' if gap > 0 else 'below'} where it began. The indices {effect}.",
+    )
+
+
+def _fragility(lloyd_range: tuple[float, float] | None, rotation: Rotation) -> Notice | None:
+    if rotation == "ambiguous" or lloyd_range is None or lloyd_range[0] * lloyd_range[1] > 0:
+        return None
+    return Notice(
+        "rests-on-one-sample",
+        "The rotation rests on one sample: without it, the Lloyd index changes sign.",
+    )

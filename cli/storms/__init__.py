@@ -1,0 +1,1 @@
+"""What the ``storm`` commands read, print and draw."""

@@ -11,6 +11,8 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.transport.grid_cells import Cells, cut, reach_ends_m
 from mariotte.analysis.transport.model import Flow, Stream
 
+# Places less than a micrometre apart are one place.
+DECIMALS = 6
 # The lower end's influence fades upstream by a factor e in every D/u.
 _TAIL_DISPERSION_LENGTHS = 14
 _LEAST_TAIL_CELLS = 8
@@ -46,6 +48,7 @@ def choose_mesh(
     """``stations_m`` ascend from above zero. The error of a front is near ``coarseness²`` / 15."""
     last_m = stations_m[-1]
     breaks_m = np.concatenate([reach_ends_m(stream)[:-1], *[f.distance_m for f in flows[:1]]])
+    breaks_m = breaks_m.round(DECIMALS)
     edges_m = np.union1d(stations_m, breaks_m[(breaks_m > 0) & (breaks_m < last_m)])
     pieces = cut(stream, np.append(0.0, edges_m))
     at = np.searchsorted(edges_m, stations_m)
@@ -56,7 +59,7 @@ def choose_mesh(
     numbers = np.append(0.0, np.cumsum(counts))
     faces_m = np.interp(np.arange(numbers[-1] + 1), numbers, pieces.faces_m)
     return Mesh(
-        _with_tail(stream, flows, faces_m, end_m),
+        _with_tail(stream, flows, faces_m, width_m[-1], end_m),
         (step_s * width_m / wanted_m)[at],
         needs[:, 2].max(axis=0)[at],
     )
@@ -92,12 +95,14 @@ def _needs(
     )
 
 
-def _with_tail(stream: Stream, flows: Sequence[Flow], faces_m: Array, end_m: float) -> Array:
+def _with_tail(
+    stream: Stream, flows: Sequence[Flow], faces_m: Array, width_m: float, end_m: float
+) -> Array:
     """Add ever wider cells below the last station, until the end can no longer be felt there."""
     station, last_m = len(faces_m) - 1, faces_m[-1]
-    widths_m = (last_m - faces_m[-2]) * 1.15 ** np.arange(_MOST_TAIL_CELLS)
+    widths_m = width_m * 1.15 ** np.arange(_MOST_TAIL_CELLS)
     tail_m = np.union1d(last_m + np.cumsum(widths_m), reach_ends_m(stream)[:-1])
-    faces_m = np.union1d(faces_m, np.minimum(tail_m[tail_m > last_m], end_m))
+    faces_m = np.union1d(faces_m, np.minimum(tail_m[tail_m > last_m], end_m).round(DECIMALS))
     cells = cut(stream, faces_m)
     slowest_m_s = np.min([_velocity_m_s(variant) for variant in _variants(cells, flows)], axis=0)
     faded = np.cumsum((slowest_m_s * cells.widths_m / cells.dispersion_m2_s)[station:])

@@ -30,9 +30,15 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except MariotteError as error:
-            failure = click.ClickException(str(error))
-            failure.exit_code = 2 if isinstance(error, InputError) else 1
-            raise failure from error
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            cure = "Check the path, its permissions and the free space."
+            click.echo(f"Error: {place}{error.strerror or error}. {cure}", err=True)
+            ctx.exit(1)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

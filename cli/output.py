@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,7 +36,7 @@ def print_notices(notices: Iterable[Notice], indent: str = "") -> None:
 @contextmanager
 def working(task: str) -> Iterator[None]:
     """Show on a terminal that slow work is under way. Pipes get nothing."""
-    if not click.get_text_stream("stderr").isatty():
+    if not sys.stderr.isatty():
         yield
         return
     from rich.console import Console

@@ -1,0 +1,48 @@
+"""Getting in touch with an instrument, and again after each failure."""
+
+from collections.abc import Callable
+
+from mariotte.daq.instrument import Identity, InstrumentError, InstrumentReset, PortError
+from mariotte.daq.links.port import Port
+
+_FAILURES_BEFORE_RECONNECT = 3
+
+
+class Contact:
+    def __init__(
+        self, port: Port, connect: Callable[[], Identity], announce: Callable[[Identity], None]
+    ) -> None:
+        self._port = port
+        self._connect = connect
+        self._announce = announce
+        self.connected = False
+        self.neighbours: list[Contact] = [self]
+        """All on the same port. They are lost together when it is."""
+        self._failures = 0
+
+    def open_port(self) -> None:
+        if not self._port.is_open:
+            self._port.open()
+
+    def ensure(self) -> None:
+        self.open_port()
+        if not self.connected:
+            identity = self._connect()
+            self.connected, self._failures = True, 0
+            self._announce(identity)
+
+    def succeeded(self) -> None:
+        self._failures = 0
+
+    def failed(self, error: InstrumentError) -> None:
+        self._failures += 1
+        if isinstance(error, InstrumentReset) or self._failures >= _FAILURES_BEFORE_RECONNECT:
+            self.connected = False
+        # On Windows an unplugged port can simply go dead, so long silence also earns a reopening.
+        all_silent = not any(contact.connected for contact in self.neighbours)
+        if isinstance(error, PortError) or (
+            all_silent and self._failures % (2 * _FAILURES_BEFORE_RECONNECT) == 0
+        ):
+            self._port.close()
+            for contact in self.neighbours:
+                contact.connected = False

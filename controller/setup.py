@@ -1,0 +1,65 @@
+"""A release as its log describes it: plain values that need no driver to be understood."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+from mariotte.analysis.injection import Kind
+from mariotte.analysis.method import Method
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.species import Concentration, Mass
+from mariotte.daq.quantities import Quantity
+
+BOTTLE = "bottle"
+HANDHELD = "handheld"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str = ""
+    kind: Kind | None = None
+    injectate: Concentration | None = None
+    injectate_us_cm: float | None = None
+    mass: Mass | None = None
+    rate_m3_s: float | None = None
+    reservoir_m3: float | None = None
+    max_duration_s: float | None = None
+    pump: str | None = None
+    """The driver's name."""
+    method: Method = field(default_factory=Method)
+
+    @property
+    def drives_pump(self) -> bool:
+        return self.pump not in (None, BOTTLE)
+
+
+@dataclass(frozen=True)
+class Station:
+    """A probe or an imported logger, and how its readings become a curve."""
+
+    name: str
+    distance_m: float | None = None
+    driver: str | None = None
+    interval_s: float | None = None
+    follow: Quantity | None = None
+    """The quantity that carries the tracer, where the choice is not left to us."""
+    ion: str | None = None
+    """What an electrode's potential stands for."""
+    temperature: str | float | None = None
+    """The probe to take the water's temperature from, or a fixed one in °C."""
+    factor: Estimate | None = None
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def revive(kind: type[T], plain: Any) -> T:
+    """The reverse of ``jsonable``: build one of our dataclasses from JSON values."""
+    revived: T = _adapter(kind).validate_python(plain)  # type: ignore[arg-type]
+    return revived

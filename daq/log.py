@@ -1,0 +1,164 @@
+"""Reading a release's log, finished or live."""
+
+import heapq
+import itertools
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mariotte.analysis.errors import InputError
+from mariotte.daq.quantities import Quantity
+from mariotte.daq.records import Event, Poll, Record
+
+if TYPE_CHECKING:
+    from mariotte.analysis.curve import Array
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"MRTT")
+
+_CHANNEL = "(select id from channels where probe = ? and quantity = ?)"
+
+
+def is_log(path: Path) -> bool:
+    """True for any SQLite file; opening it says whether it is ours."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
+
+
+def format_of(connection: sqlite3.Connection, path: Path) -> int:
+    """The log's format, or 0 for an empty database. Refuses what we must not touch."""
+    (application,) = connection.execute("pragma application_id").fetchone()
+    (version,) = connection.execute("pragma user_version").fetchone()
+    if application != APPLICATION_ID:
+        if connection.execute("select 1 from sqlite_master").fetchone():
+            raise InputError(f"{path} is a database, but not a mariotte log. Give another file.")
+        return 0
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has log format {version}, and this mariotte knows up to {FORMAT}. "
+            "Upgrade mariotte to open it."
+        )
+    return int(version)
+
+
+class LogReader:
+    """One consistent view of a log. Get it from ``open_log``."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    @property
+    def origin(self) -> datetime | None:
+        """The site's clock at elapsed time zero. It is naive where no time zone was known."""
+        unix_s, offset_s = self._connection.execute("select * from origin").fetchone()
+        if unix_s is None:
+            return None
+        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_s)
+        if offset_s is None:
+            return moment.replace(tzinfo=None)
+        return moment.astimezone(timezone(timedelta(seconds=offset_s)))
+
+    @property
+    def end_s(self) -> float:
+        """The time of the latest record."""
+        (latest,) = self._connection.execute(
+            """select max(t) from (
+                select max(elapsed_s) as t from raw_events union all
+                select (select max(elapsed_s) from raw_readings where channel = channels.id)
+                from channels)"""
+        ).fetchone()
+        return float(latest or 0.0)
+
+    @property
+    def reading_count(self) -> int:
+        return int(self._connection.execute("select count(*) from raw_readings").fetchone()[0])
+
+    def quantities(self, probe: str) -> list[Quantity]:
+        rows = self._connection.execute(
+            "select quantity from channels where probe = ? order by id", [probe]
+        )
+        return [quantity for (quantity,) in rows]
+
+    def series(
+        self, probe: str, quantity: Quantity, after_s: float = float("-inf")
+    ) -> "tuple[Array, Array]":
+        """The times and values of the good readings."""
+        import numpy as np
+
+        rows = self._connection.execute(
+            f"""select elapsed_s, value from raw_readings
+            where channel = {_CHANNEL} and elapsed_s > ? and flag is null and value is not null
+            order by elapsed_s, id""",
+            [probe, quantity, after_s],
+        )
+        flat = np.fromiter(itertools.chain.from_iterable(rows), np.float64)
+        return flat[0::2].copy(), flat[1::2].copy()
+
+    def latest(
+        self, probe: str, quantity: Quantity, until_s: float = float("inf")
+    ) -> tuple[float, float] | None:
+        """The time and value of the last good reading."""
+        row: tuple[float, float] | None = self._connection.execute(
+            f"""select elapsed_s, value from raw_readings
+            where channel = {_CHANNEL} and elapsed_s <= ? and flag is null and value is not null
+            order by elapsed_s desc limit 1""",
+            [probe, quantity, until_s],
+        ).fetchone()
+        return row
+
+    def events(self, after_id: int = 0) -> Iterator[Event]:
+        """In the order in which they were written."""
+        return self._events("where id > ? order by id", after_id)
+
+    def polls(self) -> Iterator[Poll]:
+        rows = self._connection.execute(
+            """select elapsed_s, probe, quantity, value, flag
+            from raw_readings join channels on channels.id = channel
+            order by elapsed_s, raw_readings.id"""
+        )
+        for (time_s, probe), group in itertools.groupby(rows, key=lambda row: row[:2]):
+            yield Poll(time_s, probe, tuple(row[2:] for row in group))
+
+    def records(self) -> Iterator[Record]:
+        """Everything, in time order: the order in which the live run saw it."""
+        events = self._events("order by elapsed_s, id")
+        return heapq.merge(events, self.polls(), key=lambda record: record.time_s)
+
+    def copy_to(self, path: Path) -> None:
+        """Copy safely. Copying the file of a live log would lose its latest rows."""
+        with closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
+            copy.execute("pragma journal_mode = delete")
+
+    def _events(self, clause: str, *parameters: object) -> Iterator[Event]:
+        query = f"select elapsed_s, kind, detail, id from raw_events {clause}"
+        for time_s, kind, detail, number in self._connection.execute(query, parameters):
+            yield Event(time_s, kind, json.loads(detail), number)
+
+
+@contextmanager
+def open_log(path: Path) -> Iterator[LogReader]:
+    """Open a log for reading. Keep it short on a live log, which cannot be compacted meanwhile."""
+    if not path.exists():
+        raise InputError(f"There is no log at {path}. Check the name and the folder.")
+    if not is_log(path):
+        raise InputError(f"{path} is not a mariotte log. Give the .db file that `run` wrote.")
+    try:
+        # Not read-only: only a writable connection recovers a crashed log and tidies up after.
+        with closing(sqlite3.connect(path, timeout=10, isolation_level=None)) as connection:
+            connection.execute("pragma query_only = on")
+            connection.execute("begin")
+            if format_of(connection, path) == 0:
+                raise InputError(f"{path} holds no release yet. Start one with `mariotte run`.")
+            yield LogReader(connection)
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"{path} cannot be read ({error}). Close other programs that have it open; "
+            "if it is a copy, copy it again once the release has finished."
+        ) from error

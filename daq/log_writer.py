@@ -1,0 +1,160 @@
+"""Appending to a log. Nothing in a log is ever changed or deleted."""
+
+import dataclasses
+import json
+import sqlite3
+import time
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from sqlite_utils import Database
+
+from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.analysis.results import jsonable
+from mariotte.daq.log import APPLICATION_ID, format_of, is_log
+from mariotte.daq.log_schema import MIGRATIONS
+from mariotte.daq.quantities import UNITS
+from mariotte.daq.records import Event, Poll, Record
+
+_COMPACT_PATIENCE_S = 3.0
+
+
+class LogUnwritable(MariotteError):
+    """The disk is full or the file is held. The records wait in memory for the next commit."""
+
+
+class LogWriter:
+    """The one writing connection. ``origin`` is used only if the log is new."""
+
+    def __init__(self, path: Path, origin: datetime | None) -> None:
+        if path.exists() and path.stat().st_size and not is_log(path):
+            raise InputError(f"{path} exists and is not a mariotte log. Choose another name.")
+        self.path = path
+        self._pending: list[Record] = []
+        try:
+            self._connection = _connect(path, origin)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"The log {path} cannot be written ({error}). "
+                "Check that its folder exists, is yours and has free space."
+            ) from error
+        (last_id,) = self._connection.execute("select max(id) from raw_events").fetchone()
+        self._last_event_id: int = last_id or 0
+
+    @property
+    def unsaved(self) -> int:
+        return len(self._pending)
+
+    def add_poll(self, poll: Poll) -> None:
+        self._pending.append(poll)
+
+    def add_event(self, event: Event) -> Event:
+        """Returns the event as it will read back, with its id."""
+        self._last_event_id += 1
+        stored = dataclasses.replace(event, detail=jsonable(event.detail), id=self._last_event_id)
+        self._pending.append(stored)
+        return stored
+
+    def commit(self) -> None:
+        """Put all that was added on the disk, or none of it."""
+        if not self._pending:
+            return
+        try:
+            _insert(self._connection, self._pending)
+        except sqlite3.OperationalError as error:
+            raise LogUnwritable(f"The log {self.path} cannot be written ({error}).") from error
+        self._pending.clear()
+
+    def rescue(self, path: Path) -> None:
+        """Write the whole log, with what could not be committed, to another place."""
+        try:
+            with closing(sqlite3.connect(path, isolation_level=None)) as copy:
+                self._connection.backup(copy)
+                copy.execute("pragma journal_mode = delete")
+                _insert(copy, self._pending)
+        except sqlite3.Error as error:
+            path.unlink(missing_ok=True)
+            raise LogUnwritable(f"{path} cannot be written ({error}).") from error
+
+    def close(self) -> None:
+        """Fold the log into a single file. Uncommitted records are dropped."""
+        deadline = time.monotonic() + _COMPACT_PATIENCE_S
+        while time.monotonic() < deadline:
+            # Refused while a reader is in; the last one out then folds it instead.
+            with suppress(sqlite3.OperationalError):
+                self._connection.execute("pragma journal_mode = delete")
+                break
+            time.sleep(0.02)
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _connect(path: Path, origin: datetime | None) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, timeout=5, isolation_level=None)
+    try:
+        version = format_of(connection, path)
+        connection.execute("pragma synchronous = full")
+        connection.execute("pragma fullfsync = on")  # plain fsync on macOS stops at the cache
+        if version < len(MIGRATIONS):
+            _migrate(Database(connection, execute_plugins=False), version, origin)
+        connection.execute("pragma journal_mode = wal")
+        connection.execute("pragma busy_timeout = 200")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _migrate(db: Database, version: int, origin: datetime | None) -> None:
+    with db.atomic():
+        for step in MIGRATIONS[version:]:
+            step(db)
+        if version == 0:
+            db.execute("insert into origin values (?, ?)", _origin_row(origin))
+        db.execute(f"pragma application_id = {APPLICATION_ID}")
+        db.execute(f"pragma user_version = {len(MIGRATIONS)}")
+
+
+def _origin_row(origin: datetime | None) -> tuple[float | None, float | None]:
+    if origin is None:
+        return None, None
+    offset = origin.utcoffset()
+    if offset is None:
+        return origin.replace(tzinfo=UTC).timestamp(), None
+    return origin.timestamp(), offset.total_seconds()
+
+
+def _insert(connection: sqlite3.Connection, records: list[Record]) -> None:
+    connection.execute("begin immediate")
+    with connection:
+        polls = [record for record in records if isinstance(record, Poll)]
+        channels = dict.fromkeys((p.probe, q) for p in polls for q, _, _ in p.readings)
+        connection.executemany(
+            "insert or ignore into channels (probe, quantity, unit) values (?, ?, ?)",
+            ((probe, quantity, UNITS[quantity]) for probe, quantity in channels),
+        )
+        connection.executemany(
+            """insert into raw_readings (channel, elapsed_s, value, flag)
+            values ((select id from channels where probe = ? and quantity = ?), ?, ?, ?)""",
+            ((p.probe, q, p.time_s, value, flag) for p in polls for q, value, flag in p.readings),
+        )
+        connection.executemany(
+            "insert into raw_events values (?, ?, ?, ?)",
+            (
+                (event.id, event.time_s, event.kind, _as_json(event))
+                for event in records
+                if isinstance(event, Event)
+            ),
+        )
+
+
+def _as_json(event: Event) -> str:
+    # A terminal in the wrong encoding can hand us lone surrogates, which SQLite refuses.
+    return json.dumps(event.detail, ensure_ascii=False).encode(errors="replace").decode()

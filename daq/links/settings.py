@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from mariotte.daq.settings import Settings
+from mariotte.daq.settings import Duration, Settings
 
 
 class PortSettings(Settings):
@@ -20,3 +20,9 @@ class PortSettings(Settings):
     """The adapter hands back what is sent, as some RS-485 adapters do."""
     usb_serial: str | None = None
     """Find the adapter by its USB serial number, whatever the port is called today."""
+
+
+class ModbusSettings(PortSettings):
+    address: int = Field(default=1, ge=1, le=247)
+    """Each device on a bus needs its own."""
+    timeout: Duration = 0.5

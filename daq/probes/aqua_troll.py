@@ -1,0 +1,236 @@
+"""In-Situ Aqua TROLL 100 to 600 over Modbus RTU. Addresses are one less than the manuals'."""
+
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from mariotte.analysis.errors import InputError
+from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.links.modbus import ModbusLink, ModbusRefusal, to_float
+from mariotte.daq.links.port import NoReply, Port
+from mariotte.daq.links.settings import ModbusSettings
+from mariotte.daq.probes.base import Measurement, Probe
+from mariotte.daq.probes.values import measured
+from mariotte.daq.quantities import Quantity
+from mariotte.daq.settings import Duration
+
+Channel = Literal[
+    "specific_conductance",
+    "conductivity",
+    "temperature",
+    "chloride",
+    "chloride_mv",
+    "nitrate",
+    "nitrate_mv",
+    "ammonium",
+    "rhodamine",
+    "fluorescein",
+]
+_PARAMETERS: dict[Channel, tuple[int, Quantity]] = {
+    "specific_conductance": (10, "specific_conductance"),
+    "conductivity": (9, "conductivity"),
+    "temperature": (1, "temperature"),
+    "chloride": (24, "chloride"),
+    "chloride_mv": (36, "potential"),
+    "nitrate": (37, "nitrate"),
+    "nitrate_mv": (38, "potential"),
+    "ammonium": (39, "ammonium"),
+    "rhodamine": (34, "rhodamine"),
+    "fluorescein": (67, "fluorescein"),
+}
+_ALWAYS: tuple[Channel, ...] = ("specific_conductance", "temperature")
+_IF_FITTED: tuple[Channel, ...] = ("chloride", "nitrate", "ammonium", "rhodamine", "fluorescein")
+
+_MODELS = {10: 100, 5: 200, 18: 400, 33: 500, 34: 500, 7: 600, 26: 600}
+_UNITS = {
+    **{1: "°C", 2: "°F", 65: "µS/cm", 66: "mS/cm", 162: "mV"},
+    **{113: "ppm", 114: "g/L", 117: "mg/L", 118: "µg/L", 121: "ppb"},
+}
+_ERROR, _ABSENT = 3, 7
+_QUALITIES = {
+    0: None,
+    # An expired calibration is a date that has passed. The number is still a measurement.
+    1: None,
+    2: None,
+    _ERROR: "sensor error",
+    4: "warming up",
+    5: "sensor warning",
+    6: "calibrating",
+    _ABSENT: "sensor absent",
+}
+_SENSOR_REFUSALS = {0x94: "sensor absent", 0x95: "sensor invalid"}
+_NOT_THERE = (1, 2, 3, *_SENSOR_REFUSALS)
+
+_DEVICE_ID, _SERIAL_NUMBER, _FIRMWARE, _SENSOR_TABLE = 9000, 9001, 9006, 9306
+_FIXED_MAP = 5450
+_MOST_SENSORS, _MOST_BLOCKS = 8, 16
+_WAKING_S = 1.0
+_SURELY_AWAKE_S = 4.5  # it sleeps after 5 s at the least
+
+
+class AquaTrollSettings(ModbusSettings):
+    baud: int = Field(default=19200, gt=0)
+    parity: Literal["N", "E", "O"] = "E"
+    timeout: Duration = 2.0
+    measure: tuple[Channel, ...] = ()
+    """By default specific conductance, temperature, and each ion and dye sensor fitted."""
+
+    @model_validator(mode="after")
+    def _one_potential(self) -> Self:
+        if {"chloride_mv", "nitrate_mv"} <= set(self.measure):
+            raise InputError("A probe logs one electrode's millivolts. Take one out of measure.")
+        return self
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Where a parameter is. The manuals disagree on which word is its id and which its quality."""
+
+    start: int
+    size: int
+    parameter: int
+    quality_first: bool
+
+    def quality_and_unit(self, data: bytes) -> tuple[int, int] | None:
+        """None if the block is not this parameter's."""
+        second, unit, fourth = struct.unpack_from(">HHH", data, 4)
+        quality, parameter = (second, fourth) if self.quality_first else (fourth, second)
+        return (quality, unit) if parameter == self.parameter else None
+
+
+class AquaTroll(Probe[AquaTrollSettings]):
+    settings_type = AquaTrollSettings
+
+    def __init__(self, port: Port, settings: AquaTrollSettings) -> None:
+        super().__init__(port, settings)
+        self._link = ModbusLink(port, settings.address, settings.timeout, refusals=_SENSOR_REFUSALS)
+        self._blocks: dict[Quantity, _Block] = {}
+        self._last_request = -math.inf
+
+    def connect(self) -> Identity:
+        self._last_request = -math.inf
+        identity, model = self._identify()
+        blocks = self._in_fixed_map() if model is None or model >= 500 else {}
+        blocks = blocks or self._in_sensor_blocks()
+        missing = [channel for channel in self.settings.measure if channel not in blocks]
+        if missing or not blocks:
+            raise InstrumentError(
+                f"The {identity.model} on {self.port.name} offers no "
+                f"{', '.join(missing) or 'tracer sensor'}. Fit the sensor, or change measure."
+            )
+        self._blocks = {_PARAMETERS[channel][1]: block for channel, block in blocks.items()}
+        return identity
+
+    def read(self) -> Sequence[Measurement]:
+        return [self._measure(quantity, block) for quantity, block in self._blocks.items()]
+
+    def _measure(self, quantity: Quantity, block: _Block) -> Measurement:
+        try:
+            data = self._registers(block.start, block.size)
+        except ModbusRefusal as refusal:
+            if refusal.code not in _SENSOR_REFUSALS:
+                raise
+            return Measurement(quantity, None, _SENSOR_REFUSALS[refusal.code])
+        codes = block.quality_and_unit(data)
+        if codes is None:
+            return Measurement(quantity, None, "another parameter answered")
+        quality, unit = codes
+        flag = _QUALITIES.get(quality, f"quality {quality}")
+        # On error the value is the sentinel, by default 0.0, which would pass for pure water.
+        if quality in (_ERROR, _ABSENT) or (quality and data[:4] == data[10:14]):
+            return Measurement(quantity, None, flag or "no value")
+        return measured(quantity, to_float(data[:4]), _UNITS.get(unit, f"id {unit}"), flag)
+
+    def _identify(self) -> tuple[Identity, int | None]:
+        try:
+            device_id = self._number(_DEVICE_ID)
+        except NoReply:
+            # Some models leave this block unanswered. One that is dead leaves the next too.
+            self._number(_SENSOR_TABLE)
+            device_id = None
+        if device_id is None:
+            return Identity("Aqua TROLL"), None
+        serial, firmware = self._number(_SERIAL_NUMBER, 2), self._number(_FIRMWARE)
+        model = _MODELS.get(device_id)
+        name = f"Aqua TROLL {model}" if model else f"In-Situ device {device_id}"
+        return Identity(name, str(serial or ""), f"{firmware / 100:.2f}" if firmware else ""), model
+
+    def _wanted(self) -> tuple[Channel, ...]:
+        return self.settings.measure or _ALWAYS + _IF_FITTED
+
+    def _in_fixed_map(self) -> dict[Channel, _Block]:
+        places = {}
+        for channel in self._wanted():
+            start = _FIXED_MAP + 7 * (_PARAMETERS[channel][0] - 1)
+            if data := self._if_there(start, 7):
+                places[start] = data
+        return self._choose(places, quality_first=True)
+
+    def _in_sensor_blocks(self) -> dict[Channel, _Block]:
+        for first in self._sensors():
+            count = min(self._number(first + 18) or 0, _MOST_BLOCKS)
+            starts = range(first + 37, first + 37 + 8 * count, 8)
+            places = {start: data for start in starts if (data := self._if_there(start, 8))}
+            blocks = self._choose(places, quality_first=False)
+            # An oxygen sensor has a thermometer too; ours is the one beside the conductivity cell.
+            if set(blocks) - {"temperature"} or (blocks and self._wanted() == ("temperature",)):
+                return blocks
+        return {}
+
+    def _sensors(self) -> Iterator[int]:
+        yield from (500, 0)  # the 400's conductivity sensor; that of a single-sensor probe
+        for position in range(_MOST_SENSORS):
+            register = self._number(_SENSOR_TABLE + 5 * position)
+            if not register or register > _FIXED_MAP:
+                return
+            yield register - 1
+
+    def _choose(self, places: dict[int, bytes], *, quality_first: bool) -> dict[Channel, _Block]:
+        quality_first = _layout(places, quality_first)
+        blocks: dict[Channel, _Block] = {}
+        for channel in self._wanted():
+            optional = not self.settings.measure and channel in _IF_FITTED
+            for start, data in places.items():
+                block = _Block(start, len(data) // 2, _PARAMETERS[channel][0], quality_first)
+                codes = block.quality_and_unit(data)
+                if codes and not (optional and codes[0] == _ABSENT):
+                    blocks.setdefault(channel, block)
+        return blocks
+
+    def _number(self, start: int, count: int = 1) -> int | None:
+        data = self._if_there(start, count)
+        return int.from_bytes(data, "big") if data else None
+
+    def _if_there(self, start: int, count: int) -> bytes | None:
+        try:
+            return self._registers(start, count)
+        except ModbusRefusal as refusal:
+            if refusal.code not in _NOT_THERE:
+                raise
+            return None
+
+    def _registers(self, start: int, count: int) -> bytes:
+        if self.port.now() - self._last_request > _SURELY_AWAKE_S:
+            self.port.write(b"\r")
+            self.port.sleep(_WAKING_S)
+        self._last_request = self.port.now()
+        return self._link.read_registers(start, count)
+
+
+def _layout(places: dict[int, bytes], usual: bool) -> bool:
+    """Whether quality comes first, as told by a word that is 0 (good) or too large for a quality.
+
+    Temperature's id is 1, which is also a quality, so its block alone may not tell.
+    """
+    for data in places.values():
+        second, _, fourth = struct.unpack_from(">HHH", data, 4)
+        could_be_id = [word not in _QUALITIES for word in (second, fourth)]
+        if could_be_id[0] != could_be_id[1]:
+            return could_be_id[1]
+        if (second == 0) != (fourth == 0):
+            return bool(second == 0)
+    return usual

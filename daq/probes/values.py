@@ -1,0 +1,66 @@
+"""From an instrument's number and unit to a measurement that may be stored."""
+
+import math
+import re
+
+from mariotte.analysis import units
+from mariotte.analysis.errors import InputError
+from mariotte.daq.instrument import InstrumentError
+from mariotte.daq.probes.base import Measurement
+from mariotte.daq.quantities import SPECIES, UNITS, Quantity
+
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+
+# What liquid water can give, with room for a zero that is a little off.
+_POSSIBLE = {
+    units.MICROSIEMENS: (0.0, 1e6),
+    "°C": (-20.0, 100.0),
+    "mV": (-2000.0, 2000.0),
+    "mg/L": (-1.0, 4e5),
+}
+_TEMPERATURES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
+_POTENTIALS = {"mv": (1.0, 0.0), "v": (1000.0, 0.0)}
+
+
+def conversion(quantity: Quantity, unit: str) -> tuple[float, float]:
+    """The factor and offset from ``unit`` to the quantity's own. Raises ``InputError``."""
+    if quantity in SPECIES:
+        return units.CONCENTRATION.size_of(unit, unit), 0.0
+    if UNITS[quantity] == units.MICROSIEMENS:
+        return units.CONDUCTIVITY.size_of(unit, unit), 0.0
+    known = _TEMPERATURES if quantity == "temperature" else _POTENTIALS
+    try:
+        return known[unit.lower().removeprefix("°")]
+    except KeyError:
+        raise InputError(
+            f'{unit!r} is not a unit of {quantity}. Write it like "{UNITS[quantity]}".'
+        ) from None
+
+
+def measured(
+    quantity: Quantity, value: float, unit: str | None = None, flag: str | None = None
+) -> Measurement:
+    """Converted from ``unit``, and flagged if no water could give it."""
+    if unit is not None:
+        try:
+            factor, offset = conversion(quantity, unit)
+        except InputError:
+            return Measurement(quantity, None, f"unknown unit {unit!r}")
+        value = float(f"{value * factor + offset:.10g}")
+    if not math.isfinite(value):
+        return Measurement(quantity, None, flag or "not a number")
+    low, high = _POSSIBLE[UNITS[quantity]]
+    return Measurement(quantity, value, flag or (None if low <= value <= high else "out of range"))
+
+
+def number_in(text: str) -> float:
+    """Stricter than ``float``, which takes "1_5", "nan" and more that noise can make."""
+    if not re.fullmatch(NUMBER, text):
+        raise garbled(text)
+    return float(text)
+
+
+def garbled(reply: str | bytes) -> InstrumentError:
+    return InstrumentError(
+        f"The reply {reply[:60]!r} is garbled. Check the cable, and that its plugs are dry."
+    )

@@ -1,0 +1,154 @@
+"""Simulated instruments in one stream, each served on a port that a real driver can open."""
+
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from mariotte.analysis.errors import InputError
+from mariotte.hardware_sims.bus import WIRE_FAULTS, Bus
+from mariotte.hardware_sims.device import Device, Setup
+from mariotte.hardware_sims.ports import Endpoint, LoopbackSocket, PseudoTerminal, ServedBus
+from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
+from mariotte.hardware_sims.probes.sensor import SimulatedProbe
+from mariotte.hardware_sims.stream import SimulatedStream, Water
+
+PUMP = "pump"
+"""The name that the pump goes by."""
+
+
+class Bench:
+    """A context manager. ``latency`` multiplies every instrument's real time to answer.
+
+    Ports are pseudo-terminals, or loopback sockets on Windows or with ``sockets=True``.
+    Instruments given the same ``bus`` share a port. ``options`` is the instrument's table in the
+    release file, and ``quirks`` picks among the ways that the real one may behave.
+    """
+
+    def __init__(
+        self,
+        stream: SimulatedStream,
+        now: Callable[[], float],
+        *,
+        latency: float = 1.0,
+        seed: int = 0,
+        sockets: bool = False,
+    ) -> None:
+        self._setup = Setup(stream, now, seed=str(seed), latency=latency)
+        self._sockets = sockets or sys.platform == "win32"
+        self._buses: dict[str, ServedBus] = {}
+        self._instruments: dict[str, tuple[Device, ServedBus]] = {}
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def add_probe(
+        self,
+        name: str,
+        driver: str,
+        distance_m: float,
+        options: Mapping[str, Any],
+        bus: str | None = None,
+        *,
+        quirks: Iterable[str] = (),
+    ) -> str:
+        """Returns the name of its port."""
+        model = _model(PROBE_SIMULATORS, driver)
+        return self.add_device(name, model, options, bus, quirks=quirks, distance_m=distance_m)
+
+    def add_pump(
+        self,
+        driver: str,
+        options: Mapping[str, Any],
+        bus: str | None = None,
+        *,
+        quirks: Iterable[str] = (),
+    ) -> str:
+        """Returns the name of its port."""
+        from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
+
+        return self.add_device(PUMP, _model(PUMP_SIMULATORS, driver), options, bus, quirks=quirks)
+
+    def add_device(
+        self,
+        name: str,
+        model: Callable[[Setup], Device],
+        options: Mapping[str, Any],
+        bus: str | None = None,
+        *,
+        quirks: Iterable[str] = (),
+        distance_m: float = 0.0,
+    ) -> str:
+        """Add a simulator by its class. Returns the name of its port."""
+        if name in self._instruments:
+            raise InputError(f"Two instruments are named {name!r}. Give each its own name.")
+        setup = replace(
+            self._setup,
+            options=options,
+            quirks=frozenset(quirks),
+            distance_m=distance_m,
+            seed=f"{self._setup.seed} {name}",
+        )
+        device = model(setup)
+        served = self._buses.get(bus or "") or self._new_bus(echo=bool(options.get("echo")))
+        if bus:
+            self._buses[bus] = served
+        served.attach(device)
+        self._instruments[name] = device, served
+        return served.name
+
+    def device(self, name: str) -> Device:
+        return self._instrument(name)[0]
+
+    def faults(self, name: str) -> tuple[str, ...]:
+        """The faults that can be switched on in this instrument."""
+        return WIRE_FAULTS + self.device(name).FAULTS
+
+    def set_fault(self, name: str, fault: str, on: bool = True) -> None:
+        """A "reset" happens once. Any other fault lasts until it is switched off."""
+        device, served = self._instrument(name)
+        served.set_fault(device, fault, on)
+
+    def dip(self, name: str, standard: Water | None) -> None:
+        """Stand a probe in a calibration standard, or with None put it back in the stream."""
+        self._probe(name).standard = standard
+
+    def set_drift(self, name: str, mv_per_h: float) -> None:
+        """Let a probe's ion-selective electrodes drift, from now on."""
+        self._probe(name).set_drift(mv_per_h)
+
+    def _instrument(self, name: str) -> tuple[Device, ServedBus]:
+        if name not in self._instruments:
+            known = ", ".join(self._instruments)
+            raise InputError(f"No simulated instrument is named {name!r}. Use one of: {known}.")
+        return self._instruments[name]
+
+    def _probe(self, name: str) -> SimulatedProbe:
+        device = self.device(name)
+        if not isinstance(device, SimulatedProbe):
+            raise InputError(f"{name!r} is not a probe. Name one of the probes.")
+        return device
+
+    def _new_bus(self, *, echo: bool) -> ServedBus:
+        served = ServedBus(Bus(echo=echo), self._new_endpoint())
+        self._cleanup.callback(served.close)
+        return served
+
+    def _new_endpoint(self) -> Endpoint:
+        if self._sockets:
+            return LoopbackSocket()
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="mariotte-"))
+        return PseudoTerminal(Path(folder) / "port")
+
+
+def _model(table: Mapping[str, type[Device]], driver: str) -> type[Device]:
+    if driver not in table:
+        raise InputError(f"There is no simulator for {driver!r}. Use one of: {', '.join(table)}.")
+    return table[driver]

@@ -1,0 +1,115 @@
+"""The cable: it carries bytes to every device on it, times their replies, and can spoil them."""
+
+import math
+import random
+from collections import deque
+from dataclasses import dataclass, field
+
+from mariotte.analysis.errors import InputError
+from mariotte.hardware_sims.device import Device, Reply
+
+WIRE_FAULTS = (
+    "silence",  # it neither hears nor answers
+    "mute",  # it obeys, but its replies are lost
+    "garbage",  # stray bytes land inside each reply
+    "half-line",  # each reply breaks off
+    "late",  # each reply comes after any driver has given up
+    "reset",  # it restarts, once
+    "unplug",  # its port vanishes
+)
+LATE_S = 3.0
+_SILENCE_AFTER_BREAK_S = 0.5
+_FASTEST_CHATTER_S = 0.02
+# What a UART makes of a disturbed line is seldom text.
+_NOISE = bytes([*range(0x00, 0x09), *range(0x80, 0x100)])
+
+
+@dataclass
+class _Drop:
+    """One device's place on the cable."""
+
+    device: Device
+    noise: random.Random
+    faults: set[str] = field(default_factory=set)
+    outbox: deque[tuple[float, bytes]] = field(default_factory=deque)
+    busy_until: float = -math.inf
+    next_chatter: float = -math.inf
+
+    def say(self, reply: Reply, now: float) -> None:
+        data = reply.data
+        if not data or self.faults & {"silence", "mute"}:
+            return
+        due = max(now, self.busy_until) + reply.after_s * self.device.setup.latency
+        if "late" in self.faults:
+            due = max(due, now + LATE_S)
+        self.busy_until = due
+        if "garbage" in self.faults:
+            place = self.noise.randrange(len(data))
+            stray = bytes(self.noise.choices(_NOISE, k=self.noise.randint(1, 4)))
+            data = data[:place] + stray + data[place:]
+        if "half-line" in self.faults:
+            data = data[: self.noise.randrange(len(data))]
+            self.busy_until += _SILENCE_AFTER_BREAK_S
+        self.outbox.append((due, data))
+
+    def speak_unasked(self, now: float) -> None:
+        self.say(Reply(self.device.tick()), now)
+        period_s = self.device.chatter_period_s
+        if period_s is not None and now >= max(self.next_chatter, self.busy_until):
+            self.next_chatter = now + max(period_s * self.device.setup.latency, _FASTEST_CHATTER_S)
+            self.say(Reply(self.device.chatter()), now)
+
+
+class Bus:
+    """Knows no port and no clock: each call is told the real time."""
+
+    def __init__(self, *, echo: bool = False) -> None:
+        self._echo = echo
+        self._echoed = b""
+        self._drops: dict[Device, _Drop] = {}
+
+    def attach(self, device: Device) -> None:
+        self._drops[device] = _Drop(device, random.Random(device.setup.seed))
+
+    @property
+    def unplugged(self) -> bool:
+        return any("unplug" in drop.faults for drop in self._drops.values())
+
+    def set_fault(self, device: Device, fault: str, on: bool, now: float) -> None:
+        drop = self._drops[device]
+        if fault in device.FAULTS:
+            device.set_fault(fault, on)
+        elif fault not in WIRE_FAULTS:
+            known = ", ".join(WIRE_FAULTS + device.FAULTS)
+            raise InputError(f"This instrument has no fault {fault!r}. Use one of: {known}.")
+        elif not on:
+            drop.faults.discard(fault)
+        elif fault == "reset":
+            drop.outbox.clear()
+            drop.busy_until = now
+            drop.say(Reply(device.restart()), now)
+        else:
+            drop.faults.add(fault)
+
+    def write(self, data: bytes, now: float) -> None:
+        """Bytes from the computer."""
+        if self._echo:
+            self._echoed += data
+        for drop in self._drops.values():
+            if "silence" not in drop.faults:
+                drop.say(Reply(drop.device.tick()), now)
+                for reply in drop.device.receive(data):
+                    drop.say(reply, now)
+
+    def read(self, now: float) -> bytes:
+        """The bytes that have reached the computer by now."""
+        data, self._echoed = self._echoed, b""
+        for drop in self._drops.values():
+            drop.speak_unasked(now)
+            while drop.outbox and drop.outbox[0][0] <= now:
+                data += drop.outbox.popleft()[1]
+        return data
+
+    def next_due(self) -> float:
+        due = (drop.outbox[0][0] for drop in self._drops.values() if drop.outbox)
+        return min(due, default=math.inf)

@@ -1,0 +1,1 @@
+"""Simulated probes, one module to a maker or protocol."""

@@ -1,6 +1,8 @@
 """What the service asks of every pump driver."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
@@ -39,6 +41,11 @@ class PumpSettings(PortSettings):
         """False where the rate is set on the pump, and we only switch it."""
         return True
 
+    @property
+    def early_s(self) -> float:
+        """How much sooner than asked the pump may stop, since a bound is rounded down."""
+        return 1.0
+
     def check_run(self, rate_m3_s: float, seconds: float) -> None:
         """Raise ``InputError`` if this pump cannot give this rate, or be bounded by this time."""
 
@@ -60,9 +67,12 @@ class Pump(ABC, Generic[SettingsT]):
 
     settings_type: ClassVar[type[PumpSettings]]
 
-    def __init__(self, port: Port, settings: SettingsT) -> None:
+    def __init__(
+        self, port: Port, settings: SettingsT, now: Callable[[], float] = time.monotonic
+    ) -> None:
         self.port = port
         self.settings = settings
+        self.now = now
 
     @abstractmethod
     def connect(self) -> Identity:

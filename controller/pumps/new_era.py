@@ -1,0 +1,214 @@
+"""New Era NE-9000 peristaltic pumps, and the NE-1000 syringe family.
+
+A lease is the time-out of the pump's Safe mode. Every packet restarts that timer, a mere poll
+included, so the time-out is shortened first wherever a poll would outlast the lease.
+A whole release is bounded by volume instead, in Basic mode.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from pydantic import Field
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.units import ML_PER_MIN, format_pump_rate
+from mariotte.controller.pumps.base import Pump, PumpSettings, PumpStatus
+from mariotte.controller.pumps.bounds import (
+    LEASE_RAN_OUT,
+    POWER_CUT,
+    WRONG_WAY,
+    checked_for_pump,
+    rounded_down,
+)
+from mariotte.controller.pumps.new_era_link import VERSION, Answer, NewEraLink
+from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.links.port import NoReply, Port
+
+_LONGEST_TIMEOUT_S = 255
+_LARGEST_NUMBER = 9999
+_PUMPING_PHASES = 40
+_NUMBER = r"\d+\.?\d*"
+_AT_REST = ("S", "P")
+_ALARMS = {
+    "R": POWER_CUT,
+    "S": "its motor stalled",
+    "T": LEASE_RAN_OUT,
+    "E": "its program has an error",
+    "O": "its program ran past the last phase",
+}
+_REFUSALS = {
+    "?OOR": "it is out of range. Check the rate, and the tube or syringe size set on the pump",
+    "?NA": "it is busy. Leave any menu on its keypad",
+    "?COM": "the packet arrived damaged. Check the cable",
+}
+
+
+class NewEraSettings(PumpSettings):
+    baud: int = Field(default=19200, gt=0)
+    address: int = Field(default=0, ge=0, le=99)
+
+    def check_run(self, rate_m3_s: float, seconds: float) -> None:
+        if not 0.001 <= rounded_down(rate_m3_s / ML_PER_MIN, 3) <= _LARGEST_NUMBER:
+            raise InputError(
+                f"A New Era cannot be set to {format_pump_rate(rate_m3_s)}. "
+                "Choose a rate from 0.001 to 9999 mL/min."
+            )
+        if self.lease != "release":
+            if not 1 <= seconds <= _LONGEST_TIMEOUT_S:
+                raise InputError(
+                    "A New Era's watchdog can be set from 1 to 255 s. "
+                    'Write lease = "4 min" or less, or lease = "release".'
+                )
+        elif not 0.01 <= rate_m3_s * seconds * 1e6 <= _PUMPING_PHASES * _LARGEST_NUMBER:
+            raise InputError(
+                'A New Era can count from 0.01 mL to 399 L. Write lease = "4 min" instead.'
+            )
+
+
+class NewEra(Pump[NewEraSettings]):
+    settings_type = NewEraSettings
+
+    def __init__(
+        self, port: Port, settings: NewEraSettings, now: Callable[[], float] = time.monotonic
+    ) -> None:
+        super().__init__(port, settings, now)
+        self._link = NewEraLink(port, settings.address)
+        self._timeout_s: int | None = None
+        """As last read from the pump. 0 is Basic mode, which has no watchdog."""
+        self._lease_ends_s: float | None = None
+        self._started = False
+
+    def connect(self) -> Identity:
+        self._poll()
+        model, _, firmware = self._order("VER", VERSION).data.rpartition("V")
+        return Identity(f"New Era {model}", firmware=firmware)
+
+    def run(self, rate_m3_s: float, seconds: float) -> float:
+        checked_for_pump(self.settings, rate_m3_s, seconds)
+        rate = _four_digits(rate_m3_s / ML_PER_MIN)
+        leased = self.settings.lease != "release"
+        if leased and self._poll() == "I" and self._lease_ends_s is not None:
+            self._lease(seconds)
+            self._set_rate(rate, unit="")
+        else:
+            self._start(rate, seconds, leased)
+        return float(rate) * ML_PER_MIN
+
+    def renew(self, rate_m3_s: float, seconds: float) -> None:
+        self._started = True
+        self._lease(seconds)
+
+    def stop(self) -> None:
+        self._started, self._lease_ends_s = False, None
+        if self._link.safe is None:
+            with suppress(NoReply):  # one that cannot answer may still hear
+                self._read_state()
+        # The first STP only pauses, and RUN would then resume the old program.
+        for _ in range(3):
+            self._link.ask("STP", urgent=True)
+            if self._read_state() == "S":
+                self._link.alarm = None
+                return
+        raise InstrumentError("The pump does not obey the order to stop. Switch it off.")
+
+    def status(self) -> PumpStatus:
+        state = self._poll()
+        alarm = self._link.alarm
+        if state in ("W", "X"):
+            return PumpStatus(True, WRONG_WAY if state == "W" else "it is purging at full speed")
+        # An idle pump raises these two after every power-up and every pause in our polling.
+        if alarm is None or (alarm in "RT" and not self._started):
+            return PumpStatus(state not in _AT_REST)
+        return PumpStatus(state not in _AT_REST, _ALARMS.get(alarm, f"it raised alarm {alarm}"))
+
+    def _start(self, rate: str, seconds: float, leased: bool) -> None:
+        self.stop()
+        self._set_timeout(_LONGEST_TIMEOUT_S)  # so that the program is sent with CRCs
+        self._link.ask("PF0")  # no restart after a power cut; not every model knows it
+        self._program(rate, ["0"] if leased else _phase_volumes(float(rate) * seconds / 60))
+        self._set_timeout(self._timeout_for(seconds) if leased else 0)
+        self._started, self._link.alarm = True, None
+        self._lease_ends_s = self.now() + seconds if leased else None
+        self._order("RUN")
+
+    def _program(self, rate: str, volumes_ml: list[str]) -> None:
+        """A phase for each volume, 0 being endless. The last stops any stored program."""
+        for phase, volume in enumerate(volumes_ml, start=1):
+            for command in (f"PHN{phase}", "FUNRAT", "DIRINF", "VOLML", f"VOL{volume}"):
+                self._order(command)
+            self._read_back("VOL", volume, "ML")
+            self._set_rate(rate, unit="MM")
+        for command in (f"PHN{len(volumes_ml) + 1}", "FUNSTP", "PHN1"):
+            self._order(command)
+
+    def _set_rate(self, rate: str, unit: str) -> None:
+        self._order(f"RAT{rate}{unit}")
+        self._read_back("RAT", rate, "MM")
+
+    def _read_back(self, name: str, value: str, unit: str) -> None:
+        data = self._order(name, _NUMBER + "[A-Z]{2}").data
+        if (float(data[:-2]), data[-2:]) != (float(value), unit):
+            raise InstrumentError(
+                f"The pump was sent {name} {value}{unit} but holds {data}. "
+                "Check the rate, and the tube or syringe size set on the pump."
+            )
+
+    def _lease(self, seconds: float) -> None:
+        self._lease_ends_s = self.now() + seconds
+        self._poll(seconds)
+
+    def _poll(self, left_s: float | None = None) -> str:
+        """Read the state without feeding the watchdog past the end of the lease."""
+        if self._lease_ends_s is None:
+            return self._read_state()
+        timeout_s = self._timeout_for(self._lease_ends_s - self.now() if left_s is None else left_s)
+        if timeout_s < 1:
+            if self._link.ask("STP", urgent=True).state == "P":
+                self._link.alarm = self._link.alarm or "T"
+        elif timeout_s != self._timeout_s:
+            return self._set_timeout(timeout_s)
+        return self._read_state()
+
+    def _timeout_for(self, seconds: float) -> int:
+        """The pump stores its time-out, so a margin spares it two writes at every poll."""
+        lease = self.settings.lease
+        usual_s = math.inf if lease == "release" else lease - min(lease // 10, 5)
+        return int(rounded_down(min(seconds, usual_s, _LONGEST_TIMEOUT_S)))
+
+    def _set_timeout(self, timeout_s: int) -> str:
+        self._timeout_s = None
+        self._link.ask(f"SAF{timeout_s}", urgent=True)
+        state = self._read_state()
+        if self._timeout_s != timeout_s:
+            raise InstrumentError(
+                f"The pump did not take a watchdog time of {timeout_s} s. "
+                'Leave any menu on its keypad, or write lease = "release".'
+            )
+        return state
+
+    def _read_state(self) -> str:
+        """This query is the one that both modes accept, and it shows the bound in force."""
+        answer = self._order("SAF", r"\d{1,3}")
+        self._timeout_s = int(answer.data)
+        return answer.state
+
+    def _order(self, command: str, data: str = "") -> Answer:
+        answer = self._link.ask(command, data)
+        if answer.data.startswith("?"):
+            reason = _REFUSALS.get(answer.data, f"it answered {answer.data}. Check its model")
+            raise InstrumentError(f"The pump refused {command}: {reason}.")
+        return answer
+
+
+def _four_digits(value: float) -> str:
+    decimals = max(4 - len(str(int(rounded_down(value)))), 0)
+    return f"{rounded_down(value, decimals):.{decimals}f}"
+
+
+def _phase_volumes(volume_ml: float) -> list[str]:
+    """One phase counts to 9999 mL at most. A remainder of 0 is left out: it would be endless."""
+    full, rest = divmod(volume_ml, _LARGEST_NUMBER)
+    volumes = [str(_LARGEST_NUMBER)] * int(full) + [_four_digits(rest)]
+    return [volume for volume in volumes if float(volume)]

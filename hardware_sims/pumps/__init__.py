@@ -1,0 +1,1 @@
+"""Simulated pumps. They are what puts salt in the simulated stream."""

@@ -1,0 +1,131 @@
+"""What every simulated pump shares: a motor that doses the stream, and ways to fail."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mariotte.hardware_sims.device import Device, Reply, Setup
+
+
+@dataclass(frozen=True)
+class _Spell:
+    """A time at one rate. Replaced whole, so that any thread may read it."""
+
+    since_s: float
+    until_s: float
+    rate_m3_s: float = 0.0
+    flowing: bool = False
+    counted_m3: float = 0.0
+    delivered_m3: float = 0.0
+
+    def moved_m3(self, time_s: float) -> float:
+        return self.rate_m3_s * max(min(time_s, self.until_s) - self.since_s, 0.0)
+
+
+class SimulatedPump(Device):
+    """Each run is planned to its end, so it stops on time with nobody looking."""
+
+    FAULTS = (
+        "stall",  # the head is jammed
+        "empty",  # the motor turns, but the reservoir is dry
+        "power-cut",  # dead until switched back, and then freshly started
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.starts = 0
+        """How often the motor has been set going from rest."""
+        self.forward = True
+        self._spell = _Spell(setup.now(), -math.inf)
+        self._unasked = b""
+
+    @property
+    def running(self) -> bool:
+        return self.setup.now() < self._spell.until_s
+
+    @property
+    def rate_m3_s(self) -> float:
+        return self._spell.rate_m3_s if self.running else 0.0
+
+    @property
+    def stops_at_s(self) -> float:
+        """If it hears nothing more."""
+        return self._spell.until_s
+
+    @property
+    def delivered_m3(self) -> float:
+        """What has reached the stream."""
+        spell = self._spell
+        return spell.delivered_m3 + spell.flowing * spell.moved_m3(self.setup.now())
+
+    @property
+    def counted_m3(self) -> float:
+        """What the pump believes that it has moved."""
+        spell = self._spell
+        return spell.counted_m3 + spell.moved_m3(self.setup.now())
+
+    def drive(self, rate_m3_s: float, until_s: float = math.inf) -> None:
+        old, now_s = self._spell, self.setup.now()
+        if old.until_s <= now_s < until_s:
+            self.starts += 1
+        moved_m3 = old.moved_m3(now_s)
+        flowing = self.forward and not self.faults
+        self._spell = _Spell(
+            now_s,
+            until_s,
+            rate_m3_s,
+            flowing,
+            old.counted_m3 + moved_m3,
+            old.delivered_m3 + old.flowing * moved_m3,
+        )
+        self.setup.stream.dose(rate_m3_s * flowing, until_s)
+
+    def halt(self) -> None:
+        if self.running:
+            self.drive(0.0, self.setup.now())
+
+    def announce(self, data: bytes) -> None:
+        self._unasked += data
+
+    def receive(self, data: bytes) -> Iterable[Reply]:
+        self.keep_time()
+        return [] if "power-cut" in self.faults else self.hear(data)
+
+    def tick(self) -> bytes:
+        self.keep_time()
+        data, self._unasked = self._unasked, b""
+        return data
+
+    def restart(self) -> bytes:
+        self.set_fault("power-cut", True)
+        self.set_fault("power-cut", False)
+        return self.tick()
+
+    def set_fault(self, fault: str, on: bool) -> None:
+        if on == (fault in self.faults):
+            return
+        self.keep_time()
+        super().set_fault(fault, on)
+        if fault != "power-cut":
+            self.drive(self._spell.rate_m3_s, self._spell.until_s)
+            self.keep_time()
+        elif on:
+            self.power_down()
+            self.halt()
+            self._unasked = b""
+        else:
+            self.power_up()
+
+    @abstractmethod
+    def hear(self, data: bytes) -> Iterable[Reply]:
+        """Receive bytes while it has power."""
+
+    def keep_time(self) -> None:
+        """Notice what has happened since it last looked: a time-out, a stall, the end of a run."""
+
+    def power_down(self) -> None:
+        """Forget what it does not store. The motor is halted afterwards."""
+
+    def power_up(self) -> None:
+        """Start afresh."""

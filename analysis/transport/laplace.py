@@ -1,13 +1,14 @@
 """Into the Laplace domain and back, at any sample times.
 
-A transform is sampled along a line just right of the imaginary axis, and one inverse FFT gives
-the coefficients of a quintic spline, which is read at the sample times. Only the frequencies that
-a stream lets through are computed, so the cost follows the sharpness of the front and hardly the
-number of samples.
+A transform is sampled along a line just right of the imaginary axis, where inverting it is a
+Fourier sum. Only the frequencies that a stream lets through are computed, so the cost follows the
+sharpness of the front and hardly the number of samples.
 """
 
 import math
+from abc import ABC, abstractmethod
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ _PERIOD_PER_SPAN = 1.5
 _TAPER_MIDDLE = 0.8
 _TAPER_WIDTH = 0.055
 _FEWEST_FREQUENCIES = 64
+_FEW_TIMES = 128
+_FEW_FREQUENCIES = 512
 _KNOTS_PER_FREQUENCY = 3
 # Row p holds the coefficients of x**p in the six pieces of the quintic B-spline.
 _SPLINE = (
@@ -40,21 +43,98 @@ _SPLINE = (
 _TAPS = np.arange(6, dtype=np.int32)
 
 
-class Band:
+class Band(ABC):
     """Values of the Laplace variable ``s``, and the way from there to the sample times."""
 
-    def __init__(self, elapsed_s: Array, period_s: float, damping_per_s: float, count: int) -> None:
-        self.s: Spectrum = damping_per_s + np.arange(count) * (2j * math.pi / period_s)
+    def __init__(self, period_s: float, tolerance: float, count: int) -> None:
+        # Damping makes the next period, which wraps into this one, as small as the tolerance.
+        self._damping_per_s = -math.log(tolerance) / period_s
+        self.s: Spectrum = np.arange(count) * (2j * math.pi / period_s) + self._damping_per_s
+
+    @abstractmethod
+    def invert(self, transform: Spectrum) -> Array:
+        """A curve in place of each transform along the last axis."""
+
+    def _undamping(self, elapsed_s: Array, scale: float) -> Array:
+        return np.exp(elapsed_s * self._damping_per_s) * (np.sign(elapsed_s) * scale)
+
+
+class _Summed(Band):
+    """For few times: the Fourier sum itself, as one matrix product."""
+
+    def __init__(self, elapsed_s: Array, period_s: float, tolerance: float, count: int) -> None:
+        super().__init__(period_s, tolerance, count)
+        terms = np.empty((len(elapsed_s), count), complex)
+        terms[:, 0] = self._undamping(elapsed_s, 2 / period_s)
+        terms[:, 1:] = np.exp(elapsed_s * (-2j * math.pi / period_s))[:, None]
+        np.multiply.accumulate(terms, axis=1, out=terms)
+        terms *= _taper(count)
+        terms[:, 0] /= 2
+        self._terms = terms.view(float).T
+
+    def invert(self, transform: Spectrum) -> Array:
+        flat = transform.reshape(-1, transform.shape[-1]).view(float)
+        return (flat @ self._terms).reshape(*transform.shape[:-1], -1)
+
+
+class _Even(Band):
+    """For evenly spaced times, which are points of the inverse FFT."""
+
+    def __init__(self, elapsed_s: Array, spacing: "_Spacing", tolerance: float, count: int) -> None:
+        super().__init__(spacing.period_s, tolerance, count)
+        finer = 2 * count // spacing.steps + 1
+        self._points = spacing.steps * finer
+        self._picked = slice(0, len(elapsed_s) * finer, finer)
+        self._skipped = spacing.skipped
+        self._scale = self._undamping(elapsed_s, self._points / spacing.period_s)
+        self._window = _taper(count)
+        if first_s := elapsed_s[spacing.skipped]:
+            self._window = self._window * np.exp((self.s - self._damping_per_s) * first_s)
+
+    def invert(self, transform: Spectrum) -> Array:
+        damped = np.fft.irfft(transform * self._window, self._points)[..., self._picked]
+        if not self._skipped:
+            return damped * self._scale
+        curves = np.zeros((*transform.shape[:-1], len(self._scale)))
+        later = curves[..., self._skipped :]
+        np.multiply(damped[..., : later.shape[-1]], self._scale[self._skipped :], out=later)
+        return curves
+
+
+class _Splined(Band):
+    """For any times: the inverse FFT gives the coefficients of a quintic spline."""
+
+    def __init__(self, elapsed_s: Array, period_s: float, tolerance: float, count: int) -> None:
+        super().__init__(period_s, tolerance, count)
         self._knots = _KNOTS_PER_FREQUENCY * count
-        self._window = _window(count)
-        scale = np.exp(damping_per_s * elapsed_s) * (elapsed_s > 0) * (self._knots / period_s)
+        self._window = _spline_window(count)
+        scale = self._undamping(elapsed_s, self._knots / period_s)
         self._spline = _spline_at(elapsed_s * (self._knots / period_s), scale, self._knots)
 
     def invert(self, transform: Spectrum) -> Array:
-        """One curve, or a row for each row of ``transform``."""
-        coefficients = fft.irfft(transform * self._window, self._knots)
-        curves: Array = (self._spline @ coefficients.T).T
-        return curves
+        coefficients = np.fft.irfft(transform * self._window, self._knots)
+        curves: Array = (self._spline @ coefficients.reshape(-1, self._knots).T).T
+        return curves.reshape(*transform.shape[:-1], -1)
+
+
+class _Spacing(NamedTuple):
+    skipped: int
+    """Samples before the even run, which are all at or before the origin."""
+    steps: int
+    period_s: float
+
+
+def _even_spacing(elapsed_s: Array, period_s: float) -> _Spacing | None:
+    """A period of a whole number of steps, if the times after the origin are evenly spaced."""
+    if len(elapsed_s) < _FEWEST_FREQUENCIES or (step_s := elapsed_s[-1] - elapsed_s[-2]) <= 0:
+        return None
+    gaps_s = elapsed_s[1:] - elapsed_s[:-1]
+    uneven = (np.abs(gaps_s - step_s) > 1e-9 * step_s).nonzero()[0]
+    skipped = int(uneven[-1]) + 1 if len(uneven) else 0
+    if period_s > 4 * step_s * len(elapsed_s) or (skipped and elapsed_s[:skipped].any()):
+        return None
+    steps = fft.next_fast_len(math.ceil(period_s / step_s), real=True)
+    return _Spacing(skipped, steps, steps * float(step_s))
 
 
 class Sampler:
@@ -70,7 +150,9 @@ class Sampler:
         self.origin_s = origin_s
         self.tolerance = tolerance
         self._elapsed_s = np.maximum(time_s - origin_s, 0.0)
-        self._period_s = _PERIOD_PER_SPAN * (float(self._elapsed_s.max(initial=0.0)) or 1.0)
+        period_s = _PERIOD_PER_SPAN * (float(self._elapsed_s.max(initial=0.0)) or 1.0)
+        self._spacing = _even_spacing(self._elapsed_s, period_s)
+        self._period_s = self._spacing.period_s if self._spacing else period_s
         self._most = max(most_frequencies, _FEWEST_FREQUENCIES)
         self._bands: dict[int, Band] = {}
 
@@ -79,10 +161,15 @@ class Sampler:
         wanted = cutoff_rad_s * self._period_s / (2 * math.pi * _TAPER_MIDDLE)
         count = _round_up(min(max(wanted, _FEWEST_FREQUENCIES), self._most))
         if count not in self._bands:
-            # Damping makes the next period, which wraps into this one, as small as the tolerance.
-            damping_per_s = -math.log(self.tolerance) / self._period_s
-            self._bands[count] = Band(self._elapsed_s, self._period_s, damping_per_s, count)
+            self._bands[count] = self._new_band(count)
         return self._bands[count]
+
+    def _new_band(self, count: int) -> Band:
+        if self._spacing:
+            return _Even(self._elapsed_s, self._spacing, self.tolerance, count)
+        few = len(self._elapsed_s) <= _FEW_TIMES and count <= _FEW_FREQUENCIES
+        kind = _Summed if few else _Splined
+        return kind(self._elapsed_s, self._period_s, self.tolerance, count)
 
 
 def inlet_transform(inlet: Inlet, s: Spectrum, origin_s: float) -> Spectrum:
@@ -125,12 +212,17 @@ def _round_up(count: float) -> int:
 
 
 @lru_cache(maxsize=16)
-def _window(count: int) -> Spectrum:
-    """Tapers the top of the band against ringing, and undoes the spline's smoothing and offset."""
+def _taper(count: int) -> Spectrum:
+    """Fades out the top of the band, which would otherwise ring all along the curve."""
     share = np.arange(count) / count
-    cycles = share / _KNOTS_PER_FREQUENCY
-    taper = special.erfc((share - _TAPER_MIDDLE) / _TAPER_WIDTH) / 2
-    return np.asarray(taper / np.sinc(cycles) ** 6 * np.exp(-4j * math.pi * cycles))
+    return np.asarray(special.erfc((share - _TAPER_MIDDLE) / _TAPER_WIDTH) / 2, complex)
+
+
+@lru_cache(maxsize=16)
+def _spline_window(count: int) -> Spectrum:
+    """Also undoes the spline's smoothing, and its offset of two knots."""
+    cycles = np.arange(count) / (count * _KNOTS_PER_FREQUENCY)
+    return np.asarray(_taper(count) / np.sinc(cycles) ** 6 * np.exp(-4j * math.pi * cycles))
 
 
 def _spline_at(position: Array, scale: Array, knots: int) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """A conservative tracer in one uniform reach: the inner loop of fits and of the live detector."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mariotte.analysis.transport.laplace import Band, Sampler, Spectrum, inlet_t
 from mariotte.analysis.transport.model import Inlet
 
 FIT_TOLERANCE = 1e-6
+_TINY = 1e-100
 
 
 def cutoff_rad_s(length_m: float, velocity: float, dispersion: float, tolerance: float) -> float:
@@ -18,15 +20,10 @@ def cutoff_rad_s(length_m: float, velocity: float, dispersion: float, tolerance:
 
 
 def uniform_transfer(
-    s: Spectrum,
-    length_m: float,
-    velocity: float | Array,
-    dispersion: float | Array,
-    exchange: float | Array,
-    ratio: float | Array,
+    s: Spectrum, length_m: float, velocity: Any, dispersion: Any, exchange: Any, ratio: Any
 ) -> Spectrum:
     """Outlet over inlet. Columns of parameters give a row for each set."""
-    loss = s + exchange * ratio * s / (ratio * s + exchange + 1e-300)
+    loss = s + s / (s + exchange / (ratio + _TINY)) * exchange
     root = np.sqrt(loss * (4 * dispersion) + velocity * velocity)
     return np.asarray(np.exp(loss / (root + velocity) * (-2 * length_m)))
 
@@ -35,25 +32,24 @@ def uniform_derivatives(
     s: Spectrum,
     source: Spectrum,
     length_m: float,
-    velocity: float,
-    dispersion: float,
-    exchange: float,
-    ratio: float,
+    velocity: Any,
+    dispersion: Any,
+    exchange: Any,
+    ratio: Any,
 ) -> Spectrum:
-    """Five rows: the outlet's transform, and its derivatives by ln u, ln D, ln α and ln As/A."""
-    rows = np.empty((5, len(s)), complex)
-    stored = s / (s + exchange / ratio) * exchange if ratio else 0 * s
+    """The outlet's transform, and its derivatives by ln u, ln D, ln α and ln As/A."""
+    kept = s / (s + exchange / (ratio + _TINY))
+    stored = kept * exchange
     loss = s + stored
     root = np.sqrt(loss * (4 * dispersion) + velocity * velocity)
     exponent = loss / (root + velocity) * (-2 * length_m)
-    np.multiply(np.exp(exponent), source, out=rows[0])
-    common = rows[0] / root
+    rows = np.empty((5, *loss.shape), complex)
+    common = np.multiply(np.exp(exponent), source, out=rows[0]) / root
     by_exponent = common * exponent
     np.multiply(by_exponent, -velocity, out=rows[1])
     np.multiply(by_exponent, exponent * (dispersion / length_m), out=rows[2])
     by_storage = common * stored * -length_m
-    np.multiply(by_storage, stored / (exchange or 1.0), out=rows[3])
-    np.subtract(by_storage, rows[3], out=rows[4])
+    np.subtract(by_storage, np.multiply(by_storage, kept, out=rows[3]), out=rows[4])
     return rows
 
 

@@ -1,0 +1,198 @@
+"""Fitting the transient storage model to breakthrough curves, with no starting values."""
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.transport.metrics import NEED_DISTANCE, NEED_STORAGE
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.observed import Observed, Station, no_rise
+from mariotte.analysis.transport.parameters import (
+    AREAS,
+    EDGES,
+    NO_EXCHANGE,
+    STORAGE,
+    Held,
+    check_choice,
+    held_at_each,
+)
+from mariotte.analysis.transport.problem import moved, stream_of
+from mariotte.analysis.transport.result import FittedModel, TransportFit, as_discharge
+from mariotte.analysis.transport.solution import Solution, solve_task
+from mariotte.analysis.transport.spectral import check_inlet
+from mariotte.analysis.transport.task import STORAGE_PER_DISCHARGE, Task
+from mariotte.analysis.transport.verdict import doubts, judge_storage
+
+_ANY_DISTANCE_M = 100.0
+_SPARE_READINGS = 3
+_PER_DISCHARGE = (*AREAS, "exchange_flux_m2_s", "inflow_m2_s")
+
+
+def fit_transport(
+    time_s: ArrayLike,
+    excess: ArrayLike,
+    inlet: Inlet,
+    distance_m: float | None,
+    *,
+    discharge_m3_s: Estimate | float | None = None,
+    hold: Held | None = None,
+    free: Collection[str] = (),
+    rising_limb: bool = False,
+    profile: bool = False,
+    name: str = "the station",
+) -> TransportFit:
+    """Fit one station's excess over background.
+
+    Velocity, dispersion, exchange rate, As/A and an amplitude are fitted unless ``hold`` gives
+    their values. ``free`` names more to fit, such as ``"decay_per_s"`` or ``"start_s"``.
+    """
+    station = Station(name, distance_m, time_s, excess, discharge_m3_s)
+    return fit_stations(
+        [station], inlet, hold=hold, free=free, rising_limb=rising_limb, profile=profile
+    )[0]
+
+
+def fit_stations(
+    stations: Sequence[Station],
+    inlet: Inlet,
+    *,
+    hold: Held | None = None,
+    free: Collection[str] = (),
+    uniform: bool = False,
+    rising_limb: bool = False,
+    profile: bool = False,
+) -> tuple[TransportFit, ...]:
+    """Fit stations together, upstream first. Each result describes the reach above its station.
+
+    With ``uniform`` the stream is one reach. A held value may be one number, or one per station.
+    """
+    began = time.perf_counter()
+    hold, free = hold or {}, frozenset([free] if isinstance(free, str) else free)
+    check_inlet(inlet)
+    check_choice(free, hold, len(stations))
+    distances_m = _distances_m(stations, {*hold, *free})
+    given = held_at_each(hold, len(stations))
+    held = [_as_parameters(*pair) for pair in zip(given, stations, strict=True)]
+    inlet = _with_edges(inlet, free)
+    observed = [
+        _observed(*pair, inlet, free, rising_limb) for pair in zip(stations, held, strict=True)
+    ]
+    task = Task(observed, distances_m, inlet, free, held, uniform)
+    _check_enough_readings(task)
+    solution = solve_task(task, profile)
+    values = task.layout.values(solution.optimum.point)
+    fits = [_result(task, solution, values, *each, given) for each in enumerate(stations)]
+    seconds = time.perf_counter() - began
+    return tuple(dataclasses.replace(fit, seconds=seconds) for fit in fits)
+
+
+def _distances_m(stations: Sequence[Station], named: set[str]) -> list[float]:
+    if not stations:
+        raise InputError("There is no station to fit. Give at least one.")
+    distances_m = [float(each.distance_m) for each in stations if each.distance_m is not None]
+    if len(distances_m) < len(stations):
+        if len(stations) > 1:
+            raise InputError("Stations fitted together each need a distance. Give them all.")
+        if needing := sorted(named & NEED_DISTANCE):
+            raise InputError(f"{needing[0]} means nothing without the distance. Give that too.")
+        return [_ANY_DISTANCE_M]
+    if not all(above < below < math.inf for above, below in itertools.pairwise([0, *distances_m])):
+        listed = ", ".join(f"{each:g} m" for each in distances_m)
+        raise InputError(
+            f"Each station must be below the inlet and below the one before it, not at {listed}."
+        )
+    return distances_m
+
+
+def _as_parameters(given: Mapping[str, float], station: Station) -> dict[str, float]:
+    """Areas are held through the parameters that a curve depends on."""
+    held = {name: value for name, value in given.items() if name not in AREAS}
+    discharge = as_discharge(station.discharge_m3_s)
+    for name in (name for name in AREAS if given.get(name)):
+        if discharge is None:
+            raise InputError(f"{name} cannot be held without the discharge. Give that too.")
+        if name == "area_m2":
+            held["velocity_m_s"] = discharge.value / given[name]
+        elif "velocity_m_s" in held:
+            held["storage_ratio"] = given[name] * held["velocity_m_s"] / discharge.value
+        else:
+            held[STORAGE_PER_DISCHARGE] = given[name] / discharge.value
+    if any(given.get(name, 1.0) <= 2 * NO_EXCHANGE for name in (*STORAGE, "storage_area_m2")):
+        held |= {"exchange_per_s": 0.0, "storage_ratio": 1.0}
+    return held
+
+
+def _with_edges(inlet: Inlet, free: Collection[str]) -> Inlet:
+    if inlet.shape == "linear" and not set(EDGES).isdisjoint(free):
+        raise InputError("A measured inlet carries its own times. Do not free start_s or stop_s.")
+    if "stop_s" in free and inlet.shape == "pulses":
+        raise InputError("A slug has no stop. Do not free stop_s.")
+    if "stop_s" in free and inlet.values[-1] != inlet.background:
+        time_s = np.append(inlet.time_s, inlet.time_s[-1])
+        inlet = Inlet(time_s, np.append(inlet.values, inlet.background), "steps", inlet.background)
+    if inlet.background and inlet.shape != "pulses":
+        return Inlet(inlet.time_s, inlet.values - inlet.background, inlet.shape)
+    return dataclasses.replace(inlet, background=0.0) if inlet.background else inlet
+
+
+def _observed(
+    station: Station, held: Mapping[str, float], inlet: Inlet, free: Collection[str], rising: bool
+) -> Observed:
+    observed = Observed.of(station, None if "background" in free else held.get("background", 0.0))
+    if "start_s" not in free and observed.time_s[-1] <= inlet.time_s[0]:
+        raise no_rise(station.name)
+    return observed.rising_limb(inlet) if rising else observed
+
+
+def _check_enough_readings(task: Task) -> None:
+    moving = task.layout.lower < task.layout.upper
+    for observed, slots in zip(task.observed, task.layout.slots, strict=True):
+        needed = sum(moving[slot] for slot in slots.values()) + _SPARE_READINGS
+        if len(observed.time_s) < needed:
+            raise InputError(
+                f"The curve at {observed.name} has {len(observed.time_s)} readings, and this fit "
+                f"needs {needed}. Give more, or hold some parameters."
+            )
+
+
+def _result(
+    task: Task,
+    solution: Solution,
+    values: Sequence[Mapping[str, Any]],
+    number: int,
+    station: Station,
+    given: Sequence[Mapping[str, float]],
+) -> TransportFit:
+    found = solution.intervals.estimates(number)
+    storage = judge_storage(task, solution, number, found)
+    hidden = NEED_DISTANCE if station.distance_m is None else frozenset()
+    if values[number]["exchange_per_s"] <= 2 * NO_EXCHANGE:
+        hidden |= NEED_STORAGE
+    exact = {name: Estimate(x, x, x) for name, x in given[number].items() if name not in AREAS}
+    estimates = {n: None if n in hidden else exact.get(n, each) for n, each in found.items()}
+    notices = tuple(doubts(task, solution, number, storage, estimates))
+    stream, inlet = stream_of(values, task.distances_m), moved(task.inlet, values[0])
+    return TransportFit(
+        name=station.name,
+        distance_m=station.distance_m,
+        parameters={name: estimates.pop(name) for name in values[number]},
+        held=frozenset(given[number]),
+        storage=storage,
+        readings=len(task.observed[number].time_s),
+        sum_of_squares=solution.optimum.squares[number],
+        intervals="profile" if number in solution.profiled else "curvature",
+        notices=notices,
+        seconds=0.0,
+        discharge_m3_s=as_discharge(station.discharge_m3_s),
+        _per_discharge={name: estimates.pop(name) for name in _PER_DISCHARGE if name in estimates},
+        _metrics=estimates,
+        _model=FittedModel(stream, inlet, task.distances_m[number], values[number]),
+    )

@@ -1,0 +1,59 @@
+"""The usual inlets."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.transport.model import Inlet
+
+
+def step(start_s: float = 0.0, stop_s: float | None = None, level: float = 1.0) -> Inlet:
+    """A constant-rate injection, endless unless it has a stop."""
+    if stop_s is None:
+        return Inlet(np.array([start_s], float), np.array([level], float))
+    if stop_s <= start_s:
+        raise InputError("The injection stops before it starts. Check the two times.")
+    return Inlet(np.array([start_s, stop_s], float), np.array([level, 0.0]))
+
+
+def slug(time_s: float = 0.0, integral: float = 1.0) -> Inlet:
+    """An instant pour. Its integral over time is mass over discharge."""
+    return Inlet(np.array([time_s], float), np.array([integral], float), "pulses")
+
+
+def measured(time_s: ArrayLike, excess: ArrayLike) -> Inlet:
+    """An upstream station's excess over background, which stays at its last value."""
+    times, values = np.asarray(time_s, float), np.asarray(excess, float)
+    kept = np.isfinite(times) & np.isfinite(values)
+    order = np.argsort(times[kept], kind="stable")
+    return Inlet(times[kept][order], values[kept][order], "linear")
+
+
+def inlet_of(injection: Injection) -> Inlet | None:
+    """The shape of an injection, or None if its start is not known.
+
+    A pump's history is scaled so that its last running rate is 1, and slugs so that they sum to 1.
+    """
+    if injection.kind == "slug" or injection.slugs:
+        return _slugs_of(injection)
+    running = [change.rate_m3_s for change in injection.steps if change.rate_m3_s > 0]
+    if running:
+        history = np.array([(change.time_s, change.rate_m3_s) for change in injection.steps])
+        times, rates = history[np.argmax(history[:, 1] > 0) :].T
+        return Inlet(times, rates / running[-1])
+    return None if injection.start_s is None else step(injection.start_s, injection.stop_s)
+
+
+def _slugs_of(injection: Injection) -> Inlet | None:
+    poured = sorted(
+        (pour.time_s, pour.mass.kg if pour.mass else np.nan)
+        for pour in injection.slugs
+        if pour.time_s is not None
+    )
+    if not poured:
+        return None if injection.start_s is None else slug(injection.start_s)
+    times, masses = np.array(poured, float).T
+    if not masses.sum() > 0:
+        masses = np.ones(len(times))
+    return Inlet(times, masses / masses.sum(), "pulses")

@@ -1,0 +1,122 @@
+"""How far residuals that are correlated, and larger where the curve is high, move a fit.
+
+Residuals are taken as white noise plus a first-order autoregression. In a cosine basis such noise
+has independent terms, so a whole table of candidates is weighed at once by restricted likelihood,
+which allows for the slow part of the noise that the fit has absorbed. The weighted spectrum then
+fills the sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹, and the spread among candidates sets the degrees of freedom.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from mariotte.analysis.curve import Array
+
+_WHITE_SHARES = np.array([0.0, 1e-3, 0.01, 0.04, 0.15, 0.5, 2.0])
+_MEMORIES = np.linspace(0.0, 1.0, 8)
+_BAND_EDGES = np.unique(np.round(1.25 ** np.arange(-4.0, 90)).astype(np.intp))
+_ODDS_OF_WHITE = 4.0
+_FEWEST_DEGREES = 3.0
+_VAGUE = 10.0
+"""The standard error given to a parameter that the curve does not depend on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    covariance: Array
+    naive: Array
+    """(JᵀJ)⁻¹: the covariance if residuals were independent, with variance 1."""
+    variance: float
+    """Of one weighted residual."""
+    degrees: float
+
+    @property
+    def quantile(self) -> float:
+        """Standard errors to each side of a 95% interval."""
+        return float(special.stdtrit(self.degrees, 0.975))
+
+    def effective_variance(self, directions: Array) -> Array:
+        """What white noise would need to make each row's combination as uncertain as it is."""
+        spread = np.vecdot(directions @ self.covariance, directions)
+        return np.maximum(spread / np.vecdot(directions @ self.naive, directions), self.variance)
+
+
+def uncertainty(
+    stations: Sequence[Array],
+    curves: Sequence[Array],
+    own_slots: Sequence[Sequence[int]],
+    free: NDArray[np.bool_],
+    pins: Array,
+    least_variance: float,
+) -> Uncertainty:
+    """From each station's Jacobian rows with the residuals last, and its fitted curve."""
+    size = len(free)
+    bread, filling = np.zeros((size, size)), np.zeros((size, size))
+    squares, count, degrees = 0.0, -int(free.sum()), math.inf
+    for rows, curve, own in zip(stations, curves, own_slots, strict=True):
+        jacobian, residuals = rows[:-1] * free[:, None], rows[-1]
+        bread += jacobian @ jacobian.T
+        squares, count = squares + residuals @ residuals, count + len(residuals)
+        station_filling, station_degrees = _filling(jacobian, residuals, curve, own, least_variance)
+        filling += station_filling
+        degrees = min(degrees, station_degrees)
+    variance = max(squares / count, least_variance)
+    vague = np.eye(size) * (variance / _VAGUE**2 + 1e-13 * bread.trace())
+    naive = np.linalg.inv(bread + vague + pins[:, :-1].T @ pins[:, :-1]) * free
+    return Uncertainty(naive @ (filling + vague * variance) @ naive.T, naive, variance, degrees)
+
+
+def _filling(
+    jacobian: Array, residuals: Array, curve: Array, own: Sequence[int], least_variance: float
+) -> tuple[Array, float]:
+    """JᵀΣJ at one station, and its degrees of freedom."""
+    count, fitted = len(residuals), len(own)
+    rows = np.concatenate([jacobian[own], residuals[None], jacobian * _loudness(residuals, curve)])
+    cosines = fft.dct(rows, norm="ortho")
+    edges = _BAND_EDGES[: _BAND_EDGES.searchsorted(count)]
+    widths = np.concatenate([edges[1:], [count]]) - edges
+    spectra = _candidates((edges + (widths - 1) / 2) * (math.pi / count), count)
+    seen, felt = cosines[: fitted + 1], cosines[fitted + 1 :]
+    seen[:-1] /= np.sqrt(np.vecdot(seen[:-1], seen[:-1]) + 1e-200)[:, None]
+    products = np.add.reduceat(seen[:, None] * seen, edges, axis=2).reshape(-1, len(edges))
+    whitened = ((1 / spectra) @ products.T).reshape(-1, fitted + 1, fitted + 1)
+    diagonal = np.einsum("gii->gi", whitened)
+    diagonal *= 1 + 1e-9
+    diagonal += 1e-200
+    pivots = 2 * np.log(np.einsum("gii->gi", np.linalg.cholesky(whitened)))
+    spare = max(count - fitted, 1)
+    logs = np.log(spectra)
+    deviance = logs @ widths + pivots[:, :-1].sum(axis=1) + spare * pivots[:, -1]
+    deviance[0] -= 2 * math.log(_ODDS_OF_WHITE * len(spectra))
+    weights = np.exp((deviance.min() - deviance) / 2)
+    weights /= weights.sum()
+    logs += pivots[:, -1:] - math.log(spare)
+    spectrum = np.maximum(np.exp(weights @ logs), least_variance)
+    # The level of noise at the frequencies that the parameters answer to.
+    level = logs @ (products[:: fitted + 2][:-1].sum(axis=0) / max(fitted, 1))
+    doubt = weights @ (level - weights @ level) ** 2 + 2 / spare
+    return (felt * spectrum.repeat(widths)) @ felt.T, max(2 / doubt, _FEWEST_DEGREES)
+
+
+def _candidates(frequencies: Array, count: int) -> Array:
+    """Spectra of any height, the first of them white."""
+    memory = 0.5 * (count / 2) ** _MEMORIES[:, None]
+    red = 1 / (1 + (2 * np.sinh(0.5 / memory)) ** -2 * (2 - 2 * np.cos(frequencies)))
+    spectra = np.ones((1 + len(_WHITE_SHARES) * len(red), len(frequencies)))
+    spectra[1:] = (red + _WHITE_SHARES[:, None, None]).reshape(-1, len(frequencies))
+    return spectra
+
+
+def _loudness(residuals: Array, curve: Array) -> Array | float:
+    """Each residual's typical size over that of all, if variance grows with the curve's square."""
+    squares, power = residuals * residuals, curve * curve
+    power -= power.sum() / len(power)
+    growth = squares @ power
+    if not growth > 0:
+        return 1.0
+    relative = power * (growth / (power @ power) * len(power) / squares.sum()) + 1
+    return np.asarray(np.sqrt(np.maximum(relative, 0.05)))

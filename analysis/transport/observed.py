@@ -1,0 +1,153 @@
+"""A station's readings as a fit uses them, and what can be read off them without a model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.transport.model import Inlet
+
+FEWEST_READINGS = 8
+_SMOOTHED_NOISE = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A breakthrough curve to be fitted."""
+
+    name: str
+    distance_m: float | None
+    """Below the inlet."""
+    time_s: ArrayLike
+    excess: ArrayLike
+    """Over background, in any unit. NaN is skipped."""
+    discharge_m3_s: Estimate | float | None = None
+    """At the station."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    time_s: Array
+    values: Array
+    weights: Array | float = 1.0
+    """Multiply the residuals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Finite readings in time order, with a smoothed copy scaled to a peak of 1."""
+
+    name: str
+    time_s: Array
+    values: Array
+    outline: Array
+    height: float
+    background: float
+
+    @classmethod
+    def of(cls, station: Station, background: float | None) -> "Observed":
+        """With no ``background``, the outline rises from the lowest level before the peak."""
+        time_s, values = _in_order(station)
+        smooth = _smoothed(values)
+        if background is None:
+            background = float(smooth[: smooth.argmax() + 1].min())
+        height = float(smooth.max()) - background
+        if not height > 0:
+            raise no_rise(station.name)
+        return cls(station.name, time_s, values, (smooth - background) / height, height, background)
+
+    def rise_times_s(self, *shares: float) -> list[float]:
+        """When the first rise passed these shares of the peak, the highest of them last."""
+        return rise_times_s(self.time_s, self.outline, *shares)
+
+    def fall_time_s(self, share: float) -> float:
+        """When the curve was last at this share of its peak."""
+        return float(self.time_s[np.flatnonzero(self.outline >= share)[-1]])
+
+    def rising_limb(self, inlet: Inlet) -> "Observed":
+        """The readings before the curve begins to fall."""
+        end_s = float(self.time_s[self.outline.argmax()])
+        if inlet.shape == "steps":
+            arrival_s, half_s = self.rise_times_s(0.05, 0.5)
+            if inlet.values[-1] == inlet.background:
+                end_s = inlet.time_s[-1] + max(arrival_s - inlet.time_s[0], 0.0)
+            elif (falling_s := self.fall_time_s(0.9)) < self.time_s[-1]:
+                end_s = max(falling_s - (half_s - arrival_s), half_s)
+            else:
+                return self
+        kept = self.time_s <= end_s
+        limb = Station(self.name, None, self.time_s[kept], self.values[kept])
+        return Observed.of(limb, self.background)
+
+    def readings(self, weight: float = 1.0, most: int | None = None) -> Readings:
+        """All the readings, or their means in bins that are narrow where the curve is steep."""
+        count = len(self.time_s)
+        if most is None or count <= most:
+            return Readings(self.time_s, self.values, weight)
+        progress = np.arange(count) * (2 / count) + np.maximum.accumulate(self.outline)
+        progress -= np.maximum.accumulate(self.outline[::-1])[::-1]
+        bins = ((progress - progress[0]) * (most / (progress[-1] - progress[0]))).astype(np.intp)
+        sizes = np.bincount(bins)
+        used = sizes.nonzero()[0]
+        sizes = sizes[used]
+        return Readings(
+            np.bincount(bins, self.time_s)[used] / sizes,
+            np.bincount(bins, self.values)[used] / sizes,
+            np.sqrt(sizes) * weight,
+        )
+
+
+def no_rise(name: str) -> InputError:
+    return InputError(
+        f"The curve at {name} does not rise above its background after the injection starts. "
+        "Check the start time and the background, or wait for the tracer to arrive."
+    )
+
+
+def rise_times_s(time_s: Array, outline: Array, *shares: float) -> list[float]:
+    top = int((outline >= shares[-1]).argmax())
+    # Looking back from the top passes over noise that crossed a level before the tracer came.
+    rising = np.minimum.accumulate(outline[top::-1])[::-1]
+    return list(np.interp(shares, rising, time_s[: top + 1]).tolist())
+
+
+def _in_order(station: Station) -> tuple[Array, Array]:
+    try:
+        time_s, values = np.asarray(station.time_s, float), np.asarray(station.excess, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The times and readings at {station.name} must be numbers.") from None
+    if time_s.ndim != 1 or time_s.shape != values.shape:
+        raise InputError(f"The curve at {station.name} needs one time for each reading.")
+    kept = np.isfinite(time_s) & np.isfinite(values)
+    if not kept.all():
+        time_s, values = time_s[kept], values[kept]
+    if len(time_s) < FEWEST_READINGS:
+        raise InputError(
+            f"The curve at {station.name} has {len(time_s)} readings to fit. "
+            f"Give at least {FEWEST_READINGS}."
+        )
+    if (time_s[1:] < time_s[:-1]).any():
+        order = np.argsort(time_s, kind="stable")
+        time_s, values = time_s[order], values[order]
+    return time_s, values
+
+
+def _smoothed(values: Array) -> Array:
+    """Without lone spikes, and averaged just enough to see the curve through its noise."""
+    if len(values) < 50:
+        return values
+    before, here, after = values[:-2], values[1:-1], values[2:]
+    smooth = values.copy()
+    smooth[1:-1] = np.minimum(np.maximum(before, here), np.maximum(np.minimum(before, here), after))
+    smooth[0], smooth[-1] = smooth[1], smooth[-2]
+    removed = values - smooth
+    noise = math.sqrt(removed @ removed / len(values)) / (smooth.max() - smooth.min() or 1.0)
+    half = min(int((noise / _SMOOTHED_NOISE) ** 2 / 2), len(values) // 100)
+    if not half:
+        return smooth
+    total = np.cumsum(np.pad(smooth, (half + 1, half), "edge"))
+    return (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1)

@@ -1,0 +1,168 @@
+"""The parameters of a fit, and where each one sits in the vector that the optimiser moves."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.transport.dual import Dual
+
+Held = Mapping[str, float | Sequence[float]]
+
+NO_EXCHANGE = 1e-30
+"""Stands for a rate of zero, which has no logarithm."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    logarithmic: bool
+    """Rates that may well be zero, and offsets, are fitted as they are."""
+    belongs_to: Literal["reach", "station", "inlet"]
+
+
+KINDS = {
+    "amplitude": Kind(True, "station"),
+    "velocity_m_s": Kind(True, "reach"),
+    "dispersion_m2_s": Kind(True, "reach"),
+    "exchange_per_s": Kind(True, "reach"),
+    "storage_ratio": Kind(True, "reach"),
+    "start_s": Kind(False, "inlet"),
+    "stop_s": Kind(False, "inlet"),
+    "background": Kind(False, "station"),
+    "inflow_per_m": Kind(False, "reach"),
+    "decay_per_s": Kind(False, "reach"),
+    "storage_decay_per_s": Kind(False, "reach"),
+    "sorption_per_s": Kind(True, "reach"),
+    "sorption_capacity": Kind(True, "reach"),
+    "benthic_uptake_per_s": Kind(True, "reach"),
+    "benthic_release_per_s": Kind(True, "reach"),
+}
+HYDRAULICS = ("velocity_m_s", "dispersion_m2_s", "exchange_per_s", "storage_ratio")
+STORAGE = HYDRAULICS[2:]
+ALWAYS = ("amplitude", *HYDRAULICS)
+EDGES = ("start_s", "stop_s")
+REACTIONS = tuple(KINDS)[tuple(KINDS).index("inflow_per_m") :]
+LOSSES = ("inflow_per_m", "decay_per_s", "storage_decay_per_s", "benthic_uptake_per_s")
+"""At one station these look just like a smaller amplitude."""
+AREAS = ("area_m2", "storage_area_m2")
+
+
+@dataclass(frozen=True)
+class Range:
+    lower: float
+    upper: float
+    unit: float = 1.0
+    """A typical size, for a parameter that is not logarithmic."""
+
+
+class Layout:
+    """Gives each parameter of each station a slot. Stations may share one."""
+
+    def __init__(self, slots: Sequence[Mapping[str, int]], ranges: Sequence[tuple[str, Range]]):
+        self.slots = slots
+        self.names = [name for name, _ in ranges]
+        self.units = [limits.unit for _, limits in ranges]
+        self.lower = np.array([self.encode(i, r.lower) for i, (_, r) in enumerate(ranges)])
+        self.upper = np.array([self.encode(i, r.upper) for i, (_, r) in enumerate(ranges)])
+
+    def encode(self, slot: int, value: float) -> float:
+        if KINDS[self.names[slot]].logarithmic:
+            return math.log(max(value, NO_EXCHANGE))
+        return value / self.units[slot]
+
+    def point(self, values: Sequence[Mapping[str, float]]) -> Array:
+        """From each station's values by name. Where stations share a slot, the last counts."""
+        point = np.zeros(len(self.names))
+        for slots, given in zip(self.slots, values, strict=True):
+            for name, slot in slots.items():
+                if name in given:
+                    point[slot] = self.encode(slot, given[name])
+        return point
+
+    def values(self, point: Array, moving: Collection[int] = ()) -> list[dict[str, Any]]:
+        """Each station's values by name. Those in a ``moving`` slot are `Dual`."""
+        decoded: list[Any] = []
+        for slot, coded in enumerate(point.tolist()):
+            logarithmic = KINDS[self.names[slot]].logarithmic
+            value = math.exp(coded) if logarithmic else coded * self.units[slot]
+            slope = value if logarithmic else self.units[slot]
+            decoded.append(Dual(value, {slot: slope}) if slot in moving else value)
+        return [{name: decoded[slot] for name, slot in slots.items()} for slots in self.slots]
+
+
+def lay_out(
+    ranges: Sequence[Mapping[str, Range]], free: Collection[str], hold: Held, uniform: bool
+) -> Layout:
+    """From the range of each parameter at each station."""
+    losing = any(name in free for name in LOSSES)
+    shared_amplitude = losing and "amplitude" not in hold
+    slots: list[dict[str, int]] = [{} for _ in ranges]
+    flat: list[tuple[str, Range]] = []
+    for name in (name for name in KINDS if name in ranges[0]):
+        for station, limits in enumerate(each[name] for each in ranges):
+            shares = (
+                KINDS[name].belongs_to == "inlet"
+                or (uniform and KINDS[name].belongs_to == "reach")
+                or (shared_amplitude and name == "amplitude")
+                # Nothing tells the first reach's loss from the amplitude; it takes the second's.
+                or (shared_amplitude and name in LOSSES and name in free and station == 1)
+            )
+            if station and shares:
+                known = flat[-1][1]
+                lower, upper = min(known.lower, limits.lower), max(known.upper, limits.upper)
+                flat[-1] = (name, Range(lower, upper, known.unit))
+            else:
+                flat.append((name, limits))
+            slots[station][name] = len(flat) - 1
+    return Layout(slots, flat)
+
+
+def held_at_each(hold: Held, stations: int) -> list[dict[str, float]]:
+    """Check the held values, and give each station its own."""
+    held: list[dict[str, float]] = [{} for _ in range(stations)]
+    for name, given in hold.items():
+        _check_name(name, (*(known for known in KINDS if known not in EDGES), *AREAS), "held")
+        values = np.atleast_1d(np.asarray(given, float)).tolist()
+        if len(values) not in (1, stations):
+            raise InputError(f"Hold {name} at one value, or at one for each of the stations.")
+        for each, value in zip(held, values * (stations // len(values)), strict=True):
+            positive = name in ("amplitude", "velocity_m_s", "dispersion_m2_s", "area_m2")
+            wrong = value <= 0 if positive else (value < 0 and name != "background")
+            if wrong or not math.isfinite(value):
+                least = "above zero" if positive else "of zero or more"
+                raise InputError(f"{name} cannot be held at {value:g}. Give a value {least}.")
+            each[name] = value
+    return held
+
+
+def check_choice(free: Collection[str], hold: Held, stations: int) -> None:
+    """Refuse a choice of parameters that no curve could determine."""
+    for name in free:
+        _check_name(name, KINDS, "freed")
+        if name in hold:
+            raise InputError(f"{name} is both held and free. Choose one.")
+        if name in LOSSES and stations == 1 and "amplitude" not in hold:
+            raise InputError(
+                f"One station cannot tell {name} from a smaller amplitude. "
+                "Hold the amplitude, or fit several stations together."
+            )
+    used = {*free, *hold}
+    for name, partner in (
+        ("sorption_per_s", "sorption_capacity"),
+        ("sorption_capacity", "sorption_per_s"),
+        ("benthic_release_per_s", "benthic_uptake_per_s"),
+    ):
+        if name in used and partner not in used:
+            raise InputError(f"{name} has no effect without {partner}. Hold or free that too.")
+    for area, twin in zip(AREAS, ("velocity_m_s", "storage_ratio"), strict=True):
+        if area in hold and used & {twin, "inflow_per_m"}:
+            raise InputError(f"{area} cannot be held beside {twin} or inflow. Hold {twin} instead.")
+
+
+def _check_name(name: str, known: Collection[str], verb: str) -> None:
+    if name not in known:
+        raise InputError(f"{name!r} cannot be {verb}. Use one of: {', '.join(known)}.")

@@ -1,0 +1,190 @@
+"""A least-squares problem: the model's curves and their derivatives, set against readings."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport import chain
+from mariotte.analysis.transport.dual import Dual, plain
+from mariotte.analysis.transport.laplace import Band, Sampler, Spectrum, inlet_transform
+from mariotte.analysis.transport.least_squares import gram
+from mariotte.analysis.transport.model import Inlet, Reach, Sorbent, Stream
+from mariotte.analysis.transport.observed import Readings
+from mariotte.analysis.transport.parameters import EDGES, REACTIONS, Layout
+from mariotte.analysis.transport.response import (
+    FIT_TOLERANCE,
+    cutoff_rad_s,
+    uniform_derivatives,
+    uniform_transfer,
+)
+
+_MOST_FREQUENCIES = 2**14
+_FLOW_STEP = 0.05
+
+
+def stream_of(values: Sequence[Mapping[str, Any]], distances_m: Sequence[float]) -> Stream:
+    """A reach down to each station, scaled to a discharge of 1 at the top."""
+    reaches = []
+    top_m, discharge = 0.0, 1.0
+    for each, distance_m in zip(values, distances_m, strict=True):
+        length_m = distance_m - top_m
+        inflow = each.get("inflow_per_m", 0.0) * discharge
+        area = (discharge + inflow * (length_m / 2)) / each["velocity_m_s"]
+        sorbent = Sorbent(each.get("sorption_per_s", 0.0), each.get("sorption_capacity", 0.0))
+        reaches.append(
+            Reach(
+                length_m,
+                area,
+                each["dispersion_m2_s"],
+                each["storage_ratio"] * area,
+                each["exchange_per_s"],
+                inflow_m2_s=inflow,
+                decay_per_s=each.get("decay_per_s", 0.0),
+                storage_decay_per_s=each.get("storage_decay_per_s", 0.0),
+                sorbents=(sorbent,),
+                benthic_uptake_per_s=each.get("benthic_uptake_per_s", 0.0),
+                benthic_release_per_s=each.get("benthic_release_per_s", 0.0),
+            )
+        )
+        top_m, discharge = distance_m, discharge + inflow * length_m
+    return Stream(1.0, tuple(reaches))
+
+
+def moved(inlet: Inlet, values: Mapping[str, float]) -> Inlet:
+    """The inlet with its first and last times as fitted."""
+    time_s = inlet.time_s.astype(float)
+    time_s[0] = values.get("start_s", time_s[0])
+    time_s[-1] = values.get("stop_s", time_s[-1])
+    return dataclasses.replace(inlet, time_s=time_s)
+
+
+class Problem:
+    """Stations' readings below one inlet.
+
+    With ``rough_cutoff_rad_s`` the model is cheap and good to a part in a thousand or so.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        inlet: Inlet,
+        distances_m: Sequence[float],
+        readings: Sequence[Readings],
+        rough_cutoff_rad_s: float | None = None,
+    ) -> None:
+        self.layout = layout
+        self.readings = readings
+        self._inlet = inlet
+        self._distances_m = distances_m
+        self._rough_cutoff_rad_s = rough_cutoff_rad_s
+        self._edges = {name: layout.slots[0][name] for name in EDGES if name in layout.names}
+        self._simple = len(readings) == 1 and set(REACTIONS).isdisjoint(layout.names)
+        self._moving = set((layout.lower < layout.upper).nonzero()[0].tolist())
+        self._origin_s = layout.values(layout.lower)[0].get("start_s", float(inlet.time_s[0]))
+        tolerance = FIT_TOLERANCE if rough_cutoff_rad_s is None else 1e-4
+        self._samplers = [
+            Sampler(each.time_s, self._origin_s, tolerance, _MOST_FREQUENCIES) for each in readings
+        ]
+        self._sources: dict[Band, Spectrum] = {}
+        self._recent: list[tuple[list[list[float]], list[Array]]] = []
+
+    def normal_equations(self, points: Array) -> Array:
+        self._recent = [*self._recent[-1:], (points.tolist(), self.rows(points))]
+        first, *rest = map(gram, self._recent[-1][1])
+        return sum(rest, first)
+
+    def rows_at(self, point: Array) -> list[Array]:
+        """Each station's rows at one point. The end of a descent has just been computed."""
+        wanted = point.tolist()
+        for points, stations in self._recent:
+            if wanted in points:
+                return [rows[points.index(wanted)] for rows in stations]
+        return [rows[0] for rows in self.rows(point[None])]
+
+    def rows(self, points: Array) -> list[Array]:
+        """For each station and point: a derivative by each slot, then the residuals; weighted."""
+        if self._simple:
+            stations = [self._one_reach(points)]
+        else:
+            stations = [np.array(each) for each in zip(*map(self._chained, points), strict=True)]
+        for rows, slots, readings in zip(stations, self.layout.slots, self.readings, strict=True):
+            np.subtract(rows[:, slots["amplitude"]], readings.values, out=rows[:, -1])
+            if (slot := slots.get("background")) is not None:
+                rows[:, slot] = self.layout.units[slot]
+                rows[:, -1] += points[:, slot, None] * self.layout.units[slot]
+            if isinstance(readings.weights, np.ndarray) or readings.weights != 1:
+                rows *= readings.weights
+        return stations
+
+    def unit_curves(self, points: Array) -> Array:
+        """One conservative reach at an amplitude of 1, without derivatives."""
+        parameters = np.exp(points[:, 1:5])
+        band = self._band_for(parameters)
+        columns = parameters.T[:, :, None].astype(complex)
+        transfer = uniform_transfer(band.s, self._distances_m[0], *columns)
+        return band.invert(transfer * self._source(band, points)[0])
+
+    def _one_reach(self, points: Array) -> Array:
+        parameters = np.exp(points[:, :5])
+        band = self._band_for(parameters[:, 1:])
+        amplitude, *hydraulics = parameters.T[:, :, None].astype(complex)
+        source, *by_edges = self._source(band, points)
+        length_m = self._distances_m[0]
+        if by_edges:
+            unit = uniform_derivatives(band.s, amplitude, length_m, *hydraulics)
+            spectra = np.concatenate([unit * source, unit[0] * np.array(by_edges)])
+        else:
+            spectra = uniform_derivatives(band.s, amplitude * source, length_m, *hydraulics)
+        rows = np.empty((points.shape[1] + 1, len(points), len(self.readings[0].time_s)))
+        rows[: len(spectra)] = band.invert(spectra)
+        return rows.transpose(1, 0, 2)
+
+    def _band_for(self, hydraulics: Array) -> Band:
+        cutoff = self._rough_cutoff_rad_s or max(
+            cutoff_rad_s(self._distances_m[0], velocity, dispersion, FIT_TOLERANCE)
+            for velocity, dispersion, _, _ in hydraulics.tolist()
+        )
+        return self._samplers[0].band(cutoff)
+
+    def _chained(self, point: Array) -> list[Array]:
+        values = self.layout.values(point, self._moving)
+        stream = stream_of(values, self._distances_m)
+        slices = chain.cut(stream, self._distances_m, _FLOW_STEP)
+        stations = []
+        for each, sampler, distance_m in zip(
+            values, self._samplers, self._distances_m, strict=True
+        ):
+            band = sampler.band(chain.slices_cutoff_rad_s(slices, distance_m, FIT_TOLERANCE))
+            (transfer,) = chain.transfers(slices, [distance_m], band.s)
+            source, *by_edges = (np.ravel(row) for row in self._source(band, point[None]))
+            outlet = Dual(source, dict(zip(self._edges.values(), by_edges, strict=True)))
+            outlet = outlet * transfer * plain(each["amplitude"])
+            spectra = outlet.partials | {
+                self.layout.slots[len(stations)]["amplitude"]: outlet.value
+            }
+            curves = band.invert(np.array(list(spectra.values())))
+            rows = np.zeros((len(point) + 1, curves.shape[1]))
+            rows[list(spectra)] = curves
+            stations.append(rows)
+        return stations
+
+    def _source(self, band: Band, points: Array) -> list[Spectrum]:
+        """The inlet's transform, then its derivative by each edge that is free to move."""
+        inlet, s = self._inlet, band.s
+        if not self._edges:
+            if band not in self._sources:
+                self._sources[band] = inlet_transform(inlet, s, self._origin_s)
+            return [self._sources[band]]
+        inlets = [moved(inlet, self.layout.values(point)[0]) for point in points]
+        rows = [np.array([inlet_transform(each, s, self._origin_s) for each in inlets])]
+        pulses = inlet.shape == "pulses"
+        sizes = inlet.values if pulses else np.diff(inlet.values, prepend=inlet.background)
+        for name, slot in self._edges.items():
+            unit = self.layout.units[slot]
+            delay = np.exp((self._origin_s - points[:, slot, None] * unit) * s)
+            size = sizes[0 if name == "start_s" else -1] * -unit
+            rows.append(delay * (size * s if pulses else size))
+        return rows

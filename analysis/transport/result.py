@@ -1,0 +1,179 @@
+"""The outcome of a fit."""
+
+import dataclasses
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice, figures, jsonable
+from mariotte.analysis.transport.labels import LABELS
+from mariotte.analysis.transport.model import Inlet, Stream
+from mariotte.analysis.transport.parameters import HYDRAULICS
+from mariotte.analysis.transport.spectral import solve
+
+Verdict = Literal["determined", "weak", "undetected", "held"]
+
+_MAIN = ("velocity_m_s", "area_m2", "dispersion_m2_s", "storage_area_m2", "exchange_per_s")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What the curve says about transient storage."""
+
+    verdict: Verdict
+    message: str
+    p_value: float | None = None
+    """The chance of so large a gain from storage if there were none."""
+    rmse_with: float | None = None
+    rmse_without: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """All that is needed to draw the fitted curve. The stream is scaled to a discharge of 1."""
+
+    stream: Stream
+    inlet: Inlet
+    distance_m: float
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class TransportFit:
+    """The reach above one station. Figures that cannot be had are None."""
+
+    name: str
+    distance_m: float | None
+    parameters: Mapping[str, Estimate | None]
+    held: frozenset[str]
+    storage: Storage
+    readings: int
+    sum_of_squares: float
+    intervals: Literal["curvature", "profile"]
+    notices: tuple[Notice, ...]
+    seconds: float
+    discharge_m3_s: Estimate | None
+    _metrics: Mapping[str, Estimate | None] = field(repr=False)
+    _per_discharge: Mapping[str, Estimate | None] = field(repr=False)
+    _model: FittedModel = field(repr=False)
+
+    @property
+    def velocity_m_s(self) -> Estimate | None:
+        return self.parameters["velocity_m_s"]
+
+    @property
+    def dispersion_m2_s(self) -> Estimate | None:
+        return self.parameters["dispersion_m2_s"]
+
+    @property
+    def exchange_per_s(self) -> Estimate | None:
+        return self.parameters["exchange_per_s"]
+
+    @property
+    def storage_ratio(self) -> Estimate | None:
+        """As/A."""
+        return self.parameters["storage_ratio"]
+
+    @property
+    def amplitude(self) -> Estimate | None:
+        """What the inlet is multiplied by: a unit step's plateau, or a unit slug's area."""
+        return self.parameters["amplitude"]
+
+    @property
+    def area_m2(self) -> Estimate | None:
+        return self._times_discharge("area_m2")
+
+    @property
+    def storage_area_m2(self) -> Estimate | None:
+        return self._times_discharge("storage_area_m2")
+
+    @property
+    def metrics(self) -> dict[str, Estimate | None]:
+        flows = {n: self._times_discharge(n) for n in self._per_discharge if n not in _MAIN}
+        return {"storage_ratio": self.storage_ratio, **self._metrics, **flows}
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(self.sum_of_squares / self.readings)
+
+    def figures(self) -> dict[str, Estimate | None]:
+        """Every parameter and metric by name."""
+        main = {name: getattr(self, name) for name in _MAIN}
+        return main | dict(self.parameters) | self.metrics
+
+    def with_discharge(self, discharge_m3_s: Estimate | float | None) -> "TransportFit":
+        """Give the discharge at the station, from which the areas follow."""
+        return dataclasses.replace(self, discharge_m3_s=as_discharge(discharge_m3_s))
+
+    def hydraulics(self) -> dict[str, float]:
+        """The values to hold when a reactive solute is fitted to the same reach."""
+        names = (*HYDRAULICS, "inflow_per_m")
+        return {name: value for name, value in self._model.values.items() if name in names}
+
+    def predict(self, time_s: ArrayLike, *, never_stored: bool = False) -> Array:
+        """The fitted curve; with ``never_stored``, the part that has not been in storage."""
+        model = self._model
+        unit = solve(model.stream, model.inlet, model.distance_m, time_s, never_stored=never_stored)
+        curve = unit * model.values["amplitude"] + model.values.get("background", 0.0)
+        return np.asarray(curve)
+
+    def to_json(self) -> dict[str, Any]:
+        described: dict[str, Any] = jsonable(
+            {name: getattr(self, name) for name in (*_MAIN, "rmse", "seconds", "metrics")}
+            | {
+                "parameters": self.parameters,
+                "held": sorted(self.held),
+                "storage": self.storage,
+                "intervals": self.intervals,
+                "readings": self.readings,
+                "sum_of_squares": self.sum_of_squares,
+                "warnings": self.notices,
+            }
+        )
+        return described
+
+    def __str__(self) -> str:
+        place = "" if self.distance_m is None else f" at {self.distance_m:g} m"
+        lines = [f"{self.name}{place}: {self.readings} readings, RMSE {figures(self.rmse)}"]
+        for name, estimate in self.figures().items():
+            if estimate is not None:
+                label = LABELS[name]
+                held = f"{label.number(estimate.value)} (held)"
+                shown = held if name in self.held else label.interval(estimate)
+                lines.append(f"  {label.heading:<32}{shown}")
+        messages = [f"Warning: {notice.message}" for notice in self.notices]
+        if self.storage.verdict == "determined":
+            messages.insert(0, self.storage.message)
+        for message in messages:
+            lines += textwrap.wrap(message, 100, initial_indent="  ", subsequent_indent="    ")
+        return "\n".join(lines)
+
+    def _times_discharge(self, name: str) -> Estimate | None:
+        unit, flow = self._per_discharge[name], self.discharge_m3_s
+        if unit is None or flow is None:
+            return None
+        if name in self.held or unit.low <= 0 or flow.low <= 0:
+            value = unit.value * flow.value
+            ends = (unit.low * max(flow.low, 0.0), unit.high * flow.high)
+            return Estimate(value, value, value) if name in self.held else Estimate(value, *ends)
+        down = math.hypot(math.log(unit.low / unit.value), math.log(flow.low / flow.value))
+        up = math.hypot(math.log(unit.high / unit.value), math.log(flow.high / flow.value))
+        value = unit.value * flow.value
+        return Estimate(value, value * math.exp(-down), value * math.exp(up))
+
+
+def as_discharge(discharge_m3_s: Estimate | float | None) -> Estimate | None:
+    if discharge_m3_s is None:
+        return None
+    if not isinstance(discharge_m3_s, Estimate):
+        discharge_m3_s = Estimate(*[float(discharge_m3_s)] * 3)
+    if not 0 < discharge_m3_s.value < math.inf:
+        raise InputError("The discharge must be above zero. Leave it out if it is not known.")
+    return discharge_m3_s

@@ -1,0 +1,210 @@
+"""Finding the basins of the sum of squares, starting from nothing but the curve."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.parameters import EDGES, HYDRAULICS, REACTIONS
+from mariotte.analysis.transport.problem import Problem, moved
+from mariotte.analysis.transport.response import Response
+from mariotte.analysis.transport.task import STORAGE_PER_DISCHARGE, Task
+
+# Exchange rate times travel time, and As/A: three each of slow, middling and fast storage.
+_SHAPES = np.array(
+    [
+        *((0.1, 0.3), (0.4, 1.0), (1.0, 3.0)),
+        *((0.3, 0.1), (0.8, 0.4), (1.8, 1.3)),
+        *((2.0, 0.15), (4.0, 0.6), (8.0, 2.0)),
+        (1e-30, 1.0),
+    ]
+)
+_FAMILIES = 3
+_BINS = 56
+CHAIN_BINS = 128
+_SAME_COST = 1.01
+# Starts for reactions. Rates are in units of one over the travel time.
+_REACTION_STARTS = {
+    "inflow_per_m": (0.05, 0.05, 0.05),
+    "decay_per_s": (0.3, 0.05, 1.0),
+    "storage_decay_per_s": (0.3, 2.0, 0.05),
+    "sorption_per_s": (1.0, 0.1, 5.0),
+    "sorption_capacity": (0.5, 3.0, 0.3),
+    "benthic_uptake_per_s": (0.5, 0.2, 2.0),
+    "benthic_release_per_s": (0.5, 0.05, 3.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Basins:
+    points: Array
+    """Best first."""
+    cost: Array
+    without_storage: Array
+    """For each station, a start for the fit with no storage in its reach."""
+
+
+def search(task: Task) -> Basins:
+    return _search_one_reach(task) if task.simple else _search_chain(task)
+
+
+def _search_one_reach(task: Task) -> Basins:
+    """Screen a table of shapes, and descend from the best of each family.
+
+    Unless two of them agree on the best fit, descend from every shape.
+    """
+    plain_inlet = len(task.inlet.time_s) <= 2 or task.inlet.shape == "linear"
+    problem = task.problem(_BINS if plain_inlet else 4 * _BINS, rough=True)
+    starts, misfit = _screened(task, problem)
+    shapes = np.arange(len(_SHAPES))
+    starts, misfit = starts[misfit.argmin(axis=0), shapes], misfit.min(axis=0)
+    leaders = misfit[:-1].reshape(_FAMILIES, -1).argmin(axis=1) + shapes[:-1:_FAMILIES]
+    dry = [*[()] * _FAMILIES, (0,) if task.fits_storage(0) else ()]
+    found = task.descend(
+        problem, starts[[*leaders, -1]], dry, tolerance=1e-3, damping=0.05, most_steps=30
+    )
+    points, cost, without_storage = found.points[:-1], found.cost[:-1], found.points[-1:]
+    if np.count_nonzero(cost <= cost.min() * _SAME_COST + task.least_variance * 1e4) < 2:
+        sharper = starts[:-1].copy()
+        sharper[:, task.layout.slots[0]["dispersion_m2_s"]] -= 1.5
+        others = np.concatenate([np.delete(starts[:-1], leaders, axis=0), sharper])
+        more = task.descend(
+            problem, others, [()] * len(others), tolerance=1e-3, damping=0.3, most_steps=40
+        )
+        points, cost = np.concatenate([points, more.points]), np.concatenate([cost, more.cost])
+    order = cost.argsort()
+    return Basins(points[order], cost[order], without_storage)
+
+
+def _screened(task: Task, problem: Problem) -> tuple[Array, Array]:
+    """Starts for two timings of each shape, with the best amplitude, and the misfit of each."""
+    front, layout, length_m = task.fronts[0], task.layout, task.lengths_m[0]
+    exchanges, ratios = _SHAPES.T
+    centre_s = [[min(front.early_s + 1.3 * front.width_s, front.half_s)], [front.half_s]]
+    if task.inlet.shape == "pulses":
+        centre_s[1][0] += 1.5 * front.width_s
+    # Fast exchange holds the whole front back, and does some of the spreading.
+    caught = exchanges**2 / (exchanges**2 + 9)
+    travel_s = np.array(centre_s) / (1 + ratios * caught)
+    peclet = min(max(2 * (centre_s[0][0] / front.width_s) ** 2, 2.0), 2e4) * (1 + 2 * caught)
+    starts = np.zeros((*travel_s.shape, len(layout.names)))
+    starts[..., 1] = np.log(length_m / travel_s)
+    starts[..., 2] = starts[..., 1] + np.log(length_m / peclet)
+    starts[..., 3] = np.log(exchanges / travel_s)
+    starts[..., 4] = np.log(ratios)
+    for name, guess in _offset_guesses(task).items():
+        if (slot := layout.slots[0].get(name)) is not None:
+            starts[..., slot] = layout.encode(slot, guess)
+    dry_start = starts[:, -1, 3].copy()
+    flat = np.minimum(np.maximum(starts, layout.lower), layout.upper)
+    if task.fits_storage(0):
+        flat[:, -1, 3] = dry_start
+    flat = flat.reshape(-1, len(layout.names))
+    readings = problem.readings[0]
+    curves = problem.unit_curves(flat) * readings.weights
+    target = (readings.values - task.observed[0].background) * readings.weights
+    overlap, size = curves @ target, np.vecdot(curves, curves) + 1e-200
+    flat[:, 0] = np.log(np.maximum(overlap / size, 1e-20))
+    misfit = -overlap * np.abs(overlap) / size
+    return flat.reshape(starts.shape), misfit.reshape(travel_s.shape)
+
+
+def _offset_guesses(task: Task) -> dict[str, float]:
+    front, observed = task.fronts[0], task.observed[0]
+    guesses = {"start_s": front.clock_s - front.half_s, "background": observed.background}
+    if "stop_s" in task.free:
+        guesses["stop_s"] = observed.fall_time_s(0.5) - front.half_s
+    return guesses
+
+
+def _search_chain(task: Task) -> Basins:
+    """Fit each reach alone for a conservative tracer, then descend on the whole from there."""
+    alone: list[list[dict[str, float]]] = []
+    dry: list[dict[str, float]] = []
+    inlet = task.inlet
+    for station, observed in enumerate(task.observed):
+        part = _reach_alone(task, station, inlet)
+        basins = search(part)
+        distinct = [0, *(np.diff(np.log(basins.cost + 1e-300)) > 0.01).nonzero()[0][:1] + 1]
+        alone.append([part.layout.values(basins.points[index])[0] for index in distinct])
+        dry.append(part.layout.values(basins.without_storage[0])[0])
+        if len(task.observed) > 1:
+            squares = part.problem().normal_equations(basins.points[:1])[0, -1, -1]
+            # Each station counts by its own scatter. None is allowed to swamp the others.
+            scatter = math.sqrt(squares / len(observed.time_s))
+            task.weights[station] = 1 / max(scatter, 1e-4 * observed.height)
+            inlet = _outlet(task, part, alone[-1][0], station)
+    problem = task.problem(CHAIN_BINS)
+    starts = np.array([_with_amplitudes(task, each) for each in _chain_starts(task, alone)])
+    found = task.descend(problem, starts, [()] * len(starts), tolerance=1e-3, damping=0.05)
+    order = found.cost.argsort()
+    without_storage = found.points[order[:1]].repeat(len(dry), axis=0)
+    for point, slots, values in zip(without_storage, task.layout.slots, dry, strict=True):
+        for name in HYDRAULICS[:2]:
+            point[slots[name]] = math.log(values[name])
+    return Basins(found.points[order], found.cost[order], without_storage)
+
+
+def _reach_alone(task: Task, station: int, inlet: Inlet) -> Task:
+    kept = (*HYDRAULICS, "background", STORAGE_PER_DISCHARGE)
+    held = {name: value for name, value in task.held[station].items() if name in kept}
+    free = {"background", *(() if station else EDGES)} & set(task.free)
+    return Task([task.observed[station]], [task.lengths_m[station]], inlet, free, [held])
+
+
+def _outlet(task: Task, part: Task, values: Mapping[str, float], station: int) -> Inlet:
+    """The inlet for the next station's reach."""
+    inlet = moved(part.inlet, values)
+    if task.uniform:
+        return inlet
+    end_s = max(each.time_s[-1] for each in task.observed[station:])
+    front = task.fronts[station]
+    near_s = front.clock_s + front.width_s * np.linspace(-5, 15, 60)
+    time_s = np.union1d(np.linspace(inlet.time_s[0], end_s, 300), near_s[near_s > inlet.time_s[0]])
+    parameters = np.array([[values[name] for name in HYDRAULICS]])
+    return inlets.measured(time_s, Response(time_s, inlet, part.lengths_m[0]).curves(parameters)[0])
+
+
+def _chain_starts(task: Task, alone: list[list[dict[str, float]]]) -> list[Array]:
+    best = [each[0] for each in alone]
+    if task.uniform:
+        hydraulics = [[best[0] | {n: each[n] for n in HYDRAULICS}] * len(best) for each in best]
+    else:
+        hydraulics = [best] + [
+            [*best[:station], second, *best[station + 1 :]]
+            for station, each in enumerate(alone)
+            for second in each[1:]
+        ]
+    reactions = [name for name in REACTIONS if name in task.free]
+    variants = range(3 if set(reactions) - {"inflow_per_m"} else 1)
+    starts = []
+    for values, variant in itertools.product(hydraulics, variants):
+        guesses = [
+            each | {name: _reaction_start(task, station, name, variant) for name in reactions}
+            for station, each in enumerate(values)
+        ]
+        starts.append(np.clip(task.layout.point(guesses), task.layout.lower, task.layout.upper))
+    return starts
+
+
+def _reaction_start(task: Task, station: int, name: str, variant: int) -> float:
+    start = _REACTION_STARTS[name][variant]
+    if name.endswith("_per_m"):
+        return start / task.lengths_m[station]
+    return start / task.fronts[station].half_s if name.endswith("_per_s") else start
+
+
+def _with_amplitudes(task: Task, point: Array) -> Array:
+    problem = task.problem(CHAIN_BINS)
+    scaled = point.copy()
+    stations = zip(problem.rows(point[None]), task.layout.slots, strict=True)
+    for rows, slots in reversed(list(stations)):
+        curve, residuals = rows[0, slots["amplitude"]], rows[0, -1]
+        ratio = 1 - curve @ residuals / (curve @ curve + 1e-200)
+        scaled[slots["amplitude"]] = point[slots["amplitude"]] + math.log(max(ratio, 1e-12))
+    return scaled

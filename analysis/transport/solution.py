@@ -1,0 +1,146 @@
+"""From a search's basins to the final fit, its intervals, and the verdict on storage."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport.intervals import Intervals, profile_ends
+from mariotte.analysis.transport.noise import Uncertainty, uncertainty
+from mariotte.analysis.transport.observed import no_rise
+from mariotte.analysis.transport.parameters import KINDS, STORAGE
+from mariotte.analysis.transport.search import Basins, search
+from mariotte.analysis.transport.task import Task
+
+_SIGNIFICANCE = 0.05
+_CURVED = 0.25
+"""Beyond this half-width in a logarithm, curvature at the best fit no longer tells the interval."""
+_LEAST_SIGNAL = 30.0
+"""The fitted curve's sum of squares, in variances of the noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    point: Array
+    free: Array
+    squares: list[float]
+    """At each station, unweighted."""
+    noise: Uncertainty
+
+    @classmethod
+    def at(cls, task: Task, point: Array, rows: list[Array], dry: Collection[int]) -> "Optimum":
+        lower, upper = task.bounds([dry])
+        free = lower[0] < upper[0]
+        slots = task.layout.slots
+        curves = [each[own["amplitude"]] for each, own in zip(rows, slots, strict=True)]
+        own_slots = [[slot for slot in own.values() if free[slot]] for own in slots]
+        noise = uncertainty(rows, curves, own_slots, free, task.pins(), task.least_variance)
+        return cls(point, free, _squares(task, rows), noise)
+
+
+@dataclass(frozen=True)
+class StorageTest:
+    p_value: float
+    squares_with: float
+    squares_without: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    optimum: Optimum
+    intervals: Intervals
+    tests: dict[int, StorageTest]
+    dry: frozenset[int]
+    """Stations whose reach shows no storage, and is fitted without."""
+    profiled: frozenset[int]
+    has_rival: bool
+
+
+def solve_task(task: Task, profile: bool) -> Solution:
+    basins = search(task)
+    stations = range(len(task.observed))
+    tested = [s for s in stations[: 1 if task.uniform else None] if task.fits_storage(s)]
+    starts = np.concatenate([basins.points[:1], basins.without_storage[tested]])
+    points, rows = _polished(task, starts, [(), *((station,) for station in tested)])
+    best = stored = Optimum.at(task, points[0], rows[0], ())
+    _check_signal(task, best, rows[0])
+    tests = {
+        station: _storage_test(task, best, _squares(task, without), station)
+        for station, without in zip(tested, rows[1:], strict=True)
+    }
+    dry = frozenset(station for station, test in tests.items() if test.p_value > _SIGNIFICANCE)
+    if dry:
+        points, rows = _polished(task, points[1 + tested.index(min(dry))][None], [dry])
+        best = Optimum.at(task, points[0], rows[0], dry)
+    if task.uniform and tests:
+        tests, dry = dict.fromkeys(stations, tests[0]), frozenset(stations if dry else ())
+    intervals = Intervals(task, best.point, best.free, best.noise)
+    profiled = frozenset(s for s in stations if profile or _is_curved(task, intervals, s))
+    intervals.profile(profiled, dry)
+    rivals = [] if dry else _rivals(basins, best.noise)
+    for point in rivals:
+        intervals.include(point)
+    if dry:
+        _allow_for_unseen_storage(task, stored, intervals)
+    return Solution(best, intervals, tests, dry, profiled, bool(rivals) and not profiled)
+
+
+def _polished(
+    task: Task, starts: Array, dry: list[Collection[int]]
+) -> tuple[Array, list[list[Array]]]:
+    """The minima on all the readings, and each one's rows at each station."""
+    problem = task.problem()
+    count = sum(len(each.time_s) for each in task.observed)
+    found = task.descend(problem, starts, dry, tolerance=2e-3 / count, damping=1e-4)
+    return found.points, [problem.rows_at(point) for point in found.points]
+
+
+def _squares(task: Task, rows: list[Array]) -> list[float]:
+    pairs = zip(rows, task.weights, strict=True)
+    return [float(each[-1] @ each[-1]) / weight**2 for each, weight in pairs]
+
+
+def _check_signal(task: Task, best: Optimum, rows: list[Array]) -> None:
+    for observed, each, slots in zip(task.observed, rows, task.layout.slots, strict=True):
+        curve = each[slots["amplitude"]]
+        if "background" in task.free:
+            curve = curve - curve.mean()
+        if best.free[slots["amplitude"]] and curve @ curve < _LEAST_SIGNAL * best.noise.variance:
+            raise no_rise(observed.name)
+
+
+def _storage_test(task: Task, best: Optimum, without: list[float], station: int) -> StorageTest:
+    """An F test, with the noise as large as it is at the frequencies that storage shapes."""
+    slots = [task.layout.slots[station][name] for name in STORAGE]
+    variance = best.noise.effective_variance(np.eye(len(best.point))[slots]).max()
+    stations = zip(without, best.squares, task.weights, strict=True)
+    gain = sum((worse - better) * weight**2 for worse, better, weight in stations)
+    # The solver's own error is smooth, so no number of readings averages it away.
+    gain -= task.least_variance * len(task.observed[station].time_s)
+    p_value = special.fdtrc(len(slots), best.noise.degrees, max(gain, 0.0) / variance / len(slots))
+    return StorageTest(float(p_value), best.squares[station], without[station])
+
+
+def _is_curved(task: Task, intervals: Intervals, station: int) -> bool:
+    names = (name for name in task.layout.slots[station] if KINDS[name].logarithmic)
+    return any(intervals.half_width((station, name)) > _CURVED for name in names)
+
+
+def _rivals(basins: Basins, noise: Uncertainty) -> list[Array]:
+    """Other basins that fit about as well as the best, and lie well outside its intervals."""
+    near = basins.cost - basins.cost[0] < noise.quantile**2 * noise.variance
+    apart = (
+        np.abs(basins.points - basins.points[0]) > 4 * np.sqrt(noise.covariance.diagonal()) + 0.1
+    )
+    return list(basins.points[near & apart.any(axis=1)])
+
+
+def _allow_for_unseen_storage(task: Task, stored: Optimum, intervals: Intervals) -> None:
+    """Storage too slow to show yet would raise the plateau, so it widens the amplitude."""
+    slots = sorted({each["amplitude"] for each in task.layout.slots})
+    directions = np.eye(len(stored.point))[[slot for slot in slots if stored.free[slot]]]
+    if len(directions):
+        for point in profile_ends(task, stored.point, directions, stored.noise, ()):
+            intervals.include(point, ("amplitude",))

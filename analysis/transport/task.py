@@ -1,0 +1,201 @@
+"""What is to be fitted: curves, an inlet, and the parameters with their limits."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.transport.least_squares import Minima, minimise
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.observed import Observed, rise_times_s
+from mariotte.analysis.transport.parameters import (
+    ALWAYS,
+    NO_EXCHANGE,
+    REACTIONS,
+    STORAGE,
+    Range,
+    lay_out,
+)
+from mariotte.analysis.transport.problem import Problem
+from mariotte.analysis.transport.response import FIT_TOLERANCE
+
+STORAGE_PER_DISCHARGE = "storage_per_discharge"
+"""As/Q, the name under which a storage area is held."""
+_RISE_SHARES = (0.1, 0.25, 0.5)
+_LONGEST_UNKNOWN_TRAVEL = 25.0
+"""In widths of the front, which is a Péclet number of about 1200."""
+_STIFFNESS = 1e3
+
+
+@dataclass(frozen=True)
+class Front:
+    """The first rise at a station, timed from that of the inlet or of the station above."""
+
+    early_s: float
+    """To a tenth of the peak."""
+    half_s: float
+    width_s: float
+    """As a standard deviation."""
+    clock_s: float
+    """The time of half rise."""
+
+
+class Task:
+    def __init__(
+        self,
+        observed: Sequence[Observed],
+        distances_m: Sequence[float],
+        inlet: Inlet,
+        free: Collection[str],
+        held: Sequence[Mapping[str, float]],
+        uniform: bool = False,
+    ) -> None:
+        self.observed, self.distances_m, self.inlet = observed, distances_m, inlet
+        self.free, self.held, self.uniform = free, held, uniform
+        self.weights = [1.0] * len(observed)
+        self.simple = len(observed) == 1 and {*free, *held[0]}.isdisjoint(REACTIONS)
+        tops_m = [0.0] * len(observed) if uniform else [0.0, *distances_m[:-1]]
+        self.lengths_m = [end - top for top, end in zip(tops_m, distances_m, strict=True)]
+        self.fronts = self._fronts()
+        ranges = [self._ranges(station) for station in range(len(observed))]
+        self.layout = lay_out(ranges, free, held[0], uniform)
+        self._problems: dict[tuple[int | None, bool], Problem] = {}
+
+    def problem(self, bins: int | None = None, rough: bool = False) -> Problem:
+        """On all the readings, or on this many bins at each station."""
+        if bins and all(len(each.time_s) <= bins for each in self.observed):
+            bins = None
+        if (bins, rough) not in self._problems:
+            pairs = zip(self.observed, self.weights, strict=True)
+            readings = [each.readings(weight, bins) for each, weight in pairs]
+            cutoff = 5 / self.fronts[0].width_s if rough else None
+            problem = Problem(self.layout, self.inlet, self.distances_m, readings, cutoff)
+            self._problems[bins, rough] = problem
+        return self._problems[bins, rough]
+
+    @property
+    def least_variance(self) -> float:
+        """Below this, residuals are the solver's error and not the probe's."""
+        pairs = zip(self.observed, self.weights, strict=True)
+        return (FIT_TOLERANCE * max(each.height * weight for each, weight in pairs)) ** 2
+
+    def fits_storage(self, station: int) -> bool:
+        slots = [self.layout.slots[station][name] for name in STORAGE]
+        return all(self.layout.lower[slot] < self.layout.upper[slot] for slot in slots) and (
+            STORAGE_PER_DISCHARGE not in self.held[station]
+        )
+
+    def bounds(self, dry: Sequence[Collection[int]]) -> tuple[Array, Array]:
+        """A row of lower and of upper limits for each set of reaches that get no storage."""
+        lower = self.layout.lower[None].repeat(len(dry), axis=0)
+        upper = self.layout.upper[None].repeat(len(dry), axis=0)
+        for row, stations in enumerate(dry):
+            for slots in (self.layout.slots[station] for station in stations):
+                for name, value in zip(STORAGE, (math.log(NO_EXCHANGE), 0.0), strict=True):
+                    lower[row, slots[name]] = upper[row, slots[name]] = value
+                if (slot := slots.get("storage_decay_per_s")) is not None:
+                    upper[row, slot] = lower[row, slot]
+        return lower, upper
+
+    def pins(self) -> Array:
+        """Stiff residuals that hold storage areas, which are products of two parameters."""
+        pins = []
+        stiffness = _STIFFNESS * math.sqrt(self.least_variance) / FIT_TOLERANCE
+        for slots, held in zip(self.layout.slots, self.held, strict=True):
+            if area := held.get(STORAGE_PER_DISCHARGE):
+                pin = np.zeros(len(self.layout.names) + 1)
+                pin[[slots["storage_ratio"], slots["velocity_m_s"], -1]] = 1, -1, -math.log(area)
+                pins.append(pin * stiffness)
+        return np.array(pins).reshape(-1, len(self.layout.names) + 1)
+
+    def descend(
+        self,
+        problem: Problem,
+        starts: Array,
+        dry: Sequence[Collection[int]],
+        *,
+        tolerance: float,
+        damping: float,
+        most_steps: int = 60,
+    ) -> Minima:
+        """From each start, with no storage in the reaches that ``dry`` lists for it."""
+        pins = self.pins()
+        for pin in pins:
+            starts = starts - np.outer(starts @ pin[:-1] + pin[-1], (pin[:-1] > 0) / pin[:-1].max())
+        return minimise(
+            problem.normal_equations,
+            starts,
+            *self.bounds(dry),
+            tolerance=tolerance,
+            damping=damping,
+            most_steps=most_steps,
+            floor=self.least_variance,
+            pins=pins[None].repeat(len(starts), axis=0) if len(pins) else None,
+        )
+
+    def _fronts(self) -> list[Front]:
+        fronts: list[Front] = []
+        above_s = _inlet_rise_times_s(self.inlet)
+        for observed in self.observed:
+            early_s, quarter_s, half_s = times_s = observed.rise_times_s(*_RISE_SHARES)
+            span_s = float(observed.time_s[-1] - observed.time_s[0])
+            width_s = min((half_s - early_s) / 1.28, (quarter_s - early_s) / 0.6)
+            width_s = width_s or span_s / len(observed.time_s)
+            if "start_s" in self.free and not fronts:
+                above_s = [early_s - 4 * width_s] * 3
+            elif times_s[-1] <= (above_s[0] if fronts else self.inlet.time_s[0]):
+                raise InputError(
+                    f"The curve at {observed.name} rises before the tracer can have reached it. "
+                    "Check the start time, the distances and the loggers' clocks."
+                )
+            travel_s = max(half_s - above_s[-1], width_s / 10)
+            early_travel_s = min(max(early_s - above_s[0], travel_s / 20), travel_s)
+            fronts.append(Front(early_travel_s, travel_s, min(width_s, travel_s * 4), half_s))
+            above_s = above_s if self.uniform else times_s
+        return fronts
+
+    def _ranges(self, station: int) -> dict[str, Range]:
+        """Wide enough for any stream that could have made this front."""
+        observed, front, held = self.observed[station], self.fronts[station], self.held[station]
+        length_m, rate = self.lengths_m[station], 1 / front.half_s
+        first = self.fronts[0]
+        earliest_s = first.clock_s - _LONGEST_UNKNOWN_TRAVEL * first.width_s
+        slow_or_fast = Range(1e-3 * rate, 300 * rate)
+        ranges = {
+            "amplitude": Range(1e-20, 1e20),
+            "velocity_m_s": Range(length_m * rate / 30, length_m / front.early_s * 30),
+            "dispersion_m2_s": Range(length_m**2 * rate * 2e-5, length_m**2 / front.early_s * 3),
+            "exchange_per_s": slow_or_fast,
+            "storage_ratio": Range(1e-3, 30.0),
+            "start_s": Range(earliest_s, first.clock_s, 5 * first.width_s),
+            "stop_s": Range(earliest_s, float(observed.time_s[-1]), 5 * first.width_s),
+            "background": Range(-math.inf, math.inf, observed.height),
+            "inflow_per_m": Range(0.0, 10 / length_m, 1 / length_m),
+            "decay_per_s": Range(0.0, 30 * rate, rate),
+            "storage_decay_per_s": Range(0.0, 300 * rate, rate),
+            "sorption_per_s": slow_or_fast,
+            "sorption_capacity": Range(1e-3, 300.0),
+            "benthic_uptake_per_s": slow_or_fast,
+            "benthic_release_per_s": slow_or_fast,
+        }
+        if "start_s" not in self.free:
+            stop = ranges["stop_s"]
+            ranges["stop_s"] = Range(float(self.inlet.time_s[0]), stop.upper, stop.unit)
+        return {
+            name: Range(held[name], held[name], limits.unit) if name in held else limits
+            for name, limits in ranges.items()
+            if name in ALWAYS or name in held or name in self.free
+        }
+
+
+def _inlet_rise_times_s(inlet: Inlet) -> list[float]:
+    excess = inlet.values if inlet.shape == "pulses" else inlet.values - inlet.background
+    peak = excess.max()
+    if not peak > 0:
+        raise InputError("The inlet never rises above its background. Check the upstream curve.")
+    if inlet.shape == "linear":
+        return rise_times_s(inlet.time_s, excess / peak, *_RISE_SHARES)
+    return [float(inlet.time_s[(excess >= share * peak).argmax()]) for share in _RISE_SHARES]

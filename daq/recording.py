@@ -1,7 +1,7 @@
 """What any source gives the analysis, be it a log or a logger's file."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.injection import Injection
@@ -14,9 +14,13 @@ class Recording:
     name: str
     format: str
     origin: datetime | None
-    """The record's own clock at time zero; None where the file counts elapsed time."""
+    """The record's own clock at time zero; None where the file gives no dates."""
     curves: tuple[Curve, ...]
     injection: Injection = field(default_factory=Injection)
     method: Method = field(default_factory=Method)
     notices: tuple[Notice, ...] = ()
     """What was assumed or left out in reading it."""
+    clock_only: bool = False
+    """The file has clock times but no dates, and time zero is its first midnight."""
+    utc_offset: timedelta | None = None
+    """Of a logger's clock, where its file says."""

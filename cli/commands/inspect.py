@@ -1,0 +1,40 @@
+"""``mariotte inspect``."""
+
+from pathlib import Path
+
+import click
+
+from mariotte.cli.layout import layout_options
+from mariotte.cli.options import json_option
+from mariotte.cli.output import print_json, working
+from mariotte.cli.source import open_source, signal_options, source_argument
+from mariotte.daq.files.layout import Layout, Signal
+
+
+@click.command("inspect")
+@source_argument
+@json_option
+@signal_options
+@layout_options
+def command(source: Path, as_json: bool, signal: Signal, layout: Layout) -> None:
+    """Show what is understood from a logger's file or a log.
+
+    It gives each station's column and readings, when the logger was in the stream, and the
+    releases that can be seen. The flags are for files that do not speak for themselves, and mean
+    the same in every command that takes a SOURCE.
+
+    \b
+    Examples:
+      mariotte inspect logger.csv
+      mariotte inspect gauging.xlsx --sheet Data --column E --interval "5 s"
+    """
+    from mariotte.cli.inspection import print_summary, summary_json
+    from mariotte.daq.files.windows import Timetable
+
+    with working(f"Reading {source.name}"):
+        timetable = Timetable(open_source(source, layout, signal))
+        summary = summary_json(timetable)
+    if as_json:
+        print_json(summary)
+    else:
+        print_summary(timetable)

@@ -1,0 +1,209 @@
+"""Which columns hold the curves, in what unit, and whether they are already compensated."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice
+from mariotte.analysis.species import species_named
+from mariotte.analysis.units import CONCENTRATION, parse_strength
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.table import Table
+from mariotte.daq.files.temperatures import temperatures_for
+from mariotte.daq.files.vendors import full_label, vendor_of
+
+CONDUCTIVITY = (
+    r"\b((sp|spec|specific|nlf|lf|actual|abs|raw)?cond(uctiv\w+|uctanc\w+)?|spc|sc|ect?|lf"
+    r"|leitf\w+|leitwert|conducibilit\w+|geleid\w+|(low|full|high) range)\b"
+)
+SPECIFIC = (
+    r"\b(sp|spc|sc|spcond|spec|specific|specificconduct\w+|spez\w*|sp[eé]cifique|espec[ií]fica"
+    r"|ect|25|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
+)
+RAW = r"\b(actual|abs|absolute|raw|un ?comp\w*|(not|non) comp\w*|(low|full|high) range( hobo)?)\b"
+_OTHER_THINGS = (
+    r"\b(tds|sal|salinity|resist\w+|background|ambient|flag|qf|qc|quality|std|sd|stdev|min|max"
+    r"|coef\w*|constant|serial|slope|offset|factor|error|id|rep)\b"
+)
+_TRACERS = r"\b(nacl|cl|chloride|br|bromide|li|rhodamine|rwt|fluorescein|uranine)\b"
+_LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
+"""µS/cm at which a HOBO's low range ends, by what its other range is called."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One series of readings, with a value for each row of the table."""
+
+    column: Column
+    name: str
+    values: Array
+    """µS/cm, or mg/L of ``species``; NaN where a row has none."""
+    temperature_c: Array | None
+    compensated: bool = True
+    species: str | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def conductivity_columns(table: Table) -> list[Column]:
+    def holds_conductivity(column: Column) -> bool:
+        label = full_label(table, column)
+        if column.kind != "number" or re.search(_OTHER_THINGS, _without_ids(column)):
+            return False
+        if labels.conductivity_scale(label):
+            return True
+        other_unit = bool(column.unit) and labels.is_unit(column.unit) and "25" not in column.unit
+        is_temperature = bool(re.search(r"\btemp(erature)?\b(?! co)", column.words))
+        return bool(re.search(CONDUCTIVITY, column.words)) and not (other_unit or is_temperature)
+
+    return list(filter(holds_conductivity, table.columns))
+
+
+def _without_ids(column: Column) -> str:
+    return labels.words(re.sub(r"\(LGR.*", "", column.label))
+
+
+def best_columns(table: Table) -> list[Column]:
+    """One column for each sensor: compensated before raw, and the range that suits the water."""
+    columns = conductivity_columns(table)
+    best = min(map(_rank, columns), default=0)
+    columns = [column for column in columns if _rank(column) == best]
+    ranges = {
+        name: [c for c in columns if f"{name} range" in c.words] for name in ("low", "full", "high")
+    }
+    wide = ranges["full"] + ranges["high"]
+    if len(ranges["low"]) == len(wide) == 1:
+        low, other = (table.parse(column).values for column in (*ranges["low"], *wide))
+        top = _LOW_RANGE_TOP["full" if ranges["full"] else "high"]
+        beyond = np.count_nonzero((other > top) | (np.isnan(low) & np.isfinite(other)))
+        return wide if beyond > 2 else ranges["low"]
+    return columns
+
+
+def _rank(column: Column) -> int:
+    if not _said_to_be_compensated(column.words):
+        return 3 if _said_to_be_compensated(column.words) is None else 4
+    if "full range sp cond nonlinear" in column.words:
+        return 0  # the column that NEON's own discharge code reads
+    return 2 if re.search(r"\bn ?lf", column.words) else 1
+
+
+def _said_to_be_compensated(words: str) -> bool | None:
+    if re.search(SPECIFIC, words) and not re.search(r"\b(un ?|not |non )comp", words):
+        return True
+    return False if re.search(RAW, words) else None
+
+
+def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
+    label = full_label(table, column)
+    numbers = table.parse(column)
+    notices = unreadable_notices(table, column, numbers.unreadable)
+    scale, species = _unit_of(table, column, signal.unit)
+    if species:
+        return Channel(column, label, numbers.values * scale, None, True, species, notices)
+    if not scale:
+        message = f"{label} has no unit and was read as µS/cm. If it is not, add --unit mS/cm."
+        notices += (Notice("unit_assumed", message),)
+    temperature_c, temperature_notices = temperatures_for(table, column, signal.temperature_column)
+    compensated, compensation_notices = _compensation(table, column, signal.compensated)
+    if not compensated:
+        notices += temperature_notices
+    values = np.round(numbers.values * (scale or 1.0), 9)
+    name = re.sub(r" *\(LGR S/N.*", "", label)
+    return Channel(
+        column, name, values, temperature_c, compensated, None, notices + compensation_notices
+    )
+
+
+def unreadable_notices(
+    table: Table, column: Column, unreadable: NDArray[np.bool_]
+) -> tuple[Notice, ...]:
+    rows = np.flatnonzero(unreadable)
+    if not len(rows):
+        return ()
+    example = table.cells(column)[rows[0]].decode(errors="replace")[:40]
+    message = (
+        f"Column {column.name} has text in place of a number in {len(rows)} of its rows, which "
+        f"were left out. The first is {example!r} on line {table.lines[rows[0]]}."
+    )
+    return (Notice("unreadable_values", message),)
+
+
+def given_unit(unit: str) -> tuple[float, str | None]:
+    """The size of a unit that a user typed, and the substance if it is a concentration."""
+    try:
+        strength = parse_strength(f"1 {unit}")
+    except InputError:
+        raise InputError(
+            f'{unit!r} is not a unit for a curve. Write it like "mS/cm", or name the substance, '
+            'as in "mg/L Cl".'
+        ) from None
+    return (strength, None) if isinstance(strength, float) else (strength.mg_l, strength.species)
+
+
+def _unit_of(table: Table, column: Column, given: str | None) -> tuple[float, str | None]:
+    """The size is 0 where nothing gives the unit."""
+    if given:
+        return given_unit(given)
+    label = full_label(table, column)
+    if scale := labels.conductivity_scale(label):
+        return scale, None
+    if re.search(CONDUCTIVITY, column.words):
+        return 0.0, None
+    if concentration := _concentration_in(label):
+        return concentration
+    if labels.is_unit(column.unit) or re.search(r"\b([mu]g ?l|pp[mb]|temp\w*)\b", column.words):
+        raise InputError(
+            f"Column {label} of {table.name} is not conductivity, so choose another with "
+            '--column, or say what it holds, as in --unit "mg/L Cl".'
+        )
+    return 0.0, None
+
+
+def _concentration_in(label: str) -> tuple[float, str] | None:
+    """From a label such as "Chloride (mg/L)" or "Cl_mgL"."""
+    unit = re.search(r"(?<![a-z])(?:([muμ]?g)[/_. ]?l|pp[mb])(?![a-z])", labels.fold(label))
+    if unit is None:
+        return None
+    size = CONCENTRATION.size_of(f"{unit[1]}/l" if unit[1] else unit[0], label)
+    named = labels.words(label).replace("na cl", "nacl")
+    substance = re.search(_TRACERS, named)
+    return (size, species_named(substance[0])) if substance else None
+
+
+def _compensation(
+    table: Table, column: Column, given: bool | None
+) -> tuple[bool, tuple[Notice, ...]]:
+    said = _said_to_be_compensated(_without_ids(column))
+    if given is False and said:
+        raise InputError(
+            f"Column {column.name} of {table.name} is already compensated, and --uncompensated "
+            "would do it twice. Leave it out, or choose a raw column with --column."
+        )
+    if given is not None or said is not None:
+        return bool(said if given is None else given), ()
+    if any(_said_to_be_compensated(_without_ids(c)) for c in conductivity_columns(table)):
+        return False, ()
+    vendor = vendor_of(table)
+    if vendor is None or vendor.plain_is_compensated is None:
+        return True, (compensation_assumed(column.name),)
+    if vendor.plain_is_compensated:
+        return True, ()
+    message = (
+        f"{column.name} was taken as not compensated, as is usual from {vendor.name}. If it is "
+        "already referred to 25 °C, add --compensated."
+    )
+    return False, (Notice("compensation_assumed", message),)
+
+
+def compensation_assumed(name: str) -> Notice:
+    return Notice(
+        "compensation_assumed",
+        f"The file does not say whether {name} is referred to 25 °C, and it was taken to be. "
+        "Add --uncompensated if it is raw, or --compensated to confirm.",
+    )

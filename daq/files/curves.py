@@ -1,0 +1,162 @@
+"""From a table to the curves in it."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice
+from mariotte.analysis.units import MICROSIEMENS
+from mariotte.daq.files.channels import Channel, best_columns, conductivity_columns, read_channel
+from mariotte.daq.files.grid import Indices
+from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.ordering import by_reading_number, in_time_order
+from mariotte.daq.files.stations import split_stations
+from mariotte.daq.files.table import Table
+from mariotte.daq.files.tagged import read_tagged, tagged_conductivity
+from mariotte.daq.files.timeline import Times
+from mariotte.daq.files.vendors import format_of, utc_offset
+from mariotte.daq.recording import Recording
+
+
+@dataclass(frozen=True)
+class _Series:
+    """What makes one curve to each station: the first of its channels that has readings there."""
+
+    channels: list[Channel]
+    times: Times
+
+
+def has_curves(table: Table, signal: Signal) -> bool:
+    """Raises InputError where a column that is asked for is not there."""
+    if signal.columns:
+        return (
+            "number" in [table.column(key).kind for key in signal.columns]
+            or not table.sheet.notices
+        )
+    return bool(
+        conductivity_columns(table) or tagged_conductivity(table) or _lone_column(table, signal)
+    )
+
+
+def _lone_column(table: Table, signal: Signal) -> list[str]:
+    """With --unit, the only column that could be meant need not be named."""
+    numeric = [column for column in table.columns if column.kind == "number"]
+    stamped = any(column.kind in ("datetime", "clock") for column in table.columns)
+    wanted = 1 if stamped or table.layout.interval_s else 2
+    return [numeric[-1].letter] if signal.unit and len(numeric) == wanted else []
+
+
+def recording_of(table: Table, signal: Signal, name: str) -> Recording:
+    series = list(_series(table, signal))
+    first = series[0].times
+    curves: list[Curve] = []
+    notices = list(table.notices)
+    if len(series) > 1 and not signal.columns:
+        names = ", ".join(each.channels[0].name for each in series)
+        message = f"Each of these was read as a station: {names}. To take only one, add --column."
+        notices.append(Notice("several_columns", message))
+    for each in series:
+        time_s = each.times.seconds
+        if first.origin and each.times.origin:
+            time_s = time_s + (each.times.origin - first.origin).total_seconds()
+        stations, station_notices = split_stations(table, time_s, signal.station_column)
+        notices += [*each.times.notices, *station_notices]
+        for station, rows in stations.items():
+            filled = (c for c in each.channels if np.isfinite(c.values[rows] + time_s[rows]).any())
+            if channel := next(filled, None):
+                curve, done = _curve(table, channel, rows, time_s, first)
+                column = _short_name(channel, series) if len(series) > 1 else ""
+                curves.append(
+                    dataclasses.replace(curve, name=f"{station} {column}".strip() or name)
+                )
+                notices += [*channel.notices, *done]
+    if not curves:
+        raise InputError(
+            f"Column {series[0].channels[0].name} of {table.name} has no readings with a time, so "
+            "choose another with --column."
+        )
+    return Recording(
+        name,
+        format_of(table),
+        first.origin,
+        tuple(curves),
+        notices=tuple(dict.fromkeys(notices)),
+        clock_only=first.clock_only,
+        utc_offset=utc_offset(table),
+    )
+
+
+def _series(table: Table, signal: Signal) -> Iterator[_Series]:
+    tagged = dict(tagged_conductivity(table))
+    columns = [table.column(key) for key in signal.columns] or best_columns(table) or list(tagged)
+    for column in dict.fromkeys(columns or map(table.column, _lone_column(table, signal))):
+        if column in tagged and not signal.unit:
+            channels = read_tagged(table, column, tagged[column], signal)
+        else:
+            channels = [read_channel(table, column, signal)]
+        yield _Series(channels, table.times(near=column))
+
+
+def _short_name(channel: Channel, series: list[_Series]) -> str:
+    """The column's name, or its letter where the name is long or is not its alone."""
+    name = channel.column.name
+    alike = [each for each in series if each.channels[0].column.name == name]
+    return name if len(alike) == 1 and len(name) <= 40 else channel.column.letter
+
+
+def _curve(
+    table: Table, channel: Channel, rows: Indices, time_s: Array, clock: Times
+) -> tuple[Curve, list[Notice]]:
+    notices = _untimed(table, rows[np.isfinite(channel.values[rows]) & np.isnan(time_s[rows])])
+    timed = rows[np.isfinite(time_s[rows])]
+    rows, times = _numbered(table, timed[np.isfinite(channel.values[timed])], time_s)
+    order, times, done = in_time_order(times, channel.values[rows], clock.origin)
+    rows = rows[order]
+    curve = Curve(
+        "",
+        times,
+        channel.values[rows],
+        unit="mg/L" if channel.species else MICROSIEMENS,
+        species=channel.species,
+        compensated=channel.compensated,
+        temperature_c=_temperature_at(rows, timed, time_s, channel.temperature_c),
+        column=channel.name,
+    )
+    return curve, notices + done
+
+
+def _numbered(table: Table, rows: Indices, time_s: Array) -> tuple[Indices, Array]:
+    """NEON shuffles its rows and cuts times to the minute, but keeps the logger's own count."""
+    for column in table.find(r"^measurement ?number$"):
+        numbers = table.parse(column).values
+        if np.isfinite(numbers[rows]).all():
+            rows = rows[np.lexsort((numbers[rows], time_s[rows]))]
+            return rows, by_reading_number(time_s[rows], numbers[rows])
+    return rows, time_s[rows]
+
+
+def _untimed(table: Table, rows: Indices) -> list[Notice]:
+    if not len(rows):
+        return []
+    message = (
+        f"{len(rows)} rows have a value but no time that can be read, and were left out. The "
+        f"first is line {table.lines[rows[0]]}."
+    )
+    return [Notice("unreadable_times", message)]
+
+
+def _temperature_at(
+    rows: Indices, timed: Indices, time_s: Array, temperature_c: Array | None
+) -> Array | None:
+    """From the same rows or, where temperature has rows of its own, from those around them."""
+    if temperature_c is None:
+        return None
+    if np.isfinite(temperature_c[rows]).any():
+        return temperature_c[rows]
+    known = timed[np.isfinite(temperature_c[timed])]
+    known = known[np.argsort(time_s[known])]
+    return np.interp(time_s[rows], time_s[known], temperature_c[known]) if len(known) else None

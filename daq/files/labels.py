@@ -1,0 +1,93 @@
+"""What the names and units at the head of a column say."""
+
+import re
+import unicodedata
+
+# A micro sign or a degree sign read in the wrong code page turns into one of several others.
+_MICRO = r"(?:micro ?|[âãî]?[uμµæ¼\ufffd?¦]|ï¿½|î1⁄4|¦ì|ƒê)"
+_CONDUCTIVITY_UNIT = re.compile(
+    rf"(?:(?<![a-z])|(?=[μµ]))(?P<prefix>{_MICRO}|milli ?|m|deci|d)?"
+    r"(?P<siemens>siemens|mhos?|s)"
+    r"(?:(?:\s*(?:/|per)\s*|[._·* -]*)(?P<length>centimet(?:er|re)|cm|met(?:er|re)|m))?(?![a-z])"
+)
+_TIME_WORDS = re.compile(
+    r"\b(date|time|datetime|timestamp|elapsed|datum|zeit|uhrzeit|zeitstempel|fecha|hora|heure"
+    r"|temps|tiempo|tijd|tid|dato|ora)\b"
+)
+_SECONDS_IN = {
+    r"ms|msec|milliseconds?": 1e-3,
+    r"s|secs?|seconds?|sekunden": 1.0,
+    r"mins?|minutes?|minuten": 60.0,
+    r"h|hrs?|hours?|stunden": 3600.0,
+    r"d|days?": 86400.0,
+}
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\W?(deg(rees?)?\.? ?|[øº°¡âo]+ ?)?[cfk]|celsius|fahrenheit|%.*|ts|rn|units?"
+    r"|[a-zμ]{1,4}\d?/[a-z]{1,3}\d?|[mdy]+[-/.]?[mdy]+[-/.]?[mdy]+|h+:?m+(:?s+)?"
+    r"|m?s|sec|seconds|min|minutes|h|hr|hours|[cm]?m|meters|ft|feet|m?v|volts?|pp[tmb]|psu|psi[ag]?"
+    r"|ntu\+?|fnu|rfu|kpa|m?bar|mmhg|cfs|[umμ]s|m?l|m?g"
+)
+
+
+def fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def words(label: str) -> str:
+    """A label as lower-case words: "fullRangeSpCond_1" gives "full range sp cond 1"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", label)
+    spaced = re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", spaced)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(fold(cell))) or (len(cell) < 8 and conductivity_scale(cell) != 0)
+
+
+def names_time(label: str) -> bool:
+    return bool(_TIME_WORDS.search(words(label)))
+
+
+def seconds_in_unit(label: str) -> float | None:
+    """The size of the unit of time that a label names."""
+    named = words(label).split()
+    for word in reversed(named):
+        for spellings, seconds in _SECONDS_IN.items():
+            if re.fullmatch(spellings, word):
+                return seconds
+    return None
+
+
+def conductivity_scale(label: str) -> float:
+    """µS/cm in the unit of conductivity that a label names; 0 where it names none."""
+    for match in _CONDUCTIVITY_UNIT.finditer(fold(label)):
+        prefix, length = (match["prefix"] or "").strip(), match["length"] or ""
+        if match["siemens"] == "s" and not _is_surely_siemens(match, label):
+            continue
+        if not prefix and length == "cm":
+            return 1.0  # a micro sign that was lost on the way
+        micro = {"": 1e6, "m": 1e3, "milli": 1e3, "d": 1e5, "deci": 1e5}.get(prefix, 1.0)
+        return micro / 100 if length.startswith("m") else micro
+    return 0.0
+
+
+def _is_surely_siemens(match: re.Match[str], label: str) -> bool:
+    """Tell a bare mS from milliseconds, and uS from "upstream"."""
+    if match["length"]:
+        return bool(match["prefix"]) or "/" in match[0]
+    return bool(re.search(r"(?<![A-Za-z])[um]S|[µμ][Ss]", label)) and bool(match["prefix"])
+
+
+def temperature_scale(label: str) -> str | None:
+    """ "c", "f" or "k", where a label names one of them."""
+    named = re.search(
+        r"(?:\b|deg|[øºâo])(c|f|k)\b|\b(c)elsius|\b(f)ahrenheit|\b(k)elvin", words(label)
+    )
+    return next(filter(None, named.groups())) if named else None
+
+
+def unit_in(label: str) -> str:
+    """The unit that a label carries in brackets or after a comma, else ""."""
+    label = re.sub(r"\((?:LGR S/N|SEN S/N|\d+\)).*", "", label)
+    found = re.findall(r"[(\[]([^()\[\]]*)[)\]]", label) or re.findall(r", *([^,]+)$", label)
+    return found[-1].strip() if found else ""

@@ -1,0 +1,93 @@
+"""Tables whose rows each say what their value is: WTW meters, and tidy exports.
+
+time; value; unit; mode
+10:49:00; 342; µS/cm; Cond
+"""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.results import Notice
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+from mariotte.daq.files.channels import Channel, compensation_assumed, unreadable_notices
+from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.table import Table
+from mariotte.daq.files.temperatures import celsius, temperatures_for
+
+_COMPENSATED = r"tref|nlf|specific|sp ?cond|\blin\b"
+_RAW = r"tc off|\bactual\b|\braw\b|^conductivity$"
+_FROM_20_TO_25 = 1.116
+"""The ratio of natural water's conductivity at 25 °C to that at 20 °C (ISO 7888)."""
+
+
+def unit_columns(table: Table) -> Iterator[tuple[Column, Column]]:
+    """Each column of numbers that has a column of units beside it."""
+    for value, unit in zip(table.columns, table.columns[1:], strict=False):
+        if value.kind == "number" and unit.kind == "text" and any(map(labels.is_unit, unit.sample)):
+            yield value, unit
+
+
+def tagged_conductivity(table: Table) -> list[tuple[Column, Column]]:
+    pairs = unit_columns(table)
+    return [pair for pair in pairs if any(map(labels.conductivity_scale, pair[1].sample))]
+
+
+def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> list[Channel]:
+    """The compensated rows, then the raw ones. A meter may change its unit from row to row."""
+    numbers = table.parse(value)
+    scales = _for_each_row(table, unit, labels.conductivity_scale)
+    values = np.round(np.where(scales > 0, numbers.values * scales, np.nan), 9)
+    notices = unreadable_notices(table, value, numbers.unreadable & (scales > 0))
+    at_20 = _rows_saying(table, r"tref ?20")
+    if at_20.any():
+        values[at_20] *= _FROM_20_TO_25
+        message = f"Readings referred to 20 °C were multiplied by {_FROM_20_TO_25} to give 25 °C."
+        notices += (Notice("reference_temperature", message),)
+    raw = _rows_saying(table, _RAW)
+    said = _rows_saying(table, _COMPENSATED) & ~raw
+    if signal.compensated is not None:
+        raw = np.where(said, False, not signal.compensated)
+    elif np.isfinite(values[~raw & ~said]).any():
+        notices += (compensation_assumed(value.name),)
+    temperature_c = _temperatures(table, value, signal)
+    return [
+        Channel(
+            value, value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices
+        )
+        for rows, state in ((~raw, True), (raw, False))
+    ]
+
+
+def _for_each_row(table: Table, column: Column, meaning: Callable[[str], float]) -> Array:
+    distinct, places = np.unique(table.cells(column), return_inverse=True)
+    return np.array([meaning(cell.decode(errors="replace")) for cell in distinct], float)[places]
+
+
+def _rows_saying(table: Table, pattern: str) -> NDArray[np.bool_]:
+    def says(cell: str) -> bool:
+        return bool(re.search(pattern, labels.fold(cell)))
+
+    rows = np.zeros(len(table), bool)
+    for column in table.columns:
+        if column.kind == "text" and any(map(says, column.sample)):
+            rows |= _for_each_row(table, column, says) > 0
+    return rows
+
+
+def _temperatures(table: Table, conductivity: Column, signal: Signal) -> Array | None:
+    if not signal.temperature_column:
+        for value, unit in unit_columns(table):
+            for scale in "cf":
+                rows = _for_each_row(table, unit, lambda cell, s=scale: _is_degrees(cell, s)) > 0
+                if rows.any():
+                    return np.where(rows, celsius(table.parse(value).values, scale), np.nan)
+    return temperatures_for(table, conductivity, signal.temperature_column)[0]
+
+
+def _is_degrees(cell: str, scale: str) -> bool:
+    return len(cell) < 8 and labels.temperature_scale(cell) == scale

@@ -1,0 +1,85 @@
+"""The water temperature that goes with a column of conductivity."""
+
+import re
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+from mariotte.daq.files.table import Table
+from mariotte.daq.files.vendors import full_label
+
+_NAMED = r"\b(\w*temp([eé]rat\w+)?|wtr|tw|wt)\b|^t\b"
+_NOT_WATER = (
+    r"\b(air|p ?temp|panel|batt\w*|baro\w*|internal|ref\w*|coef\w*|comp\w*|std|flag|cond\w*)\b"
+)
+_WARMEST_STREAM_C = 45.0
+
+
+def celsius(values: Array, scale: str | None) -> Array:
+    if scale == "f":
+        return (values - 32) / 1.8
+    return values - 273.15 if scale == "k" else values
+
+
+def temperatures_for(
+    table: Table, conductivity: Column, given: str | None
+) -> tuple[Array | None, tuple[Notice, ...]]:
+    """In °C for each row, with notices of what had to be assumed."""
+    if given:
+        columns = [table.column(given, "--temperature-column")]
+    else:
+        columns = [column for column in table.columns if _is_temperature(table, column)]
+    if not columns:
+        return None, ()
+    column = min(columns, key=lambda c: _remoteness(c, conductivity, table))
+    notices = []
+    if len(columns) > 1:
+        message = (
+            f"Of several temperatures, {column.name} was used to compensate {conductivity.name}. "
+            "For another, add --temperature-column."
+        )
+        notices.append(Notice("temperature_column", message))
+    try:
+        values = table.parse(column).values
+    except InputError:
+        if given:
+            raise
+        return None, ()
+    if not np.isfinite(values).any():
+        return None, ()
+    scale = labels.temperature_scale(re.sub(r"\(LGR.*", "", full_label(table, column)))
+    if scale is None:
+        middle = np.nanmedian(values)
+        scale = "k" if middle > 200 else "f" if middle > _WARMEST_STREAM_C else "c"
+        message = (
+            f"{column.name} has no unit and was read as °{scale.upper()}. If that is wrong, put "
+            "the unit in its name, or give --water-temperature."
+        )
+        notices.append(Notice("temperature_unit", message))
+    return celsius(values, scale), tuple(notices)
+
+
+def _is_temperature(table: Table, column: Column) -> bool:
+    label = full_label(table, column)
+    if column.kind != "number" or labels.conductivity_scale(label):
+        return False
+    if re.search(_NOT_WATER, column.words) or labels.names_time(label):
+        return False
+    if labels.seconds_in_unit(column.unit) or column.name == "t":
+        return False
+    return bool(re.search(_NAMED, column.words) or re.search(r"(?i)(°|deg) ?[cf]\b", label))
+
+
+def _remoteness(column: Column, conductivity: Column, table: Table) -> tuple[int, float]:
+    """A word in common, such as "upper", counts first, and then nearness in the table."""
+    shared = set(column.words.split()) & set(conductivity.words.split())
+    # Between two that are equally near, the side on which the table's first one lies decides.
+    first = next(
+        c for c in table.columns if c.words[:4] in (column.words[:4], conductivity.words[:4])
+    )
+    lean = 0.25 if first.words[:4] == conductivity.words[:4] else -0.25
+    return -len(shared), abs(column.index - conductivity.index - lean)

@@ -1,0 +1,117 @@
+"""Which of a table's columns hold its times."""
+
+import dataclasses
+import re
+from typing import TYPE_CHECKING
+
+from mariotte.analysis.errors import InputError
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+
+if TYPE_CHECKING:
+    from mariotte.daq.files.table import ColumnKey, Table
+
+_ELAPSED = r"^(t|s|secs?|seconds?|mins?|minutes?|h|hours?|epoch|unix)\b"
+_NOT_A_TIME = r"interval|fract|zone|offset|step"
+
+
+def is_packed(column: Column) -> str:
+    """The pattern, such as "hhmmss", of a column that packs a time or a date into one number."""
+    found = re.search(r"\b(hhmm(ss)?|(mmdd|ddmm)(yy){1,2}|(yy){1,2}mmdd)\b", column.words)
+    return found[0] if found and column.kind == "number" else ""
+
+
+def choose_time_columns(
+    table: "Table", key: "ColumnKey | None", near: Column | None
+) -> tuple[Column | None, Column]:
+    """The column of dates, if they stand apart, and the column of times."""
+    if isinstance(key, str) and "+" in key and not any(key in c.name for c in table.columns):
+        date, time = (table.column(part, "--time-column") for part in key.split("+", 1))
+        return date, time
+    time = table.column(key, "--time-column") if key else _likeliest(table, near)
+    if _is_dotted_clock(time):
+        time = dataclasses.replace(time, kind="clock")
+    if _is_date(time):
+        after = table.columns[time.index + 1 : time.index + 2]
+        return next(((time, c) for c in after if _is_clock(c) or _is_day_part(c)), (None, time))
+    dates = [c for c in table.columns if _is_date(c) and c.index != time.index]
+    dates += [c for c in table.columns[: time.index][-1:] if c.kind == "datetime"]
+    if dates and (_is_clock(time) or _is_day_part(time)):
+        return min(dates, key=lambda c: abs(c.index - time.index + 0.5)), time
+    return None, time
+
+
+def _is_dotted_clock(column: Column) -> bool:
+    """10.30.15 under "Time", as it is written in Finland and Denmark."""
+    named = labels.names_time(column.label) and not re.search(r"dat|fecha", column.words)
+    dotted = (re.fullmatch(r"\d\d?\.\d\d\.\d\d", cell) for cell in column.sample)
+    return column.kind == "date" and named and all(dotted)
+
+
+def _is_clock(column: Column) -> bool:
+    spreadsheet_zero = column.kind == "datetime" and column.sample[0].startswith(("1899", "1900"))
+    packed = is_packed(column).startswith("h")
+    return column.kind == "clock" or packed or spreadsheet_zero or _is_dotted_clock(column)
+
+
+def _is_day_part(column: Column) -> bool:
+    """A time that a spreadsheet has turned into a fraction of a day."""
+    fractions = (re.fullmatch(r"0([.,]\d+)?", cell) for cell in column.sample)
+    unitless = labels.seconds_in_unit(column.label) is None or "hh" in column.words
+    return column.kind == "number" and "time" in column.words and unitless and all(fractions)
+
+
+def _is_date(column: Column) -> bool:
+    if column.kind == "number":
+        day_numbers = all(re.fullmatch(r"[3-6]\d{4}", cell) for cell in column.sample)
+        return "y" in is_packed(column) or (day_numbers and column.words.startswith("date"))
+    if column.kind == "datetime":
+        return all(re.search(r"[ T](00?:00(:00)?|12:00:00 AM)$", cell) for cell in column.sample)
+    return column.kind == "date" and not _is_dotted_clock(column)
+
+
+def _is_elapsed(column: Column) -> bool:
+    named = labels.names_time(column.label) or bool(re.search(_ELAPSED, column.words))
+    if column.words[:2] == "t " and labels.seconds_in_unit(column.label) is None:
+        return False  # a temperature
+    if column.name == "T" and not column.unit:
+        return False
+    return column.kind == "number" and named and not re.search(_NOT_A_TIME, column.words)
+
+
+def _likeliest(table: "Table", near: Column | None) -> Column:
+    """A time column is one whose cells differ: a release time typed on each row is not."""
+
+    def variety(column: Column) -> int:
+        return len(set(column.sample))
+
+    stamped = [
+        c for c in table.columns if _is_clock(c) or (c.kind == "datetime" and not _is_date(c))
+    ]
+    elapsed = [c for c in table.columns if _is_elapsed(c) and not _is_date(c)]
+    dates = [c for c in table.columns if _is_date(c)]
+    for columns in (stamped, elapsed, dates):
+        most = max(map(variety, columns), default=0)
+        varied = [c for c in columns if variety(c) >= max(0.7 * most, min(2, len(table)))]
+        if varied:
+            return _beside(varied, near, table)
+    if stamped and len(stamped[0].sample) > 1:
+        return stamped[0]
+    raise InputError(
+        f"{table.name} has no column of times, so name one with --time-column, or give the time "
+        'between rows, as in --interval "5 s".'
+    )
+
+
+def _beside(times: list[Column], near: Column | None, table: "Table") -> Column:
+    """The first time column, or that of a later series which ``near`` belongs to."""
+    chosen = times[0]
+    for later in times[1:]:
+        between = table.columns[chosen.index + 1 : later.index]
+        if (
+            near
+            and later.index < near.index
+            and any(labels.conductivity_scale(c.label) or c.words == near.words for c in between)
+        ):
+            chosen = later
+    return chosen

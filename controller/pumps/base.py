@@ -44,7 +44,7 @@ class PumpSettings(PortSettings):
     @property
     def early_s(self) -> float:
         """How much sooner than asked the pump may stop, since a bound is rounded down."""
-        return 1.0
+        return 2.0
 
     def check_run(self, rate_m3_s: float, seconds: float) -> None:
         """Raise ``InputError`` if this pump cannot give this rate, or be bounded by this time."""

@@ -14,18 +14,13 @@ SLACK_S = 0.5
 """The time that commands spend on the wire. A bound this much too long is left as it is."""
 
 LAZY_SHARE = 0.25
-"""Where renewing costs a break in the flow, it waits until this share of the lease is used."""
+"""Where renewing may cost a break in the flow, it waits until this share of the lease is used."""
 
 
 def rounded_down(value: float, decimals: int = 0) -> float:
     """Never more than was asked, but for the last bits that a change of unit loses."""
     scale = 10.0**decimals
     return math.floor(value * scale + 1e-6) / scale
-
-
-def worth_renewing(left_s: float, wanted_s: float) -> bool:
-    """Whether a bound must be shortened, or has grown short enough to pay for a renewal."""
-    return not (1 - LAZY_SHARE) * wanted_s < left_s <= wanted_s + SLACK_S
 
 
 def checked_for_pump(settings: PumpSettings, rate_m3_s: float, seconds: float) -> None:

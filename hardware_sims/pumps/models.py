@@ -1,8 +1,17 @@
 """Every simulated pump, by the name of the driver that speaks to it."""
 
+from mariotte.hardware_sims.pumps.atlas_pmp import SimulatedAtlasPmp
+from mariotte.hardware_sims.pumps.masterflex import SimulatedMasterflex
+from mariotte.hardware_sims.pumps.modbus import SimulatedKamoer, SimulatedModbusPump
 from mariotte.hardware_sims.pumps.new_era import SimulatedNewEra
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
+from mariotte.hardware_sims.pumps.waveshare import SimulatedRelay
 
 PUMP_SIMULATORS: dict[str, type[SimulatedPump]] = {
     "new-era": SimulatedNewEra,
+    "atlas-pmp": SimulatedAtlasPmp,
+    "masterflex": SimulatedMasterflex,
+    "waveshare-relay": SimulatedRelay,
+    "modbus": SimulatedModbusPump,
+    "kamoer": SimulatedKamoer,
 }

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mariotte.analysis.units import FLOW
 from mariotte.hardware_sims.device import Device, Reply, Setup
 
 
@@ -36,6 +37,8 @@ class SimulatedPump(Device):
         super().__init__(setup)
         self.starts = 0
         """How often the motor has been set going from rest."""
+        self.hand_set_m3_s = FLOW.parse(setup.options.get("rate", "20 mL/min"))
+        """The release's rate, which a pump that is only switched has been set to by hand."""
         self.forward = True
         self._spell = _Spell(setup.now(), -math.inf)
         self._unasked = b""

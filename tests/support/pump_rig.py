@@ -13,6 +13,24 @@ from support.transcript import BusPort
 
 RATE = 20 * ML_PER_MIN
 
+LEAD_FLUID = {
+    "per_revolution": "0.8 mL",
+    "speed": {"holding": 3100, "step": "0.1 rpm"},
+    "timer": {"holding": 3109, "step": "0.1 s"},
+    "start": [{"holding": 3002, "value": 1}, {"holding": 3102, "value": 1}],
+    "stop": [{"holding": 3102, "value": 0}],
+    "running": {"holding": 3102},
+}
+KEYS = {
+    "new-era": {},
+    "atlas-pmp": {},
+    "masterflex": {"tubing": 16},
+    "waveshare-relay": {},
+    "modbus": LEAD_FLUID,
+    "kamoer": {"per_revolution": "0.8 mL"},
+}
+"""The least that each driver's table needs."""
+
 
 class Bucket:
     """Stands in for the stream, and measures what it is dosed with."""
@@ -38,20 +56,21 @@ class PumpRig:
         self.settings = self.driver_type.settings_type(port="rig", **keys)
         self.bus = Bus()
         self.port = BusPort(self.settings, self.bus)
-        self.now = self.port.now
         self.bucket = Bucket(self.now)
         setup = Setup(self.bucket, self.now, keys, frozenset(quirks), seed=seed, wire_now=self.now)
         self.sim = PUMP_SIMULATORS[driver](setup)
         self.bus.attach(self.sim)
         self.pump = self.driver_type(self.port, self.settings, self.now)
 
+    def now(self):
+        return self.port.now()
+
     def crash(self):
         """A new driver on a newly opened port, which knows nothing."""
         time_s = self.now()
-        self.port.say()
-        self.port.close()
-        self.port.open()
+        self.port = BusPort(self.settings, self.bus)
         self.port.time_s = time_s
+        self.port.discard()
         self.pump = self.driver_type(self.port, self.settings, self.now)
 
     def wait(self, seconds):

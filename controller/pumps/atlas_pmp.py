@@ -1,0 +1,207 @@
+"""Atlas Scientific EZO-PMP and EZO-PMP-L, over UART.
+
+The bounded command is ``DC,rate,minutes``. What a second one does to a run is not documented,
+so each renewal is read back, and falls back on a stop and a start.
+"""
+
+import re
+import time
+from collections.abc import Callable
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.units import ML_PER_MIN, format_pump_rate
+from mariotte.controller.pumps.base import PumpSettings, PumpStatus
+from mariotte.controller.pumps.bounds import POWER_CUT, rounded_down
+from mariotte.controller.pumps.timed import TimedPump
+from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.links.exchange import Exchange, Request
+from mariotte.daq.links.lines import LineLink
+from mariotte.daq.links.port import Port
+
+_TIMEOUT_S = 0.8
+_COMMAND_S = 0.3
+_LEAST_ML_MIN, _MOST_ML_MIN = 0.5, 750.0
+_VISIBLE_ML = 0.02
+_LEAST_MOTOR_VOLTS = 9.0
+_NUMBER = r"-?\d{1,9}(?:\.\d{1,9})?"
+_IDENTITY = r"\?I,([\w-]+),([\d.]+)"
+_NO_MOTOR_POWER = "its motor has no power"
+
+
+class AtlasPmpSettings(PumpSettings):
+    @property
+    def early_s(self) -> float:
+        return 30.0
+
+    def check_run(self, rate_m3_s: float, seconds: float) -> None:
+        if not _LEAST_ML_MIN <= rounded_down(rate_m3_s / ML_PER_MIN, 2) <= _MOST_ML_MIN:
+            raise InputError(
+                f"No EZO-PMP gives {format_pump_rate(rate_m3_s)}. "
+                "Choose a rate from 0.5 to 750 mL/min; the small pump holds about 45 at most."
+            )
+        if rounded_down(seconds) < 60:
+            raise InputError(
+                "An EZO-PMP runs for whole minutes. Give a lease and a release of 1 min or more."
+            )
+
+
+class _Replies(LineLink):
+    """A reply is its data line, if it has one, and *OK or *ER. Notices may come between."""
+
+    def __init__(self, port: Port) -> None:
+        super().__init__(port, rb"\r")
+        self.restarted = False
+        self._data = b""
+
+    def send(self, data: bytes) -> None:
+        self._data = b""
+        super().send(data)
+
+    def next_reply(self, deadline: float) -> bytes | None:
+        while (line := super().next_reply(deadline)) is not None:
+            line = line.upper()
+            if line in (b"*OK", b"*ER", b"*WA"):
+                data, self._data = self._data, b""
+                return data + line
+            if line.endswith((b"*RS", b"*RE")):
+                self.restarted = True
+            elif not line.startswith(b"*DONE"):
+                self._data = line
+            if self.port.now() > deadline > 0:
+                break
+        return None
+
+
+class AtlasPmp(TimedPump[AtlasPmpSettings]):
+    settings_type = AtlasPmpSettings
+
+    def __init__(
+        self, port: Port, settings: AtlasPmpSettings, now: Callable[[], float] = time.monotonic
+    ) -> None:
+        super().__init__(port, settings, now)
+        self._replies = _Replies(port)
+        self._exchange = Exchange(port, self._replies, "The EZO-PMP")
+        self._ceiling_ml_min = 0.0
+        self._ml_min = _LEAST_ML_MIN
+        self._flags_timed_runs = False
+        self._rested_at_ml: float | None = None
+
+    def connect(self) -> Identity:
+        self._quieten()
+        board, firmware = self._query("i", _IDENTITY).groups()
+        if not board.startswith("PMP"):
+            raise InstrumentError(
+                f"The board on {self.port.name} is an EZO-{board}, not a pump. Correct the port."
+            )
+        self._ceiling_ml_min = self._number("DC,?", r"\?MAXRATE,")
+        return Identity(f"Atlas EZO-{board}", firmware=firmware)
+
+    def run(self, rate_m3_s: float, seconds: float) -> float:
+        if rounded_down(rate_m3_s / ML_PER_MIN, 2) > self._ceiling_ml_min:
+            raise InstrumentError(
+                f"This EZO-PMP holds {self._ceiling_ml_min:g} mL/min at most. "
+                "Lower the rate, and mix a stronger injectate."
+            )
+        return super().run(rate_m3_s, seconds)
+
+    def status(self) -> PumpStatus:
+        status = super().status()
+        if self._number("PV,?", r"\?PV,") < _LEAST_MOTOR_VOLTS:
+            return PumpStatus(status.running, _NO_MOTOR_POWER)
+        return PumpStatus(status.running, POWER_CUT) if self._replies.restarted else status
+
+    def _bound_within(self, seconds: float) -> float:
+        return 60 * rounded_down(seconds / 60)
+
+    def _start(self, rate_m3_s: float, bound_s: float) -> float:
+        ml_min = rounded_down(rate_m3_s / ML_PER_MIN, 2)
+        command = f"DC,{ml_min:g},{bound_s / 60:.0f}"
+        if self._is_running():
+            self._seamless = self._replaces_run(command)
+            if self._seamless:
+                self._ml_min = ml_min
+                return ml_min * ML_PER_MIN
+            self._halt()
+        else:
+            self._refuse_dispensing_at_power_up()
+        self._ml_min, self._rested_at_ml, self._replies.restarted = ml_min, None, False
+        if refusal := self._dispense(command):
+            reason = _NO_MOTOR_POWER if refusal.startswith("*UV") else f"it answered {refusal}"
+            raise InstrumentError(f"The pump did not start: {reason}. Check its supply and rate.")
+        return ml_min * ML_PER_MIN
+
+    def _replaces_run(self, command: str) -> bool:
+        """A new run counts its volume from zero."""
+        before_ml = self._number("R")
+        return not self._dispense(command) and self._number("R") < before_ml and self._is_running()
+
+    def _dispense(self, command: str) -> str:
+        """Returns the pump's refusal, if any."""
+        reply = self._ask(command, "")
+        return "" if reply == "*OK" else reply
+
+    def _refuse_dispensing_at_power_up(self) -> None:
+        if self._query("Dstart,?", r"\?DSTART,([-*\d.,]+)")[1].strip("0.,"):
+            raise InstrumentError(
+                "This pump is set to dispense whenever it gets power, which no lease can bound. "
+                "Turn its Dstart setting off."
+            )
+
+    def _halt(self) -> None:
+        # A stray byte or a sleeping board loses the first X, and an idle pump may not answer it.
+        for _ in range(3):
+            self._tell("X")
+            if not self._ceiling_ml_min:
+                self._quieten()
+            if not self._is_running():
+                self._replies.restarted = False
+                return
+        raise InstrumentError("The pump does not obey the order to stop. Switch it off.")
+
+    def _is_running(self) -> bool:
+        request, flag = self._query("D,?", r"\?D,([-*\d.,]+),([01])").groups()
+        if flag == "1":
+            self._flags_timed_runs |= "*" not in request
+            return True
+        return not self._flags_timed_runs and self._count_moves()
+
+    def _count_moves(self) -> bool:
+        """The running flag is documented only for endless runs."""
+        first_ml = self._number("R")
+        if first_ml != self._rested_at_ml:
+            self.port.sleep(min(60 * _VISIBLE_ML / self._ml_min, 1.3))
+            if self._number("R") != first_ml:
+                return True
+        self._rested_at_ml = first_ml
+        return False
+
+    def _quieten(self) -> None:
+        """Acknowledgements on and streaming off. The first command may be lost or refused."""
+        for command in ("*OK,1", "*OK,1", "C,0"):
+            self._tell(command)
+
+    def _tell(self, command: str) -> None:
+        """For commands that may or may not be answered."""
+        self._replies.next_reply(0.0)  # notice a restart before the input is dropped
+        self._replies.send(f"{command}\r".encode())
+        deadline = self.port.now() + _COMMAND_S
+        heard = b""
+        while not re.search(rb"\*.*\r", heard) and self.port.now() < deadline:
+            heard += self.port.receive(deadline)
+
+    def _number(self, command: str, prefix: str = "") -> float:
+        return float(self._query(command, f"{prefix}({_NUMBER})")[1])
+
+    def _query(self, command: str, data: str) -> re.Match[str]:
+        for _ in range(2):  # a stray byte spoils one command
+            if found := re.fullmatch(rf"{data}\*OK", self._ask(command, data)):
+                return found
+        raise InstrumentError(f"The pump refused {command}. Check that it is an EZO-PMP.")
+
+    def _ask(self, command: str, data: str) -> str:
+        refusal = r"(?:\*[ -~]*)?\*(?:ER|WA)"
+        request = Request(
+            f"{command}\r".encode(), rf"{data}\*OK|{refusal}".encode(), command != "i"
+        )
+        fence = Request(b"i\r", rf"{_IDENTITY}\*OK|{refusal}".encode())
+        return self._exchange.ask(request, _TIMEOUT_S, fence).decode()

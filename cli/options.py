@@ -30,3 +30,6 @@ ANY_PATH = click.Path(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 force_option = click.option("--force", is_flag=True, help="Replace the output if it exists.")
+log_option = click.option(
+    "--log", type=ANY_PATH, help="The release's log.  [default: the release file's name, with .db]"
+)

@@ -48,6 +48,8 @@ class Channel:
         self._thread.start()
 
     def close(self) -> None:
+        if self._closing:
+            return
         self._closing = True
         self._key_file.unlink(missing_ok=True)
         if self._thread.is_alive():

@@ -10,14 +10,19 @@ _FAILURES_BEFORE_RECONNECT = 3
 
 class Contact:
     def __init__(
-        self, port: Port, connect: Callable[[], Identity], announce: Callable[[Identity], None]
+        self,
+        port: Port,
+        connect: Callable[[], Identity],
+        announce: Callable[[Identity], None],
+        neighbours: list["Contact"],
     ) -> None:
+        """``neighbours``: all on the same port, which this joins. They are lost together."""
         self._port = port
         self._connect = connect
         self._announce = announce
         self.connected = False
-        self.neighbours: list[Contact] = [self]
-        """All on the same port. They are lost together when it is."""
+        self._neighbours = neighbours
+        neighbours.append(self)
         self._failures = 0
 
     def open_port(self) -> None:
@@ -39,10 +44,10 @@ class Contact:
         if isinstance(error, InstrumentReset) or self._failures >= _FAILURES_BEFORE_RECONNECT:
             self.connected = False
         # On Windows an unplugged port can simply go dead, so long silence also earns a reopening.
-        all_silent = not any(contact.connected for contact in self.neighbours)
+        all_silent = not any(contact.connected for contact in self._neighbours)
         if isinstance(error, PortError) or (
             all_silent and self._failures % (2 * _FAILURES_BEFORE_RECONNECT) == 0
         ):
             self._port.close()
-            for contact in self.neighbours:
+            for contact in self._neighbours:
                 contact.connected = False

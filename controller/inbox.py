@@ -22,9 +22,10 @@ class Inbox(Generic[T]):
             self._items.append((self._stamp(), item))
         self._waiter.wake()
 
-    def take(self, wait_until_s: float) -> tuple[list[tuple[float, T]], float]:
+    def take(self, wait_until_s: float | None) -> tuple[list[tuple[float, T]], float]:
         """All that has come, each with its time; and a time later than theirs."""
-        self._waiter.wait_until(wait_until_s)
+        if wait_until_s is not None:
+            self._waiter.wait_until(wait_until_s)
         with self._lock:
             items, self._items = self._items, []
             return items, self._stamp()

@@ -186,12 +186,12 @@ class Machine:
     def _finish(self, time_s: float, pump_is_off: bool) -> tuple[list[Event], str]:
         events = self.halt(time_s, "finish")
         silent = self.setup.drives_pump and self.pump_silence
-        if self.may_be_flowing and silent and not pump_is_off:
-            raise InputError(
-                "The pump does not answer and may be running. Switch it off by hand, "
-                "then finish with --pump-is-off."
-            )
         self._finishing = True
+        if self.may_be_flowing and silent and not pump_is_off:
+            return events, (
+                "The pump does not answer and may be running, so the release cannot finish yet. "
+                "Switch the pump off by hand, then finish again, saying that it is off."
+            )
         if self.may_be_flowing and (silent or self.setup.pump == BOTTLE):
             events += self._flow(time_s, 0.0, {"estimated": True})
             return events, "Finishing. Make sure that no brine is flowing."
@@ -204,7 +204,7 @@ class Machine:
         return [_order(time_s, 0.0, limit), alarm(time_s, "limit", message)]
 
     def _lose_pump(self, time_s: float, trouble: str | None) -> list[Event]:
-        what = "has stopped by itself" if self.flowing_m3_s else "did not start"
+        what = "has stopped by itself" if self.flowing_m3_s else "did not confirm its start"
         message = f"The pump {what}. {trouble or 'Check it.'} It stays off until you start it."
         return [_order(time_s, 0.0, "pump fault"), alarm(time_s, "pump_stopped", message)]
 

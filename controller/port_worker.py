@@ -41,9 +41,11 @@ class PortWorker:
         self._closing = True
         self.wake()
 
-    @property
-    def is_alive(self) -> bool:
-        return self._thread.is_alive()
+    def join(self, seconds: float) -> None:
+        if self._thread.ident is None:
+            self.port.close()
+        else:
+            self._thread.join(max(0.0, seconds))
 
     def _run(self) -> None:
         try:
@@ -84,8 +86,6 @@ class PortWorker:
             self.pump.step()
 
     def _sleep(self, seconds: float) -> None:
-        if threading.current_thread() is not self._thread:
-            return
         until_s = self._clock.now() + seconds
         while self._clock.now() < until_s:
             stop_is_due = self.pump and self.pump.must_stop and self.pump.due_s <= self._clock.now()

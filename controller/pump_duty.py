@@ -43,6 +43,7 @@ class PumpDuty:
         self._stepped: tuple[int, bool] | None = None
         self._failures = 0
         self._trouble: str | None = None
+        self._last_stop: StopTime | None = None
         self._seen_s = running_at_s
         """When it was last known to run. None while it is known to be off."""
         self._bound_s = -math.inf
@@ -169,7 +170,7 @@ class PumpDuty:
     def _stop_time(self, by_us: bool) -> StopTime:
         now = self._now()
         if self._seen_s is None:
-            return StopTime(now, now, estimated=False)
+            return self._last_stop or StopTime(now, now, estimated=False)
         if self._bound_s < now:
             return StopTime(self._bound_s, self._bound_s, now - self._seen_s > _CHECK_EVERY_S * 2)
         if by_us:
@@ -179,6 +180,7 @@ class PumpDuty:
     def _report_off(self, order: PumpOrder, stopped: StopTime) -> None:
         self._report(PumpReport(order.number, False, stopped=stopped, trouble=self._trouble))
         self._seen_s, self._bound_s, self._trouble = None, -math.inf, None
+        self._last_stop = stopped
 
     def _report_silence(self, order: PumpOrder, trouble: str) -> None:
         self._failures += 1

@@ -5,7 +5,7 @@ import itertools
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,11 +24,26 @@ _CHANNEL = "(select id from channels where probe = ? and quantity = ?)"
 
 
 def is_log(path: Path) -> bool:
-    """True for any SQLite file; opening it says whether it is ours."""
+    """True for any SQLite file; opening it says whether it is ours.
+
+    Never call this on a log that this process has open: on POSIX, closing any handle to a file
+    drops all of the process's locks on it, SQLite's included.
+    """
     if not path.is_file():
         return False
     with path.open("rb") as file:
         return file.read(16) == b"SQLite format 3\0"
+
+
+def is_blank(path: Path) -> bool:
+    """True where a new log may be made: no file, or one whose making was cut short."""
+    if not path.exists() or (path.is_file() and path.stat().st_size == 0):
+        return True
+    if not is_log(path):
+        return False
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as connection:
+        return format_of(connection, path) == 0
+    return False
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:
@@ -147,8 +162,6 @@ def open_log(path: Path) -> Iterator[LogReader]:
     """Open a log for reading. Keep it short on a live log, which cannot be compacted meanwhile."""
     if not path.exists():
         raise InputError(f"There is no log at {path}. Check the name and the folder.")
-    if not is_log(path):
-        raise InputError(f"{path} is not a mariotte log. Give the .db file that `run` wrote.")
     try:
         # Not read-only: only a writable connection recovers a crashed log and tidies up after.
         with closing(sqlite3.connect(path, timeout=10, isolation_level=None)) as connection:
@@ -158,6 +171,9 @@ def open_log(path: Path) -> Iterator[LogReader]:
                 raise InputError(f"{path} holds no release yet. Start one with `mariotte run`.")
             yield LogReader(connection)
     except sqlite3.DatabaseError as error:
+        if path.is_dir() or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+            cure = "Give the .db file that `run` wrote."
+            raise InputError(f"{path} is not a mariotte log. {cure}") from error
         raise InputError(
             f"{path} cannot be read ({error}). Close other programs that have it open; "
             "if it is a copy, copy it again once the release has finished."

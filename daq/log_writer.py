@@ -97,7 +97,8 @@ class LogWriter:
 
 
 def _connect(path: Path, origin: datetime | None) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, timeout=5, isolation_level=None)
+    # The service opens it on one thread and then hands it to another for good.
+    connection = sqlite3.connect(path, timeout=5, isolation_level=None, check_same_thread=False)
     try:
         version = format_of(connection, path)
         connection.execute("pragma synchronous = full")

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from mariotte.analysis.units import MICROSIEMENS
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.species import Concentration, mass_ratio
+from mariotte.analysis.units import MICROSIEMENS, parse_strength
 
 Quantity = Literal[
     "specific_conductance",  # referred to 25 °C by the instrument
@@ -33,3 +35,16 @@ UNITS: dict[Quantity, str] = {
     "potential": "mV",
     **dict.fromkeys(SPECIES, "mg/L"),
 }
+
+
+def parse_reading(text: str, compensated: bool = True) -> tuple[Quantity, float]:
+    """A meter's reading as typed: "152 uS/cm", "14 mg/L Cl" or "0.3 mg/L NO3"."""
+    strength = parse_strength(text)
+    if not isinstance(strength, Concentration):
+        return "specific_conductance" if compensated else "conductivity", strength
+    species = strength.species
+    named: dict[str, Quantity] = {"NO3": "nitrate", "NH4": "ammonium", "NaCl": "chloride"}
+    quantity = named.get(species) or next((q for q in SPECIES if SPECIES[q] == species), None)
+    if quantity is None:
+        raise InputError(f"A log cannot hold {species}. Give one of: {', '.join(SPECIES)}.")
+    return quantity, strength.mg_l * mass_ratio(species, SPECIES[quantity])

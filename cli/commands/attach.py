@@ -1,0 +1,22 @@
+"""``mariotte attach``"""
+
+from pathlib import Path
+
+import click
+
+from mariotte.cli.options import ANY_PATH
+from mariotte.cli.screen import require_terminal, watch
+
+
+@click.command("attach")
+@click.argument("log", type=ANY_PATH)
+def command(log: Path) -> None:
+    """Open the screen of a running release.
+
+    Any number of screens may be attached, and closing one changes nothing.
+
+    \b
+        mariotte attach snake-den.db
+    """
+    require_terminal(f"Use `mariotte status {log}` instead.")
+    watch(log)

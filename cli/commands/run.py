@@ -1,0 +1,51 @@
+"""``mariotte run``"""
+
+from pathlib import Path
+
+import click
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.units import parse_duration
+from mariotte.cli.options import ANY_PATH, Typed, log_option
+from mariotte.cli.output import working
+
+
+@click.command("run")
+@click.argument("file", type=ANY_PATH)
+@log_option
+@click.option("--headless", is_flag=True, help="No screen: log in the foreground until finished.")
+@click.option(
+    "--start-after",
+    type=Typed("duration", parse_duration),
+    help="Start the injection by itself after this much background.",
+)
+def command(file: Path, log: Path | None, headless: bool, start_after: float | None) -> None:
+    """Run a release, or resume an unfinished one.
+
+    Logging begins at once, and the pump waits for your word. Closing the screen leaves the
+    release running. With --headless, Ctrl-C stops the pump and leaves the log to be resumed.
+
+    \b
+        mariotte run snake-den.toml
+        mariotte run snake-den.toml --headless --start-after "20 min"
+    """
+    from mariotte.controller.release_file import read_release_file
+
+    release = read_release_file(file)
+    log = log or file.with_suffix(".db")
+    if start_after is not None and release.setup.kind == "monitor":
+        raise InputError("A monitor release has nothing to start. Leave out --start-after.")
+    if headless:
+        from mariotte.cli.serving import serve_release
+
+        serve_release(release, log, start_after)
+        return
+
+    from mariotte.cli.launch import launch
+    from mariotte.cli.screen import require_terminal, watch
+
+    require_terminal("Add --headless.")
+    delay = [] if start_after is None else ["--start-after", f"{start_after} s"]
+    with working("Opening the ports"):
+        launch(["run", "--headless", "--log", str(log), *delay, "--", str(file)], log)
+    watch(log)

@@ -1,0 +1,43 @@
+"""Starting the service away from this terminal, so that it outlives the screen."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.controller.channel import NoService, ask
+from mariotte.controller.lock import runtime_file, sole_writer
+
+_START_PATIENCE_S = 60.0
+
+
+def launch(arguments: Sequence[str], log: Path) -> "subprocess.Popen[bytes]":
+    """Start ``mariotte ARGUMENTS``, and wait until it answers."""
+    with sole_writer(log):
+        output = runtime_file(log, ".out")
+    with output.open("wb") as file:
+        service = subprocess.Popen(
+            # -P: a file of the user's in this folder must not shadow a library.
+            [sys.executable, "-P", "-X", "utf8", "-m", "mariotte.cli", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=file,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0)
+            | getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+    give_up = time.monotonic() + _START_PATIENCE_S
+    while service.poll() is None and time.monotonic() < give_up:
+        try:
+            ask(log, {"command": "status"})
+        except NoService:
+            time.sleep(0.05)
+        else:
+            return service
+    service.terminate()
+    said = output.read_text(encoding="utf-8", errors="replace").strip().removeprefix("Error: ")
+    raise (InputError if service.returncode == 2 else MariotteError)(
+        said or "The service did not start. Run again with --headless to see why."
+    )

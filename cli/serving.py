@@ -1,0 +1,99 @@
+"""Running the service in this process, under its signals."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from types import FrameType
+
+import click
+
+from mariotte.analysis.errors import MariotteError
+from mariotte.cli.status_text import print_event, print_results
+from mariotte.controller.autopilot import DelayedStart
+from mariotte.controller.history import read_log
+from mariotte.controller.machine import Phase
+from mariotte.controller.release_file import ReleaseFile
+from mariotte.controller.remote import Remote
+from mariotte.controller.service import Service
+from mariotte.daq.records import Event
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+
+
+def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
+    """Run a service until it ends, printing its events. Any signal stops the pump."""
+    # Polls must not queue behind a fit for the interpreter.
+    sys.setswitchinterval(0.001)
+    events: SimpleQueue[Event] = SimpleQueue()
+    service = build(events.put)
+    received: list[str] = []
+    failures: list[BaseException] = []
+
+    def note(number: int, _: FrameType | None) -> None:
+        received.append("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
+
+    def run() -> None:
+        try:
+            service.run()
+        except BaseException as error:
+            failures.append(error)
+
+    before = {number: signal.signal(number, note) for number in _heeded_signals()}
+    # A frozen terminal blocks whoever prints, so that is neither the service nor this thread.
+    runner = threading.Thread(target=run, name="service")
+    printer = threading.Thread(target=_print, args=[events, service.origin, runner], daemon=True)
+    runner.start()
+    printer.start()
+    while runner.is_alive():
+        if received:
+            service.shut_down(received.pop())
+        runner.join(0.05)
+    printer.join(1.0)
+    for number, handler in before.items():
+        signal.signal(number, handler)
+    if failures:
+        raise _explained(failures[0])
+
+
+def _heeded_signals() -> list[signal.Signals]:
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    # Under nohup a hang-up is meant to be ignored.
+    return [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+
+
+def _print(events: SimpleQueue[Event], origin: datetime, runner: threading.Thread) -> None:
+    while runner.is_alive() or not events.empty():
+        try:
+            print_event(events.get(timeout=0.1), origin)
+        except Empty:
+            continue
+        except OSError:
+            return
+
+
+def _explained(error: BaseException) -> MariotteError:
+    if isinstance(error, MariotteError):
+        return error
+    traceback.print_exception(error)
+    return MariotteError(
+        "mariotte failed, and stopped the pump. The log is safe: run the same command to resume."
+    )
+
+
+def serve_release(release: ReleaseFile, log: Path, start_after_s: float | None) -> None:
+    autopilot = None if start_after_s is None else DelayedStart(start_after_s)
+    serve(lambda listener: Service(release, log, autopilot=autopilot, listener=listener))
+    print_outcome(log)
+
+
+def print_outcome(log: Path) -> None:
+    if Remote(log).status().phase is not Phase.FINISHED:
+        click.echo(f"The release is not finished. Run the same command to resume {log}.")
+        return
+    print_results(read_log(log))
+    click.echo(f"\nThe log is {log}.")

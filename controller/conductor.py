@@ -1,0 +1,165 @@
+"""Everything the service decides, apart from threads, ports and disks. Time is an input."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import jsonable
+from mariotte.analysis.states import Progress
+from mariotte.analysis.units import format_duration
+from mariotte.controller import entries
+from mariotte.controller.alarms import alarm
+from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, SetRate
+from mariotte.controller.ledger import Ledger
+from mariotte.controller.machine import Machine
+from mariotte.controller.orders import PumpReport
+from mariotte.controller.probe_duty import ProbeReport
+from mariotte.controller.probe_watch import ProbeWatch
+from mariotte.controller.release_file import ReleaseFile, longest_bound_s
+from mariotte.controller.setup import BOTTLE
+from mariotte.controller.signals import Signal, Signals
+from mariotte.controller.strength import Ceiling, held_rate
+from mariotte.daq.records import Event, Poll
+
+_PUMP_SILENCE_BEFORE_ALARM_S = 3.0
+
+
+class Conductor:
+    def __init__(
+        self,
+        release: ReleaseFile,
+        past: Iterable[Event],
+        now_s: float,
+        keep_event: Callable[[Event], Event],
+        keep_poll: Callable[[Poll], None],
+    ) -> None:
+        self.ledger = Ledger()
+        self.machine = Machine(release.pump.early_s if release.pump else 1.0)
+        self.watch = ProbeWatch(self.ledger, [probe.station for probe in release.probes], now_s)
+        self._release = release
+        self._keep_event = keep_event
+        self._keep_poll = keep_poll
+        self._signals = Signals(self.ledger)
+        limits = release.release
+        self._ceiling = limits.ceiling and Ceiling(limits.ceiling, limits.ceiling_duration)
+        self._baselines: dict[str, float] = {}
+        self._pump_heard_s = now_s
+        for event in past:
+            self._apply(event)
+
+    def record(self, events: Iterable[Event]) -> None:
+        for event in events:
+            kept = self._keep_event(event)
+            self._apply(kept)
+            if signal := self._signals.of(kept):
+                self._see(signal)
+            if kept.kind == "state" and kept.detail["withdrawn"]:
+                probe = kept.detail["probe"]
+                message = f"{probe} has left its plateau. {kept.detail['reason']}"
+                self.record([alarm(kept.time_s, "plateau_withdrawn", message, subject=probe)])
+
+    def describe(self, time_s: float) -> None:
+        """Put the release file on record, unless the log already has this very one."""
+        release = self._release
+        if release.text != self.ledger.release_file:
+            setup = Event(
+                time_s, "setup", {**jsonable(release.setup), "release_file": release.text}
+            )
+            stations = [Event(time_s, "station", jsonable(p.station)) for p in release.probes]
+            self.record([setup, *stations])
+
+    def note_gap(self, from_s: float, time_s: float, cause: str) -> None:
+        message = f"Nothing was logged for {format_duration(time_s - from_s)}: {cause}."
+        gap = Event(time_s, "gap", {"from_s": from_s, "cause": cause})
+        self.record([gap, alarm(time_s, "gap", message)])
+        self.watch.forgive(time_s)
+        self._pump_heard_s = time_s
+
+    def obey(self, time_s: float, command: Command) -> str:
+        """Returns the reply, or raises ``InputError`` to refuse."""
+        match command:
+            case Entry():
+                event, reply = entries.enter(time_s, command, self.ledger)
+                events = [event]
+            case Correct():
+                event, reply = entries.correct(time_s, command, self.ledger)
+                events = [event]
+            case Acknowledge():
+                events, reply = [Event(time_s, "acknowledge")], "Acknowledged."
+            case _:
+                if isinstance(command, SetRate):
+                    self._check_rate(command.rate_m3_s)
+                events, reply = self.machine.obey(time_s, command)
+        self.record(events)
+        return reply
+
+    def hear_probe(self, time_s: float, report: ProbeReport) -> None:
+        if poll := self.watch.poll_of(time_s, report):
+            self._keep_poll(poll)
+            if signal := self._signals.of(poll):
+                self._see(signal)
+
+    def hear_pump(self, time_s: float, report: PumpReport) -> None:
+        self.record(self.machine.hear(time_s, report))
+        if report.running is not None:
+            self._pump_heard_s = time_s
+        if report.uninvited:
+            message = "The pump was running with no order to, and is being stopped."
+            self.record([alarm(time_s, "pump_uninvited", message, urgent=True)])
+        if report.stop_unconfirmed or report.running is False:
+            trouble = f"STOP THE PUMP BY HAND: its stop is not confirmed. {report.trouble}"
+            self.follow(
+                time_s, "stop_unconfirmed", report.stop_unconfirmed and trouble, urgent=True
+            )
+        silent = time_s - self._pump_heard_s >= _PUMP_SILENCE_BEFORE_ALARM_S
+        self.follow(time_s, "pump_silent", silent and f"The pump does not answer. {report.trouble}")
+        if report.running is not None:
+            warning = report.running and report.trouble and f"The pump warns: {report.trouble}"
+            self.follow(time_s, "pump_warning", warning)
+
+    def tick(self, time_s: float, progress: Mapping[str, Progress]) -> None:
+        self.record(self.machine.tick(time_s))
+        self.record(self.watch.tick(time_s))
+        if self.ledger.setup.pump == BOTTLE:
+            overdue = self.machine.may_be_flowing and not self.machine.ordered_m3_s
+            trouble = overdue and "SHUT THE BOTTLE NOW, then say so with stop."
+            self.follow(time_s, "shut_bottle", trouble, urgent=True)
+        if hold := self._release.hold:
+            recent = list(self.watch.recent.get(hold.probe, ()))
+            if rate := held_rate(hold, time_s, self.ledger, recent, progress.get(hold.probe)):
+                self.record(self.machine.trim(time_s, rate))
+
+    def follow(
+        self, time_s: float, code: str, trouble: str | bool | None, urgent: bool = False
+    ) -> None:
+        """Keep an alarm in step with a condition: ``trouble`` is its message, or else false."""
+        message = trouble if isinstance(trouble, str) else None
+        self.record(self.ledger.alarms.follow(time_s, code, message, urgent=urgent))
+
+    def _apply(self, event: Event) -> None:
+        self.ledger.apply(event)
+        self.machine.apply(event)
+        if event.kind == "baseline":
+            self._baselines[event.detail["probe"]] = event.detail["level"]
+
+    def _check_rate(self, rate_m3_s: float) -> None:
+        pump = self._release.pump
+        if pump and not pump.adjustable:
+            raise InputError("This pump's rate is set by hand. Measure it, and enter a rate check.")
+        if pump:
+            pump.check_run(rate_m3_s, longest_bound_s(pump, self._release.release, rate_m3_s))
+
+    def _see(self, signal: Signal) -> None:
+        self.watch.saw(signal)
+        if not self._ceiling or not self.machine.ordered_m3_s:
+            return
+        time_s, probe = signal.time_s, signal.probe
+        station = self.ledger.stations[probe]
+        if probe not in self._baselines:
+            level = self.watch.levels()[probe]
+            self.record([Event(time_s, "baseline", {"probe": probe, "level": level})])
+            if not self._ceiling.can_watch(signal, station):
+                message = f"{probe} reads {signal.quantity}, so it cannot watch the ceiling."
+                self.record([alarm(time_s, "ceiling_unwatched", message, subject=probe)])
+        if self._ceiling.exceeded(signal, station, self._baselines[probe]):
+            message = f"{probe} has stayed above the ceiling, so the injection must stop."
+            self.record([*self.machine.halt(time_s, "ceiling"), alarm(time_s, "ceiling", message)])

@@ -1,0 +1,253 @@
+"""The service: the only owner of the ports, the pump and the log.
+
+Workers and operators put news in one inbox. One loop hands it to the conductor, commits what
+follows, and only then passes the pump its order and the operator a reply.
+"""
+
+import dataclasses
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.controller.alarms import alarm
+from mariotte.controller.analyst import Analyst
+from mariotte.controller.autopilot import Autopilot
+from mariotte.controller.channel import Channel, Message
+from mariotte.controller.clock import Clock, RealClock
+from mariotte.controller.commands import Command, Finish, Refit, Stop, command_from_json
+from mariotte.controller.conductor import Conductor
+from mariotte.controller.inbox import Inbox
+from mariotte.controller.journal import Journal, Listener, past_of
+from mariotte.controller.laptop import LaptopWatch
+from mariotte.controller.lock import sole_writer
+from mariotte.controller.machine import Phase
+from mariotte.controller.orders import PumpReport
+from mariotte.controller.probe_duty import ProbeReport
+from mariotte.controller.release_file import ReleaseFile
+from mariotte.controller.rig import Introduction, News, Rig
+from mariotte.controller.setup import BOTTLE
+from mariotte.controller.status import Status, status_of
+from mariotte.daq.records import Event
+
+_SLEEP_IS_LONGER_THAN_TICKS = 20
+_REPLY_PATIENCE_S = 8.0
+
+
+@dataclass(frozen=True)
+class _Request:
+    command: Command | None
+    """None asks for the status."""
+    reply: Future[Message] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class _Shutdown:
+    reason: str
+
+
+_Item = News | Event | _Request | _Shutdown
+
+
+class Service:
+    """Runs one release. ``run`` blocks; ``shut_down`` may be called from any other thread."""
+
+    def __init__(
+        self,
+        release: ReleaseFile,
+        log: Path,
+        *,
+        clock: Clock | None = None,
+        autopilot: Autopilot | None = None,
+        listener: Listener | None = None,
+    ) -> None:
+        """``listener`` is shown each event once it is on record."""
+        self._release = release
+        self._autopilot = autopilot
+        self._laptop = LaptopWatch()
+        self._ending: str | None = None
+        with ExitStack() as stack:
+            stack.enter_context(sole_writer(log))
+            self._past = past = past_of(log, release)
+            self.origin = past.origin
+            self._clock = clock or RealClock(past.now_s(release.speed), release.speed)
+            self._inbox: Inbox[_Item] = Inbox(self._clock)
+            self._rig = Rig(release, self._clock, self._inbox.put)
+            stack.callback(self._rig.close)
+            if not past.has_run:
+                # A resumed release must get hold of whatever it can, so it goes on regardless.
+                self._rig.open_ports()
+            self._channel = Channel(log, self._answer)
+            stack.callback(self._channel.close)
+            self._analyst = Analyst(log, self._clock, self._inbox.put, past.end_s)
+            stack.callback(self._analyst.fitter.close)
+            self._journal = Journal(log, past, self._analyst.feed, listener)
+            stack.callback(self._journal.close)
+            self._conductor = Conductor(
+                release,
+                past.events,
+                self._clock.now(),
+                self._journal.keep_event,
+                self._journal.keep_poll,
+            )
+            self._cleanup = stack.pop_all()
+
+    def run(self) -> None:
+        """Serve until finished or shut down. Every way out stops the pump first."""
+        with self._cleanup:
+            try:
+                self._begin()
+                self._serve()
+            except BaseException as error:
+                self._ending = f"internal error: {error!r}"
+                raise
+            finally:
+                self._end()
+
+    def shut_down(self, reason: str) -> None:
+        """Stop the pump and leave, with the log unfinished so that it can be resumed."""
+        self._inbox.put(_Shutdown(reason))
+        self._rig.halt()
+
+    def _begin(self) -> None:
+        conductor, past, now_s = self._conductor, self._past, self._clock.now()
+        conductor.describe(now_s)
+        conductor.record([Event(now_s, "service_started", {"version": self._journal.version})])
+        if past.has_run:
+            conductor.note_gap(past.end_s, now_s, "mariotte was not running")
+        self._save(now_s)
+        running_at_s = past.end_s if conductor.machine.may_be_flowing else None
+        self._rig.start(conductor.machine.order, running_at_s)
+        self._analyst.start()
+        self._laptop.start()
+        self._channel.open()
+
+    def _serve(self) -> None:
+        conductor, tick_s = self._conductor, self._clock.tick_s
+        last_s = self._clock.now()
+        while not self._ending:
+            items, now_s = self._inbox.take(last_s + tick_s)
+            first_s = items[0][0] if items else now_s
+            if first_s - last_s > _SLEEP_IS_LONGER_THAN_TICKS * tick_s:
+                conductor.note_gap(last_s, first_s, "the laptop slept")
+            last_s = now_s
+            replies = [(item, self._handle(time_s, item)) for time_s, item in items]
+            self._look_around(now_s)
+            self._save(now_s)
+            self._rig.assign(conductor.machine.order)
+            for item, reply in replies:
+                if isinstance(item, _Request):
+                    self._reply(item, reply, now_s)
+            if conductor.machine.phase is Phase.FINISHED:
+                self._ending = "finished"
+
+    def _handle(self, time_s: float, item: _Item) -> str | InputError | None:
+        conductor = self._conductor
+        match item:
+            case ProbeReport():
+                conductor.hear_probe(time_s, item)
+            case PumpReport():
+                conductor.hear_pump(time_s, item)
+            case Introduction(name, identity):
+                conductor.record(conductor.watch.identify(time_s, name, identity))
+            case Event():
+                conductor.record([item])
+            case _Shutdown(reason):
+                self._ending = self._ending or reason
+                conductor.record(conductor.machine.halt(time_s, reason))
+            case _Request(command) if command:
+                return self._obey(time_s, command)
+            case BaseException():
+                raise item
+        return None
+
+    def _obey(self, time_s: float, command: Command) -> str | InputError:
+        if self._ending:
+            return InputError("The service is closing. Resume it with `mariotte run`.")
+        if isinstance(command, Refit):
+            self._analyst.refit()
+            return "Refitting."
+        try:
+            return self._conductor.obey(time_s, command)
+        except InputError as refusal:
+            return refusal
+
+    def _look_around(self, now_s: float) -> None:
+        conductor = self._conductor
+        command = self._autopilot and self._autopilot(now_s, conductor.machine, conductor.ledger)
+        if command and isinstance(refusal := self._obey(now_s, command), InputError):
+            message = f"The timed {command.word} failed. {refusal}"
+            conductor.record([alarm(now_s, "timed_command", message)])
+        conductor.tick(now_s, self._analyst.progress)
+        conductor.follow(now_s, "battery", self._laptop.trouble)
+
+    def _save(self, now_s: float) -> None:
+        self._journal.commit()
+        self._conductor.follow(now_s, "log_unwritable", self._journal.trouble)
+
+    def _reply(self, request: _Request, reply: str | InputError | None, now_s: float) -> None:
+        if isinstance(reply, InputError):
+            request.reply.set_exception(reply)
+        else:
+            request.reply.set_result({"reply": reply} if reply else self._status(now_s).to_json())
+
+    def _status(self, now_s: float) -> Status:
+        conductor, analyst = self._conductor, self._analyst
+        latest = {name: signals[-1] for name, signals in conductor.watch.recent.items()}
+        status = status_of(
+            conductor.ledger, conductor.machine, self.origin, now_s, latest, analyst.progress
+        )
+        return dataclasses.replace(
+            status,
+            live=True,
+            results=analyst.fitter.results or status.results,
+            fitting=analyst.fitter.fitting,
+            readings=self._journal.readings,
+            laptop=self._laptop.laptop,
+        )
+
+    def _answer(self, message: Message) -> Message:
+        """Runs on the channel's threads."""
+        request = _Request(None if message == {"command": "status"} else command_from_json(message))
+        self._inbox.put(request)
+        if isinstance(request.command, Stop | Finish):
+            self._rig.halt()
+        try:
+            return request.reply.result(_REPLY_PATIENCE_S)
+        except TimeoutError:
+            raise MariotteError("The service is held up. Check the pump by eye.") from None
+
+    def _end(self) -> None:
+        conductor, reason = self._conductor, self._ending or "stopped"
+        self._inbox.close()
+        self._inbox.put(_Shutdown(reason))
+        pump_is_off = self._rig.close()
+        self._laptop.close()
+        self._channel.close()
+        self._drain()
+        finished = conductor.machine.phase is Phase.FINISHED
+        self._analyst.close(None if finished else 1.0)
+        self._drain()
+        if finished:
+            self._analyst.conclude()
+            self._drain()
+            return
+        conductor.record([Event(self._drain(), "service_stopped", {"reason": reason})])
+        self._journal.commit(insist=True)
+        if self._release.setup.pump == BOTTLE and conductor.machine.may_be_flowing:
+            raise MariotteError(
+                "THE BOTTLE IS STILL OPEN, and nothing is logging. Shut it, or resume."
+            )
+        if not pump_is_off:
+            raise MariotteError("STOP THE PUMP BY HAND: its stop was not confirmed.")
+
+    def _drain(self) -> float:
+        items, now_s = self._inbox.take(None)
+        for time_s, item in items:
+            if not isinstance(item, BaseException):
+                reply = self._handle(time_s, item)
+                if isinstance(item, _Request):
+                    self._reply(item, reply, now_s)
+        self._journal.commit(insist=True)
+        return now_s

@@ -1,0 +1,168 @@
+"""How a release stands at one moment: all that a screen needs, bar the curves themselves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+from mariotte.analysis.results import jsonable
+from mariotte.analysis.states import Progress, State
+from mariotte.controller.alarms import Alarm
+from mariotte.controller.ledger import Ledger
+from mariotte.controller.machine import Machine, Phase
+from mariotte.controller.setup import Setup
+from mariotte.controller.signals import Signal
+from mariotte.daq.records import Event
+
+
+@dataclass(frozen=True)
+class ProbeStatus:
+    name: str
+    driver: str | None
+    distance_m: float | None
+    state: State | None
+    since_s: float | None
+    """When that state was announced."""
+    value: float | None = None
+    unit: str | None = None
+    age_s: float | None = None
+    """Of the last good reading."""
+    progress: Progress | None = None
+
+
+@dataclass(frozen=True)
+class PumpView:
+    driver: str
+    state: Literal["off", "starting", "running", "stopping"]
+    confirmed: bool
+    """The pump has been read back since the last order."""
+    answering: bool
+    rate_m3_s: float
+    """While off, what the next start will give."""
+    pumped_m3: float
+    left_m3: float | None
+    empty_in_s: float | None
+    """Pumping time until the reservoir is empty."""
+    limit_in_s: float | None
+    """Pumping time until ``max_duration``."""
+
+
+@dataclass(frozen=True)
+class Results:
+    time_s: float
+    """Of the last reading that went into them."""
+    analysis: dict[str, Any]
+    """As ``analyze --json`` gives it."""
+    fitted: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
+    """Each station's fitted curve, as times and levels."""
+
+
+@dataclass(frozen=True)
+class Laptop:
+    battery_percent: float | None = None
+    charging: bool = False
+    kept_awake: bool = False
+
+
+@dataclass(frozen=True)
+class Status:
+    """Times are seconds from ``origin``."""
+
+    setup: Setup
+    phase: Phase
+    origin: datetime | None
+    now_s: float
+    start_s: float | None
+    stop_s: float | None
+    pump: PumpView | None
+    probes: tuple[ProbeStatus, ...]
+    alarms: tuple[Alarm, ...]
+    book: tuple[Event, ...]
+    """Entries, pump steps and slugs in time order, as corrected."""
+    results: Results | None = None
+    live: bool = False
+    """A service is running. Without one, this is how the log ends."""
+    fitting: bool = False
+    readings: int = 0
+    """How many are safely in the log."""
+    laptop: Laptop | None = None
+
+    def clock(self, time_s: float) -> datetime | None:
+        return self.origin and self.origin + timedelta(seconds=time_s)
+
+    def to_json(self) -> dict[str, Any]:
+        return {**jsonable(self), "origin": self.origin and self.origin.isoformat()}
+
+
+def status_of(
+    ledger: Ledger,
+    machine: Machine,
+    origin: datetime | None,
+    now_s: float,
+    signals: Mapping[str, Signal],
+    progress: Mapping[str, Progress],
+) -> Status:
+    """The part of the status that a live run, a replay and a closed log have in common."""
+    injection = ledger.injection.known_at(now_s)
+    last = ledger.result
+    return Status(
+        setup=ledger.setup,
+        phase=machine.phase,
+        origin=origin,
+        now_s=now_s,
+        start_s=injection.start_s,
+        stop_s=injection.stop_s,
+        pump=_pump(machine, now_s),
+        probes=tuple(
+            _probe(ledger, name, now_s, signals.get(name), progress.get(name))
+            for name in ledger.stations
+        ),
+        alarms=ledger.alarms.showing,
+        book=tuple(sorted(ledger.book.values(), key=lambda entry: entry.time_s)),
+        results=last and Results(last.time_s, last.detail["analysis"], last.detail["fitted"]),
+    )
+
+
+def _probe(
+    ledger: Ledger, name: str, now_s: float, signal: Signal | None, progress: Progress | None
+) -> ProbeStatus:
+    station, changes = ledger.stations[name], ledger.states.get(name)
+    return ProbeStatus(
+        name=name,
+        driver=station.driver,
+        distance_m=station.distance_m,
+        state=changes[-1].state if changes else None,
+        since_s=changes[-1].time_s if changes else None,
+        value=signal.value if signal else None,
+        unit=signal.unit if signal else None,
+        age_s=max(0.0, now_s - signal.time_s) if signal else None,
+        progress=progress,
+    )
+
+
+def _pump(machine: Machine, now_s: float) -> PumpView | None:
+    if machine.setup.pump is None:
+        return None
+    state: Literal["off", "starting", "running", "stopping"]
+    if machine.ordered_m3_s:
+        state = "running" if machine.flowing_m3_s else "starting"
+    else:
+        state = "stopping" if machine.may_be_flowing else "off"
+    rate_m3_s = machine.flowing_m3_s or machine.rate_m3_s
+    left_m3 = machine.allowance.volume_left_m3(now_s)
+    return PumpView(
+        driver=machine.setup.pump,
+        state=state,
+        confirmed=machine.order.confirmed,
+        answering=not (machine.setup.drives_pump and machine.pump_silence),
+        rate_m3_s=rate_m3_s,
+        pumped_m3=machine.allowance.pumped_m3(now_s),
+        left_m3=_finite(left_m3),
+        empty_in_s=_finite(left_m3 / rate_m3_s),
+        limit_in_s=_finite(machine.allowance.duration_left_s(now_s)),
+    )
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,103 @@
+"""Events and their times in words, for the terminal, the screen and the report."""
+
+import re
+from datetime import datetime, timedelta
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import figures
+from mariotte.analysis.species import Mass
+from mariotte.analysis.units import format_pump_rate, parse_duration
+from mariotte.daq.quantities import UNITS
+from mariotte.daq.records import Event
+
+_BEFORE_LOGGING_S = 3600.0
+
+
+def clock_time(origin: datetime | None, time_s: float) -> str:
+    """The time of day; or hours, minutes and seconds where the record has no clock."""
+    if origin is not None:
+        return f"{origin + timedelta(seconds=time_s):%H:%M:%S}"
+    minutes, seconds = divmod(round(abs(time_s)), 60)
+    return f"{'-' if time_s < 0 else ''}{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+
+
+def parse_past_time(text: str, origin: datetime | None, now_s: float) -> float:
+    """Seconds from the origin, for "5 min ago" or the last time that the clock read "14:05"."""
+    if text.strip().lower().endswith(" ago"):
+        return now_s - parse_duration(text.strip()[:-4])
+    found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", text.strip())
+    if not found:
+        raise InputError(f'{text!r} is not a time. Write it like "14:05" or "5 min ago".')
+    typed_s = int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3] or 0)
+    if origin is None:
+        return typed_s
+    midnight = origin.replace(hour=0, minute=0, second=0, microsecond=0)
+    time_s = now_s - (now_s + (origin - midnight).total_seconds() - typed_s) % 86400
+    if time_s < -_BEFORE_LOGGING_S:
+        raise InputError(f"{text} is not within this release. Give the time on a 24-hour clock.")
+    return time_s
+
+
+def printable(text: str) -> str:
+    """Users' text with nothing in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def describe(event: Event) -> str | None:
+    """One line, or None for bookkeeping that nobody needs to read."""
+    words = _of_book(event) or _of_service(event)
+    return words and printable(words)
+
+
+def _of_book(event: Event) -> str | None:
+    detail = event.detail
+    place = f" at {detail['distance_m']:g} m" if detail.get("distance_m") is not None else ""
+    match event.kind:
+        case "pump" if detail["rate_m3_s"]:
+            return f"Injecting {format_pump_rate(detail['rate_m3_s'])}"
+        case "pump":
+            return "Injection stopped" + (" (time estimated)" if detail.get("estimated") else "")
+        case "slug":
+            return f"Slug of {Mass(**detail['mass'])} poured"
+        case "note":
+            return f"Note: {detail['text']}"
+        case "sample":
+            label = f" ({detail['label']})" if detail["label"] else ""
+            return f"Sample {detail['number']}{place}{label}"
+        case "rate_check":
+            return f"Rate check: {format_pump_rate(detail['volume_m3'] / detail['seconds'])}"
+        case "handheld":
+            meter = detail["probe"] or "Handheld meter"
+            return f"{meter}{place}: {detail['value']:g} {UNITS[detail['quantity']]}"
+        case "transect":
+            depths = detail["depths_m"]
+            depth = f", {figures(sum(depths) / len(depths))} m deep on average" if depths else ""
+            return f"Transect{place}: {figures(detail['width_m'])} m wide{depth}"
+        case "plateau_mark":
+            return f"Plateau marked by the operator at {detail['probe'] or 'every probe'}"
+    return None
+
+
+def _of_service(event: Event) -> str | None:
+    detail = event.detail
+    match event.kind:
+        case "state":
+            return f"{detail['probe']}: {detail['state']}. {detail['reason']}"
+        case "phase" if detail["phase"] == "finished":
+            return "Release finished"
+        case "alarm":
+            return f"ALARM: {detail['message']}"
+        case "alarm_over":
+            return f"Alarm over: {detail['code'].replace('_', ' ')} {detail['subject']}".rstrip()
+        case "instrument":
+            serial = f", serial number {detail['serial']}" if detail["serial"] else ""
+            return f"{detail['name']}: connected to {detail['model']}{serial}"
+        case "refill":
+            return f"Reservoir refilled to {figures(detail['volume_m3'] * 1000)} L"
+        case "correction":
+            return f"Entry {detail['entry']} {'struck out' if detail['void'] else 'corrected'}"
+        case "service_started":
+            return "Logging began"
+        case "service_stopped":
+            return f"Logging stopped: {detail['reason']}"
+    return None

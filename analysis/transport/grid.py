@@ -29,8 +29,6 @@ class GridSolution:
     """For each sorbent, the concentration with which it is in balance: Csed / Kd."""
     error: float
     """Estimated, as a share of the largest change in concentration."""
-    parts: int
-    """Into how many the coarsest cells and steps were cut."""
 
 
 def solve_on_grid(
@@ -50,7 +48,7 @@ def solve_on_grid(
     solution = solve_zones(stream, inlet, [distance_m], time_s, flows=flows, tolerance=tolerance)
     if solution.error > tolerance:
         raise MariotteError(
-            f"The front is too sharp for the grid solver, whose error would be {solution.error:.1g}."
+            f"The front is too sharp for a grid, whose error would be {solution.error:.1g}."
             " Allow a larger tolerance, or give the stream more dispersion."
         )
     return np.reshape(solution.channel[0], np.shape(time_s))
@@ -72,13 +70,13 @@ def solve_zones(
     for parts in run.affordable_parts():
         fine = run.zones(parts)
         best = extrapolate(coarse, fine)
-        # This is the error of the fine grid, or of the extrapolation before, so it overstates.
-        error = _largest_share(best - (fine if earlier is None else earlier), best)
+        # Cautious: this takes the extrapolated answers to be no better than second order.
+        error = _largest_share(best - fine if earlier is None else (best - earlier) / 3, best)
         if error <= tolerance:
             break
         coarse, earlier = fine, best
     best[np.abs(best) < _NOTHING] = 0.0
-    return GridSolution(best[0], best[1], best[2:], error, parts)
+    return GridSolution(best[0], best[1], best[2:], error)
 
 
 def extrapolate(coarse: Array, fine: Array) -> Array:

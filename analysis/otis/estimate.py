@@ -1,0 +1,151 @@
+"""Fitting an OTIS-P deck: by least squares, reach by reach from the top, as OTIS-P does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import stdtrit
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.otis.deck import PARAMETERS, Deck, Estimation
+from mariotte.analysis.otis.starts import hydraulics_from_curve, typical_values
+from mariotte.analysis.otis.target import Model, Target, Values, targets_of
+from mariotte.analysis.results import Estimate, Notice
+
+_NEVER_ZERO = ("dispersion", "area", "storage_area")
+# A parameter is searched on a scale that is linear below this share of its typical size and
+# logarithmic above, so it can reach zero and also cross decades.
+_LINEAR_BELOW = 1e-2
+_LEAST, _MOST = 1e-3, 1e4
+_NUDGE = 1e-4
+_MOST_EVALUATIONS = 60
+_REWEIGHTINGS = 4
+# Relative weights stop growing below this share of the peak, or the zeros would decide the fit.
+_WEIGHT_FLOOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ReachFit:
+    target: Target
+    values: Values
+    deviations: Values
+    """Standard deviations from the inverse of JᵀJ. They take the residuals to be independent."""
+    fitted: Array
+    sum_of_squares: float
+
+    def estimate(self, name: str) -> Estimate:
+        """With symmetric 95% limits, as STARPAC gives them."""
+        freedom = max(len(self.fitted) - len(self.values), 1)
+        value, margin = self.values[name], stdtrit(freedom, 0.975) * self.deviations[name]
+        return Estimate(value, float(value - margin), float(value + margin))
+
+    @property
+    def label(self) -> str:
+        first, last = self.target.reaches.start + 1, self.target.reaches.stop
+        return f"Reach {last}" if first == last else f"Reaches {first} to {last}"
+
+    @property
+    def notices(self) -> list[Notice]:
+        vague = [PARAMETERS[name] for name in self.values if not self.estimate(name).low > 0]
+        message = f"{self.label}: the data do not tell {' or '.join(vague)} from zero."
+        return [Notice("not_determined", message)] if vague else []
+
+
+def estimate(deck: Deck, estimation: Estimation) -> tuple[Deck, list[ReachFit]]:
+    """The deck with the estimates in place of its guesses, and each fit."""
+    targets = targets_of(deck, estimation)
+    for target in targets:
+        deck = target.applied(deck, _best_start(deck, target, estimation))
+    # A station feels a little of the reach below it, which was still only a guess.
+    for target in targets:
+        search = _Search(deck, target, estimation)
+        deck = target.applied(deck, search.descend(search.current)[0])
+    return deck, [_Search(deck, target, estimation).summary() for target in targets]
+
+
+def _best_start(deck: Deck, target: Target, estimation: Estimation) -> Values:
+    """The lowest of the minima found from the deck's guesses and from the curve itself."""
+    free = estimation.free
+    guessed = {name: getattr(target.own_reaches(deck)[0], name) for name in free}
+    from_curve = {n: v for n, v in hydraulics_from_curve(deck, target).items() if n in free}
+    deck = target.applied(deck, from_curve)
+    typical = {name: typical_values(deck, target)[name] for name in free}
+    starts = [guessed | from_curve, guessed, typical, typical | from_curve]
+    distinct = [start for n, start in enumerate(starts) if start not in starts[:n]]
+    # One grid, where a grid is needed, so that the minima can be compared.
+    search = _Search(target.applied(deck, typical | from_curve), target, estimation)
+    return min(map(search.descend, distinct), key=lambda found: found[1])[0]
+
+
+class _Search:
+    def __init__(self, deck: Deck, target: Target, estimation: Estimation) -> None:
+        self._target, self._names = target, estimation.free
+        self._relative = estimation.relative_weights
+        self._model: Model = target.model(deck)
+        self.current = {name: getattr(target.own_reaches(deck)[0], name) for name in self._names}
+        typical = typical_values(deck, target)
+        self._unit = _LINEAR_BELOW * np.array([typical[name] for name in self._names])
+        self._lower = np.arcsinh([_LEAST / _LINEAR_BELOW * (n in _NEVER_ZERO) for n in self._names])
+        self._upper = np.full(len(self._names), np.arcsinh(_MOST / _LINEAR_BELOW))
+
+    def descend(self, start: Values) -> tuple[Values, float]:
+        """The nearest minimum, and its sum of squares."""
+        point = np.clip(self._point(start), self._lower + _NUDGE, self._upper - _NUDGE)
+        weights = self._weights(self._target.observed.values)
+        for _ in range(_REWEIGHTINGS if self._relative else 1):
+            point = self._minimum(point, weights)
+            fitted = self._curve(point)
+            weights = self._weights(fitted)
+        return self._values(point), self._sum_of_squares(fitted)
+
+    def summary(self) -> ReachFit:
+        point = self._point(self.current)
+        fitted = self._curve(point)
+        sum_of_squares = self._sum_of_squares(fitted)
+        _, sizes, axes = np.linalg.svd(
+            self._slopes(point, self._weights(fitted)), full_matrices=False
+        )
+        freedom = len(fitted) - len(point)
+        spread = np.linalg.norm(axes / np.maximum(sizes, 1e-100)[:, np.newaxis], axis=0)
+        noise = np.sqrt(sum_of_squares / freedom) if freedom else np.inf
+        deviations = noise * spread * self._unit * np.cosh(point)
+        by_name = dict(zip(self._names, deviations.tolist(), strict=True))
+        return ReachFit(self._target, self.current, by_name, fitted, sum_of_squares)
+
+    def _minimum(self, start: Array, weights: Array) -> Array:
+        observed = self._target.observed.values
+        # Of order one, so that the tolerances mean the same in any unit.
+        weights = weights / (np.abs(weights * observed).max() or 1.0)
+        found = least_squares(
+            lambda point: weights * (self._curve(point) - observed),
+            start,
+            lambda point: self._slopes(point, weights),
+            (self._lower, self._upper),
+            ftol=1e-6,
+            gtol=1e-10,
+            max_nfev=_MOST_EVALUATIONS,
+        )
+        return np.asarray(found.x)
+
+    def _slopes(self, point: Array, weights: Array) -> Array:
+        here = self._curve(point)
+        changes = [self._curve(point + nudge) - here for nudge in _NUDGE * np.eye(len(point))]
+        return np.transpose(weights * np.array(changes) / _NUDGE)
+
+    def _weights(self, curve: Array) -> Array:
+        if not self._relative:
+            return np.ones_like(curve)
+        floor = _WEIGHT_FLOOR * np.abs(self._target.observed.values).max() or 1.0
+        return np.asarray(1 / np.maximum(np.abs(curve), floor))
+
+    def _sum_of_squares(self, fitted: Array) -> float:
+        return float(np.sum((self._weights(fitted) * (fitted - self._target.observed.values)) ** 2))
+
+    def _curve(self, point: Array) -> Array:
+        return self._model(self._values(point))
+
+    def _values(self, point: Array) -> Values:
+        return dict(zip(self._names, (self._unit * np.sinh(point)).tolist(), strict=True))
+
+    def _point(self, values: Values) -> Array:
+        return np.arcsinh(np.array([values[name] for name in self._names]) / self._unit)

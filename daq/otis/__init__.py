@@ -1,0 +1,1 @@
+"""The files of OTIS and OTIS-P, the transport programs of the USGS."""

@@ -4,3 +4,10 @@ from .errors import MariotteError as MariotteError
 from .injection import Injection as Injection
 from .results import Estimate as Estimate
 from .results import Notice as Notice
+from .storms.events import split_events as split_events
+from .storms.experiment import run_storm_experiment as run_storm_experiment
+from .storms.fit import fit_storm as fit_storm
+from .storms.loops import describe_loop as describe_loop
+from .storms.record import storm_record as storm_record
+from .storms.simulation import Storm as Storm
+from .storms.simulation import simulate_storm as simulate_storm

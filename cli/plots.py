@@ -94,10 +94,15 @@ def label_dates(axis: Axis) -> None:
     axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def save_figure(figure: Figure, path: Path, force: bool = False) -> None:
-    """Write a PNG, SVG or PDF file, as the name says."""
+def check_plot_name(path: Path) -> None:
+    """For a command that should refuse a bad name before its slow work."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"Cannot tell how to save {path}. End its name in .png, .svg or .pdf.")
+
+
+def save_figure(figure: Figure, path: Path, force: bool = False) -> None:
+    """Write a PNG, SVG or PDF file, as the name says."""
+    check_plot_name(path)
     with new_file(path, force) as scratch, _styled():
         try:
             figure.savefig(scratch)

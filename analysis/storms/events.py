@@ -23,6 +23,7 @@ _FOOT = 0.1
 _AT_BASE = 0.02
 _LONGEST_RECESSION_RISES = 10
 _SAMPLED_PEAK = 0.8
+_SPIKELESS_RANGE = 0.7
 _LONE_STORM_SHARE = 0.25
 
 
@@ -45,7 +46,7 @@ def describe_event(record: StormRecord) -> StormEvent:
         raise InputError("There is no flow in this record. Check the columns and the window.")
     loop = describe_loop(record.flow, record.solute)
     if loop.lloyd_index is not None:
-        warnings = (*loop.warnings, *_sampling_notices(record, flow))
+        warnings = (*loop.warnings, *_sampling_notices(record, flow), *_spike_notices(record))
         loop = dataclasses.replace(loop, warnings=warnings)
     start_s, peak_s, end_s = map(float, (time_s.min(), time_s[flow.argmax()], time_s.max()))
     return StormEvent(record, start_s, peak_s, end_s, float(flow.max()), loop)
@@ -95,6 +96,17 @@ def _sampling_notices(record: StormRecord, all_flow: Array) -> Iterator[Notice]:
         )
 
 
+def _spike_notices(record: StormRecord) -> Iterator[Notice]:
+    for name, values in (("flow", record.flow), ("the solute", record.solute)):
+        smooth, _ = _smoothed(record.time_s, values)
+        if np.ptp(smooth) < _SPIKELESS_RANGE * np.ptp(values):
+            yield Notice(
+                "spike",
+                f"A lone reading sets the range of {name}, and so the scale of every index. "
+                "If it is false, remove it.",
+            )
+
+
 def _smoothed(time_s: Array, flow: Array) -> tuple[Array, float]:
     """A logger's flow without its spikes, and its noise. Spot samples are too far apart to tell."""
     if len(flow) < _LOGGED_READINGS or np.median(np.diff(time_s)) > _LOGGED_STEP_S:
@@ -102,6 +114,12 @@ def _smoothed(time_s: Array, flow: Array) -> tuple[Array, float]:
     neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(flow, 1, "edge"), 3)
     noise = np.median(np.abs(np.diff(flow, 2))) / 0.6745 / np.sqrt(6)
     return np.median(neighbours, axis=1), float(noise)
+
+
+def _climbs_fast(time_s: Array, flow: Array, index: int) -> bool:
+    """Fast enough to double in a day, which a drifting base flow does not."""
+    days = (time_s[index] - time_s[index - 1]) / 86400
+    return bool(flow[index - 1] < flow[index] * 0.5**days)
 
 
 @dataclass(frozen=True)
@@ -145,7 +163,7 @@ class _Rule:
         rise = flow[peak] - flow[trough]
         foot = trough + int(np.flatnonzero(flow[trough:peak] <= flow[trough] + _FOOT * rise)[-1])
         first = max(trough, int(np.searchsorted(time_s, 2 * time_s[foot] - time_s[peak])))
-        while first > trough and flow[first - 1] < flow[first]:
+        while first > trough and _climbs_fast(time_s, flow, first):
             first -= 1
         lead = flow[first : foot + 1]
         at_base = lead.min() + _AT_BASE * min(rise, abs(lead.min())) + self.noise

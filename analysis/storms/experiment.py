@@ -6,13 +6,13 @@ from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import binomtest
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.results import Estimate
+from mariotte.analysis.results import Z95, Estimate
+from mariotte.analysis.storms.descriptors import Descriptors, compare_runs
 from mariotte.analysis.storms.mixing import Profile
-from mariotte.analysis.storms.simulation import Descriptors, Storm, simulate_together
+from mariotte.analysis.storms.simulation import Storm, simulate_together
 
 Chosen = NDArray[np.bool_]
 
@@ -27,7 +27,7 @@ RANGES = {
 }
 RELEASE_BANDS = ((0.0, 0.5), (0.5, 1.0), (1.0, 1.5), (1.5, 2.0))
 
-_STEPS_TO_PEAK = 60
+_STEPS_TO_PEAK = 30
 _BATCH = 250
 _MOST_RUNS = 1_000_000
 
@@ -94,12 +94,11 @@ def run_storm_experiment(runs: int = 10_000, seed: int = 0) -> StormExperiment:
     random = np.random.default_rng(seed)
     storms = tuple(_random_storm(random) for _ in range(runs))
     time_s = Storm().times_s(_STEPS_TO_PEAK)
-    descriptors = tuple(
-        simulation.descriptors
-        for first in range(0, runs, _BATCH)
-        for simulation in simulate_together(storms[first : first + _BATCH], time_s)
-    )
-    return StormExperiment(seed, storms, descriptors)
+    descriptors: list[Descriptors] = []
+    for first in range(0, runs, _BATCH):
+        batch = simulate_together(storms[first : first + _BATCH], time_s)
+        descriptors += compare_runs([run.plain for run in batch], [run.interface for run in batch])
+    return StormExperiment(seed, storms, tuple(descriptors))
 
 
 def _random_storm(random: np.random.Generator) -> Storm:
@@ -112,10 +111,13 @@ def _random_storm(random: np.random.Generator) -> Storm:
 
 
 def _share(cases: Chosen) -> Estimate | None:
+    """With Wilson's interval, which holds for rare cases too."""
     if not len(cases):
         return None
-    interval = binomtest(int(cases.sum()), len(cases)).proportion_ci(method="wilson")
-    return Estimate(float(cases.mean()), float(interval.low), float(interval.high))
+    share, prior = float(cases.mean()), Z95**2 / len(cases)
+    middle = (share + prior / 2) / (1 + prior)
+    reach = (prior * share * (1 - share) + prior**2 / 4) ** 0.5 / (1 + prior)
+    return Estimate(share, max(0.0, middle - reach), min(1.0, middle + reach))
 
 
 def _spread(cases: Chosen, regions: dict[str, Chosen]) -> dict[str, float] | None:

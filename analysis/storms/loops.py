@@ -9,20 +9,19 @@ from numpy.typing import ArrayLike
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
+from mariotte.analysis.storms.limbs import ROUND_OFF, is_constant, limb_gaps, scaled, turn_and_area
 
 Rotation = Literal["clockwise", "anticlockwise", "ambiguous"]
 
 LEAST_SAMPLES = 5
 _LLOYD_LEVELS = np.arange(1, 20) / 20
 _ZUECCO_LEVELS = np.arange(3, 21) / 20
-_AREA_LEVELS = (np.arange(100) + 0.5) / 100
-_ROUND_OFF = 1e-9
-# Two like lobes that meet a third of the way along hold a fifth and four fifths of the area.
-_LARGEST_COUNTER_LOBE = 0.2
-_THINNEST_LOOP = 0.01
+_ROTATIONS: dict[int, Rotation] = {1: "clockwise", -1: "anticlockwise", 0: "ambiguous"}
+_LEAST_SHARED_LEVELS = 3
 _SOUND_LIMB_SAMPLES = 4
 _CLOSED_FLOW = 0.15
 _CLOSED_CONCENTRATION = 0.25
+_DIP_BETWEEN_PEAKS = 0.25
 _MOST_SAMPLES_TO_LEAVE_OUT = 60
 
 
@@ -44,15 +43,6 @@ class Loop:
     warnings: tuple[Notice, ...] = ()
 
 
-def is_constant(values: Array) -> bool:
-    return bool(np.ptp(values) <= _ROUND_OFF * np.abs(values).max())
-
-
-def scaled(values: Array) -> Array:
-    """From 0 at the least to 1 at the greatest."""
-    return np.asarray((values - values.min()) / np.ptp(values))
-
-
 def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
     """Describe one storm from paired samples in time order. Pairs with a NaN are left out."""
     q, c = np.asarray(flow, float), np.asarray(concentration, float)
@@ -68,19 +58,6 @@ def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
     return _measure(scaled(q), scaled(c))
 
 
-def turn_and_area(q: Array, c: Array) -> tuple[Rotation, float]:
-    """The rotation and area of a loop whose flow and concentration are already scaled."""
-    gaps = _gaps(q, c, _AREA_LEVELS)
-    widths = np.abs(gaps)
-    area = float(widths.sum() / len(_AREA_LEVELS))
-    if not len(gaps) or widths.mean() < _THINNEST_LOOP:
-        return "ambiguous", area
-    clockwise_share = gaps[gaps > 0].sum() / widths.sum()
-    if min(clockwise_share, 1 - clockwise_share) > _LARGEST_COUNTER_LOBE:
-        return "ambiguous", area
-    return ("clockwise" if clockwise_share > 0.5 else "anticlockwise"), area
-
-
 def _obstacle(q: Array) -> Notice | None:
     if len(q) < LEAST_SAMPLES:
         return Notice(
@@ -89,7 +66,7 @@ def _obstacle(q: Array) -> Notice | None:
         )
     if is_constant(q):
         return Notice("constant-flow", "The flow does not change, so there is no storm here.")
-    if len(_gaps(scaled(q), q, _LLOYD_LEVELS)) < 2:
+    if len(_gaps(scaled(q), q, _ZUECCO_LEVELS)) < _LEAST_SHARED_LEVELS:
         limb = "rising" if q[: q.argmax() + 1].min() > q[q.argmax() :].min() else "falling"
         return Notice(
             "missing-limb", f"The {limb} limb was not sampled, so there is no loop to measure."
@@ -98,16 +75,17 @@ def _obstacle(q: Array) -> Notice | None:
 
 
 def _measure(q: Array, c: Array) -> Loop:
-    rotation, area = turn_and_area(q, c)
+    turn, area = turn_and_area(q, c)
+    rotation = _ROTATIONS[int(turn)]
     gaps = _gaps(q, c, _ZUECCO_LEVELS)
     slices = (gaps[:-1] + gaps[1:]) / 2 * (_ZUECCO_LEVELS[1] - _ZUECCO_LEVELS[0])
     lloyd_range = _lloyd_range(q, c)
     opening = _opening(q, c)
-    warnings = (_sparseness(q), opening, _fragility(lloyd_range, rotation))
+    warnings = (_sparseness(q), opening, _second_peak(q), _fragility(lloyd_range, rotation))
     return Loop(
         samples=len(q),
         rotation=rotation,
-        area=area,
+        area=float(area),
         lloyd_index=_lloyd_index(q, c),
         lloyd_range=lloyd_range,
         zuecco_h=float(slices.sum()),
@@ -120,22 +98,8 @@ def _measure(q: Array, c: Array) -> Loop:
 
 def _gaps(q: Array, c: Array, levels: Array) -> Array:
     """Rising less falling concentration, at those levels of flow that both limbs cross."""
-    peak = int(q.argmax())
-    rising = _first_crossings(q[: peak + 1], c[: peak + 1], levels)
-    falling = _first_crossings(-q[peak:], c[peak:], -levels)
-    gaps = rising - falling
+    gaps = limb_gaps(q, c, levels)
     return np.asarray(gaps[np.isfinite(gaps)])
-
-
-def _first_crossings(q: Array, c: Array, levels: Array) -> Array:
-    """``c`` when ``q`` first climbs to each level; NaN if it starts above it or never does."""
-    after = np.searchsorted(np.maximum.accumulate(q), levels - _ROUND_OFF)
-    crossed = (after < len(q)) & (levels >= q[0] - _ROUND_OFF)
-    after = np.minimum(after, len(q) - 1)
-    before = np.maximum(after - 1, 0)
-    climb = q[after] - q[before]
-    share = np.divide(levels - q[before], climb, out=np.zeros(len(levels)), where=climb > 0)
-    return np.where(crossed, c[before] + share * (c[after] - c[before]), np.nan)
 
 
 def _lloyd_index(q: Array, c: Array) -> float:
@@ -157,17 +121,17 @@ def _mainly_rises(c: Array, peak: int) -> bool:
     """Whether the widest swing on the rising limb is upwards; the falling limb breaks a tie."""
     for limb in (c[: peak + 1], c[peak:]):
         up, down = limb.max() - c[0], c[0] - limb.min()
-        if abs(up - down) > _ROUND_OFF:
+        if abs(up - down) > ROUND_OFF:
             return bool(up > down)
     return True
 
 
 def _zuecco_class(slices: Array, rises: bool) -> int:
-    if np.all(np.abs(slices) < _ROUND_OFF):
+    if np.all(np.abs(slices) < ROUND_OFF):
         return 0
-    if np.all(slices > _ROUND_OFF):
+    if np.all(slices > ROUND_OFF):
         shape = 1
-    elif np.all(slices < -_ROUND_OFF):
+    elif np.all(slices < -ROUND_OFF):
         shape = 4
     else:
         shape = 2 if slices.sum() >= 0 else 3
@@ -197,6 +161,20 @@ def _opening(q: Array, c: Array) -> Notice | None:
         "loop-not-closed",
         f"The loop does not close: {name} ends {abs(gap):.0%} of its range "
         f"{'above' if gap > 0 else 'below'} where it began. The indices {effect}.",
+    )
+
+
+def _second_peak(q: Array) -> Notice | None:
+    peak = int(q.argmax())
+    dip = max(
+        (np.maximum.accumulate(limb) - limb).max() for limb in (q[: peak + 1], q[peak:][::-1])
+    )
+    if dip < _DIP_BETWEEN_PEAKS:
+        return None
+    return Notice(
+        "several-peaks",
+        f"The flow has more than one peak, with a dip of {dip:.0%} of its range. The indices read "
+        "each level of flow where it is first crossed, and pass over the smaller loops.",
     )
 
 

@@ -91,11 +91,11 @@ def carry(water: Water, into_stream: PerStorm, into_store: PerStorm) -> tuple[Ar
     )
 
 
-def sediment_profile(profile: Profile, random: np.random.Generator) -> Array:
+def sediment_profile(profile: Profile, seed: int = 0) -> Array:
     """Relative solute in each layer, from the base-flow water table up to the storm's highest."""
     height = (np.arange(LAYERS) + 0.5) / LAYERS
     if profile == "random":
-        return random.random(LAYERS)
+        return np.random.default_rng(seed).random(LAYERS)
     return height if profile == "linear" else np.exp(_E_FOLDS_IN_PROFILE * height)
 
 
@@ -108,17 +108,27 @@ def leach(water: Water, layers: Array, release_per_s: PerStorm) -> tuple[Array, 
     time_s = water.inflows.time_s
     rise = water.store - water.store[0]
     level = LAYERS * _share(rise, rise.max(axis=0))
-    half_step_decay = -np.diff(time_s)[:, None] / 2 * release_per_s
-    released = np.zeros_like(level)
-    for index, content in enumerate(layers):
-        wet = np.clip(level - index, 0, 1)
-        released[1:] -= content * np.expm1(np.cumsum((wet[:-1] + wet[1:]) * half_step_decay, 0))
+    released = _released(time_s, level, layers, release_per_s)
     newest, older = (weight[:, None] for weight in _difference_weights(time_s))
     steps = np.diff(released, axis=0, prepend=released[:1])
     flux = np.zeros_like(level)
     flux[1:] = newest * steps[1:] - older * steps[:-1]
     peak = flux.max(axis=0)
     return _share(layers.sum(axis=0) - released, peak), _share(flux, peak)
+
+
+def _released(time_s: Array, level: Array, layers: Array, release_per_s: PerStorm) -> Array:
+    """All that has left the layers so far. In place, as the experiment spends its time here."""
+    middle = (level[:-1] + level[1:]) / 2
+    step_decay = -np.diff(time_s)[:, None] * release_per_s
+    released, work = np.zeros_like(level), np.empty_like(middle)
+    for index, content in enumerate(layers):
+        np.clip(np.subtract(middle, index, out=work), 0, 1, out=work)  # How much of it is wet.
+        work *= step_decay
+        np.expm1(np.cumsum(work, axis=0, out=work), out=work)
+        work *= content
+        released[1:] -= work
+    return released
 
 
 def _share(part: Array, whole: Array) -> Array:

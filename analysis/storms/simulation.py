@@ -13,7 +13,9 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
 from mariotte.analysis.storms import mixing
-from mariotte.analysis.storms.loops import Loop, describe_loop, is_constant, scaled, turn_and_area
+from mariotte.analysis.storms.descriptors import Descriptors, ModelRun, compare_runs
+from mariotte.analysis.storms.limbs import is_constant
+from mariotte.analysis.storms.loops import Loop, describe_loop
 
 _PULSE_SHAPE = 3
 _TIME_SCALES_IN_A_RUN = 6
@@ -25,12 +27,12 @@ _MAY_BE_ZERO = ("flow_ratio", "concentration_ratio", "beta_per_s", "release", "s
 
 @dataclass(frozen=True)
 class Storm:
-    """The paper's six parameters at their nominal values, and then our closures."""
+    """The paper's six parameters, all but one at their nominal values, and then our closures."""
 
     flow_ratio: float = 1.0
     """Peak hillslope flow over peak groundwater flow."""
-    concentration_ratio: float = 1.0
-    """Hillslope over groundwater concentration."""
+    concentration_ratio: float = 0.5
+    """Hillslope over groundwater concentration. At the nominal 1 the plain model is flat."""
     volume_ratio: float = 25.0
     """Stream over store volume at base flow."""
     beta_per_s: float = 0.15 / 60
@@ -67,27 +69,6 @@ class Storm:
         return np.linspace(0, duration_s, min(steps, _MOST_STEPS) + 1)
 
 
-@dataclass(frozen=True, eq=False)
-class ModelRun:
-    """One model through time. Water and solute held count the stream and the store."""
-
-    flow_m3_s: Array
-    concentration_mg_l: Array
-    water_held_m3: Array
-    solute_held_g: Array
-    sediment_g: Array
-
-
-@dataclass(frozen=True)
-class Descriptors:
-    """How the interface model's loop differs from the plain one's; None where one is flat."""
-
-    r: float | None
-    delta_rp: float | None
-    delta_c_rel: float | None
-    area_ratio: float | None
-
-
 @dataclass(frozen=True)
 class Imbalance:
     """The most that goes missing or appears at any time, as a share of all that came in."""
@@ -107,7 +88,7 @@ class StormSimulation:
 
     @property
     def descriptors(self) -> Descriptors:
-        return compare_runs(self.plain, self.interface)
+        return compare_runs([self.plain], [self.interface])[0]
 
     @property
     def runs(self) -> dict[str, ModelRun]:
@@ -161,7 +142,7 @@ def simulate_together(storms: Sequence[Storm], time_s: Array) -> list[StormSimul
     inflows = mixing.Inflows(time_s, 1.0, hillslope, groundwater)
     plain = mixing.plain_water(inflows, residence_s)
     coupled = mixing.interface_water(inflows, residence_s, each("volume_ratio"), each("beta_per_s"))
-    layers = [mixing.sediment_profile(s.profile, np.random.default_rng(s.seed)) for s in storms]
+    layers = [mixing.sediment_profile(s.profile, s.seed) for s in storms]
     sediment, flux = mixing.leach(coupled, np.transpose(layers), each("release_per_s"))
     peak_flux = each("release") * rise
     surplus = (each("concentration_ratio") - 1) * hillslope
@@ -171,23 +152,6 @@ def simulate_together(storms: Sequence[Storm], time_s: Array) -> list[StormSimul
     base = each("base_flow_m3_s")
     columns = (storms, (base * hillslope).T, (base * groundwater).T, plain_runs, coupled_runs)
     return [StormSimulation(storm, time_s, *rest) for storm, *rest in zip(*columns, strict=True)]
-
-
-def compare_runs(plain: ModelRun, interface: ModelRun) -> Descriptors:
-    """The paper's r, ΔRp (equation 7) and ΔCrel (equation 8)."""
-    if is_constant(plain.concentration_mg_l) or is_constant(interface.concentration_mg_l):
-        return Descriptors(None, None, None, None)
-    (plain_turn, plain_area), (turn, area) = (
-        turn_and_area(scaled(run.flow_m3_s), scaled(run.concentration_mg_l))
-        for run in (plain, interface)
-    )
-    agreement = 0 if "ambiguous" in (turn, plain_turn) else 1 if turn == plain_turn else -1
-    return Descriptors(
-        r=float(np.corrcoef(plain.concentration_mg_l, interface.concentration_mg_l)[0, 1]),
-        delta_rp=agreement * area / plain_area if agreement else 0.0,
-        delta_c_rel=float(np.ptp(interface.concentration_mg_l) / np.ptp(plain.concentration_mg_l)),
-        area_ratio=area / plain_area if plain_area else None,
-    )
 
 
 def imbalance(storm: Storm, time_s: Array, run: ModelRun) -> Imbalance:

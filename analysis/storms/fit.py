@@ -1,0 +1,121 @@
+"""Both mixing models fitted to one observed storm, and whether the samples can tell them apart."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, figures
+from mariotte.analysis.storms.calibration import Calibration, ModelFit
+from mariotte.analysis.storms.loops import describe_loop
+from mariotte.analysis.storms.record import StormRecord
+
+Verdict = Literal["interface", "cannot-tell", "neither", "too-few-samples"]
+
+_MOST_SAMPLES = 300
+_DECISIVE_AICC = 10.0
+_EXPLAINED = 0.8
+# Of the solute's range. A smaller gain is within what our guess at the inflows could account for.
+_LEAST_GAIN = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class StormFit:
+    verdict: Verdict
+    explanation: str
+    samples: int
+    independent_samples: float
+    """Fewer than ``samples`` where the misfit runs in streaks."""
+    delta_aicc: float | None
+    """The plain model's AICc less the interface model's. Positive favours the interface."""
+    plain: ModelFit
+    interface: ModelFit
+    warnings: tuple[Notice, ...]
+
+    @property
+    def distinguishable(self) -> bool:
+        return self.verdict == "interface"
+
+
+def fit_storm(record: StormRecord) -> StormFit:
+    """Fit a record that holds one storm. The same record always gives the same answer."""
+    loop = describe_loop(record.flow, record.solute)
+    if loop.lloyd_index is None:
+        raise InputError(f"{loop.warnings[0].message} Choose a storm that was sampled throughout.")
+    if record.hydrograph.min() < 0 or record.solute.max() <= 0:
+        raise InputError(
+            "The mixing models need flows and concentrations that are not negative. "
+            "Give discharge rather than stage, and add a constant to an isotope ratio."
+        )
+    record = _thinned(record)
+    plain, interface = Calibration(record).fit_both()
+    independent = _independent_samples(interface.residuals)
+    scores = [_aicc(fit, independent, record.solute) for fit in (plain, interface)]
+    delta = scores[0] - scores[1] if math.isfinite(scores[1]) else None
+    verdict, explanation = _judge(plain, interface, delta, independent, record.solute)
+    return StormFit(
+        verdict, explanation, loop.samples, independent, delta, plain, interface, loop.warnings
+    )
+
+
+def _thinned(record: StormRecord) -> StormRecord:
+    """A sonde's thousands of readings as block means: they resolve no more than the models do."""
+    if len(record.time_s) <= _MOST_SAMPLES:
+        return record
+    time_s, solute, flow = (
+        np.array([block.mean() for block in np.array_split(values, _MOST_SAMPLES)])
+        for values in (record.time_s, record.solute, record.flow)
+    )
+    return dataclasses.replace(record, time_s=time_s, solute=solute, flow=flow)
+
+
+def _independent_samples(residuals: Array) -> float:
+    power = residuals @ residuals
+    streakiness = max(0.0, residuals[1:] @ residuals[:-1] / power) if power else 0.0
+    return float(len(residuals) * (1 - streakiness) / (1 + streakiness))
+
+
+def _aicc(fit: ModelFit, samples: float, solute: Array) -> float:
+    unknowns = fit.unknowns + 1  # The scatter is estimated too.
+    if samples <= unknowns + 1:
+        return math.inf
+    misfit = max(fit.rmse / np.ptp(solute), 1e-9)
+    return 2 * samples * math.log(misfit) + 2 * unknowns * samples / (samples - unknowns - 1)
+
+
+def _judge(
+    plain: ModelFit, interface: ModelFit, delta: float | None, independent: float, solute: Array
+) -> tuple[Verdict, str]:
+    best = max(plain.efficiency, interface.efficiency)
+    gain = (plain.rmse - interface.rmse) / np.ptp(solute)
+    if best < _EXPLAINED:
+        return "neither", (
+            f"Neither model describes this storm: the better explains only {best:.0%} of the "
+            "variance. A third source, or one that changes during the storm, may be at work."
+        )
+    if gain < _LEAST_GAIN and len(solute) > interface.unknowns + 2:
+        return "cannot-tell", (
+            "The data cannot tell the models apart: plain mixing fits about as well. "
+            "This storm gives no sign of an interface, and does not rule one out."
+        )
+    if delta is None:
+        return "too-few-samples", (
+            f"The data cannot tell the models apart: {len(solute)} samples, worth about "
+            f"{independent:.0f} independent ones, are too few to test a model with "
+            f"{interface.unknowns} unknowns."
+        )
+    if delta < _DECISIVE_AICC:
+        return "cannot-tell", (
+            "The data cannot tell the models apart: the interface model fits more closely, but "
+            f"its extra unknowns could account for that (ΔAICc {figures(delta)}, where "
+            f"{_DECISIVE_AICC:g} is decisive)."
+        )
+    return "interface", (
+        f"The data tell the models apart, in favour of the interface (ΔAICc {figures(delta)}). "
+        "That shows two constant sources are not enough. It does not prove that the banks are "
+        "the third: soil water, or a hillslope that runs out of solute, can look the same."
+    )

@@ -21,7 +21,7 @@ LATE_S = 3.0
 _SILENCE_AFTER_BREAK_S = 0.5
 _FASTEST_CHATTER_S = 0.02
 # What a UART makes of a disturbed line is seldom text.
-_NOISE = bytes([*range(0x00, 0x09), *range(0x80, 0x100)])
+_NOISE = bytes([*range(0x09), *range(0x80, 0x100)])
 
 
 @dataclass

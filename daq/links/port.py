@@ -28,6 +28,7 @@ _WAIT_SLICE_S = 0.02
 _WRITE_TIMEOUT_S = 1.0
 _ECHO_TIMEOUT_S = 0.5
 _SOCKET_CHUNK = 65536
+_NEARLY_FULL = 3500  # of the 4096 bytes that a system keeps for a port
 
 
 class NoReply(InstrumentError):
@@ -115,8 +116,20 @@ class Port:
         self._unread = data + self._unread
 
     def discard(self) -> None:
+        self.drop_overflow()
         self._unread = b""
-        self._fetch(wait=False)
+
+    def drop_overflow(self) -> bool:
+        """Empty the input if so much waits that the newest may be lost. True if it did."""
+        self._unread += self._fetch(wait=False)
+        if len(self._unread) < _NEARLY_FULL:
+            return False
+        self._unread = b""
+        try:
+            self._connection().reset_input_buffer()
+        except _LOST as error:
+            raise self._lost(error) from error
+        return True
 
     def no_reply(self, who: str, advice: str = "") -> NoReply:
         """The error for a time-out. It names the line settings, which a driver may ignore."""

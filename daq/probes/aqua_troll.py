@@ -47,8 +47,16 @@ _IF_FITTED: tuple[Channel, ...] = ("chloride", "nitrate", "ammonium", "rhodamine
 
 _MODELS = {10: 100, 5: 200, 18: 400, 33: 500, 34: 500, 7: 600, 26: 600}
 _UNITS = {
-    **{1: "°C", 2: "°F", 65: "µS/cm", 66: "mS/cm", 162: "mV"},
-    **{113: "ppm", 114: "g/L", 117: "mg/L", 118: "µg/L", 121: "ppb"},
+    1: "°C",
+    2: "°F",
+    65: "µS/cm",
+    66: "mS/cm",
+    162: "mV",
+    113: "ppm",
+    114: "g/L",
+    117: "mg/L",
+    118: "µg/L",
+    121: "ppb",
 }
 _ERROR, _ABSENT = 3, 7
 _QUALITIES = {
@@ -115,7 +123,8 @@ class AquaTroll(Probe[AquaTrollSettings]):
         self._last_request = -math.inf
         identity, model = self._identify()
         blocks = self._in_fixed_map() if model is None or model >= 500 else {}
-        blocks = blocks or self._in_sensor_blocks()
+        if not self._suffice(blocks):
+            blocks = self._in_sensor_blocks()
         missing = [channel for channel in self.settings.measure if channel not in blocks]
         if missing or not blocks:
             raise InstrumentError(
@@ -162,6 +171,10 @@ class AquaTroll(Probe[AquaTrollSettings]):
     def _wanted(self) -> tuple[Channel, ...]:
         return self.settings.measure or _ALWAYS + _IF_FITTED
 
+    def _suffice(self, blocks: dict[Channel, _Block]) -> bool:
+        """A thermometer alone, which other kinds of sensor have too, does only if asked for."""
+        return bool(set(blocks) - {"temperature"}) or tuple(blocks) == self.settings.measure != ()
+
     def _in_fixed_map(self) -> dict[Channel, _Block]:
         places = {}
         for channel in self._wanted():
@@ -176,8 +189,7 @@ class AquaTroll(Probe[AquaTrollSettings]):
             starts = range(first + 37, first + 37 + 8 * count, 8)
             places = {start: data for start in starts if (data := self._if_there(start, 8))}
             blocks = self._choose(places, quality_first=False)
-            # An oxygen sensor has a thermometer too; ours is the one beside the conductivity cell.
-            if set(blocks) - {"temperature"} or (blocks and self._wanted() == ("temperature",)):
+            if self._suffice(blocks):
                 return blocks
         return {}
 

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
@@ -53,6 +55,39 @@ def measured(
     return Measurement(quantity, value, flag or (None if low <= value <= high else "out of range"))
 
 
+@dataclass(frozen=True)
+class Column:
+    """One of an instrument's values, as a release file describes it."""
+
+    quantity: Quantity
+    unit: str | None = None
+
+    def measure(self, number: float, missing: Collection[float]) -> Measurement:
+        if number in missing:
+            return Measurement(self.quantity, None, f"error value {number:.10g}")
+        return measured(self.quantity, number, self.unit)
+
+
+def parse_column(text: object) -> Column | None:
+    """From "temperature" or "conductivity:mS/cm". Empty text is a value to pass over."""
+    name, _, unit = (part.strip() for part in str(text).partition(":"))
+    if not name and not unit:
+        return None
+    for quantity in UNITS:
+        if quantity == name:
+            conversion(quantity, unit or UNITS[quantity])
+            return Column(quantity, unit or None)
+    raise InputError(f"{name!r} is not a quantity. Use one of: {', '.join(UNITS)}.")
+
+
+def check_columns(columns: Iterable[Column | None]) -> None:
+    names = [column.quantity for column in columns if column]
+    if not names:
+        raise InputError(f"No value is named. Name at least one of: {', '.join(UNITS)}.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{twice[0]} is named twice. Leave one of them unnamed.")
+
+
 def number_in(text: str) -> float:
     """Stricter than ``float``, which takes "1_5", "nan" and more that noise can make."""
     if not re.fullmatch(NUMBER, text):
@@ -64,3 +99,8 @@ def garbled(reply: str | bytes) -> InstrumentError:
     return InstrumentError(
         f"The reply {reply[:60]!r} is garbled. Check the cable, and that its plugs are dry."
     )
+
+
+def is_text(line: str) -> bool:
+    """False if a line holds anything that no instrument prints, which is the mark of noise."""
+    return re.fullmatch(r"[ -~\t°µμ]*", line) is not None

@@ -164,7 +164,8 @@ class EzoRtd(_Ezo):
         if "sensor" in self.faults:
             return "-1023.000"
         celsius = self.sense("temperature")
-        return f"{dict(c=celsius, k=celsius + 273.15, f=celsius * 1.8 + 32)[self._scale]:.3f}"
+        degrees = {"c": celsius, "k": celsius + 273.15, "f": celsius * 1.8 + 32}[self._scale]
+        return f"{degrees:.3f}"
 
     def setting(self, words: list[str]) -> list[str] | None:
         return [f"?S,{self._scale}"] if words == ["S", "?"] else None

@@ -44,6 +44,9 @@ class _VirtualSerial:
         self.port.sent.append(data)
         self.port.hear(data)
 
+    def reset_input_buffer(self):
+        self.input = b""
+
     def close(self):
         pass
 

@@ -1,0 +1,104 @@
+"""Thermo Orion Star and Versa Star meters, with an ion-selective electrode or a conductivity cell.
+
+The layout of a reading's line is only partly known, so each number is found by the unit after it.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.links.exchange import Exchange, Request
+from mariotte.daq.links.lines import LineLink
+from mariotte.daq.links.port import Port
+from mariotte.daq.links.settings import PortSettings
+from mariotte.daq.probes.base import Measurement, Probe
+from mariotte.daq.probes.values import NUMBER, garbled, is_text, measured
+from mariotte.daq.quantities import Quantity
+from mariotte.daq.settings import Duration
+
+_PROMPT = rb"[\r\n]>"
+_PROMPT_S = 0.3
+# Each reply begins with an echo of its command.
+_FENCE = Request(b"SYSTEM\r", rb"(?i).*SYSTEM.*")
+_SELECT_CSV = Request(b"SETCSV\r", rb"(?i).*SETCSV.*", fresh=False)
+_READ = Request(b"GETMEAS\r", rb"(?i).*GETMEAS.*")
+_ADVICE = "Set its read type to Continuous: in Auto-Read it waits for a steady value."
+_IONS: dict[str, Quantity] = {
+    "CL-": "chloride",
+    "BR-": "bromide",
+    "NO3-": "nitrate",
+    "NH4+": "ammonium",
+}
+_CONDUCTIVITY_UNITS = ("uS/cm", "µS/cm", "mS/cm")
+_CONCENTRATION_UNITS = ("ppm", "mg/L", "ppb")
+
+
+class OrionSettings(PortSettings):
+    timeout: Duration = 2.0
+    electrode: Literal["chloride", "bromide", "nitrate", "ammonium"] | None = None
+    """Needed only if the meter's line does not name the ion."""
+    compensated: bool = True
+    """False if the meter's temperature compensation of conductivity is off."""
+
+
+class Orion(Probe[OrionSettings]):
+    settings_type = OrionSettings
+
+    def __init__(self, port: Port, settings: OrionSettings) -> None:
+        super().__init__(port, settings)
+        self._exchange = Exchange(port, LineLink(port, _PROMPT), "The Orion meter", _ADVICE)
+
+    def connect(self) -> Identity:
+        self.port.write(b"\r")  # ends any half command
+        self.port.sleep(_PROMPT_S)
+        self._ask(_SELECT_CSV)
+        model, serial, firmware = self._fields()[:3]
+        return Identity(f"Orion {model.split(' ')[0]}", serial, firmware)
+
+    def read(self) -> Sequence[Measurement]:
+        fields = self._fields()
+        conductivity: Quantity = (
+            "specific_conductance" if self.settings.compensated else "conductivity"
+        )
+        found = _before_unit(fields, conductivity, _CONDUCTIVITY_UNITS)
+        if ion := self._ion(fields):
+            found += _before_unit(fields, ion, _CONCENTRATION_UNITS)
+        if "pH" not in fields:
+            found += _before_unit(fields, "potential", ("mV",))
+        if not found:
+            raise InstrumentError(
+                f"The Orion meter's line {','.join(fields)[-80:]!r} holds no tracer. "
+                "Put it in ISE, mV or conductivity mode."
+            )
+        # A temperature that was typed in has the unit "C (MAN)", and is no measurement.
+        return found + _before_unit(fields, "temperature", ("C", "F", "°C", "°F"))
+
+    def _ion(self, fields: list[str]) -> Quantity | None:
+        named = next((_IONS[field.upper()] for field in fields if field.upper() in _IONS), None)
+        return named or self.settings.electrode
+
+    def _fields(self) -> list[str]:
+        reply = self._ask(_READ)
+        # Lines before the echo were printed unasked, and are older.
+        _, *lines = reply[reply.upper().rindex(b"GETMEAS") :].splitlines()
+        text = ",".join(line.decode("cp1252", errors="replace") for line in lines if line.strip())
+        if not is_text(text):
+            raise garbled(reply)
+        if text.count(",") < 3:
+            raise InstrumentError("The Orion meter gave no reading. Go to its measuring screen.")
+        return [field.strip() for field in text.split(",")]
+
+    def _ask(self, request: Request) -> bytes:
+        return self._exchange.ask(request, self.settings.timeout, fence=_FENCE)
+
+
+def _before_unit(fields: list[str], quantity: Quantity, units: Sequence[str]) -> list[Measurement]:
+    # The first fields are the meter's and the user's names, which could be anything.
+    start = next((place for place, field in enumerate(fields) if field.startswith("CH-")), 0)
+    for number, unit in zip(fields[start:], fields[start + 1 :], strict=False):
+        if unit in units:
+            if re.fullmatch(NUMBER, number):
+                return [measured(quantity, float(number), unit)]
+            return [Measurement(quantity, None, f"meter shows {number!r}")]
+    return []

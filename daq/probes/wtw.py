@@ -1,0 +1,99 @@
+"""WTW Multi meters. They take no commands, and print a line for each sensor at a set interval."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.links.lines import LineLink
+from mariotte.daq.links.port import Port
+from mariotte.daq.links.settings import PortSettings
+from mariotte.daq.probes.base import Measurement, Probe
+from mariotte.daq.probes.values import garbled, is_text, measured, number_in
+from mariotte.daq.settings import Duration, typed_as
+
+_FIELDS = 16
+_WAIT_S = 0.25
+_NEXT_LINE_WAIT_S = 2.0
+_ADVICE = "Hold PRT to start its timed output, and check that a conductivity cell is fitted."
+
+
+class WtwSettings(PortSettings):
+    baud: int = Field(default=4800, gt=0)
+    timeout: Duration = 65.0
+    """The meter counts as lost after this long without a line."""
+    sensor: Annotated[str, typed_as(str)] | None = None
+    """The serial number of the cell to follow, if the meter has several."""
+
+
+class Wtw(Probe[WtwSettings]):
+    settings_type = WtwSettings
+
+    def __init__(self, port: Port, settings: WtwSettings) -> None:
+        super().__init__(port, settings)
+        self._lines = LineLink(port)
+        self._cells: set[str] = set()
+        self._heard_at = port.now()
+
+    def connect(self) -> Identity:
+        self._cells.clear()
+        fields = self._latest(_NEXT_LINE_WAIT_S)
+        if not fields:
+            raise self.port.no_reply("The WTW meter", _ADVICE)
+        return Identity(fields[0], fields[1])
+
+    def read(self) -> Sequence[Measurement]:
+        if fields := self._latest(_WAIT_S):
+            return _measurements(fields)
+        if self.port.now() - self._heard_at > self.settings.timeout:
+            raise self.port.no_reply("The WTW meter", _ADVICE)
+        return []
+
+    def _latest(self, wait_s: float) -> list[str] | None:
+        """The fields of our cell's newest line."""
+        deadline = self.port.now() + (_NEXT_LINE_WAIT_S if self.port.drop_overflow() else wait_s)
+        lines = self._lines.waiting_lines()
+        while not (ours := self._ours(lines)) and self.port.now() < deadline:
+            lines += filter(None, [self._lines.next_reply(deadline)])
+        if ours:
+            self._heard_at = self.port.now()
+            return ours[-1]
+        if damaged := [line for line in lines if not _fields_of(line)]:
+            raise garbled(damaged[-1])
+        return None
+
+    def _ours(self, lines: list[bytes]) -> list[list[str]]:
+        ours = [
+            fields
+            for fields in map(_fields_of, lines)
+            if fields and fields[6] == "Cond" and self.settings.sensor in (None, fields[14])
+        ]
+        self._cells.update(fields[14] for fields in ours if fields[14].isascii())
+        if len(self._cells) > 1:
+            raise InstrumentError(
+                f"The WTW meter has several conductivity cells: {', '.join(sorted(self._cells))}. "
+                f'Name one, like sensor = "{min(self._cells)}".'
+            )
+        return ours
+
+
+def _fields_of(line: bytes) -> list[str] | None:
+    # A line that broke off has the next one joined to it.
+    text = line[max(line.rfind(b"Multi"), 0) :].decode("cp1252", errors="replace")
+    fields = [field.strip() for field in text.split(";")]
+    whole = len(fields) == _FIELDS and text.startswith("Multi")
+    return fields if whole and is_text(text) else None
+
+
+def _measurements(fields: list[str]) -> list[Measurement]:
+    value, unit = number_in(fields[4].replace(",", ".")), fields[5]
+    if re.search(r"\boff\b", fields[12], re.IGNORECASE):
+        found = [measured("conductivity", value, unit)]
+    else:
+        flag = None if "Tref25" in fields[12] else "meter not set to Tref25"
+        found = [measured("specific_conductance", value, unit, flag)]
+    if fields[7]:
+        found.append(measured("temperature", number_in(fields[7].replace(",", ".")), fields[8]))
+    return found

@@ -1,0 +1,113 @@
+"""Hand-held meters: a WTW Multi 3630 IDS and a Thermo Orion Star."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
+
+_ION_NAMES = {"chloride": "Cl-", "bromide": "Br-", "nitrate": "NO3-", "ammonium": "NH4+"}
+
+
+class _Meter(SimulatedProbe):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._started_s = setup.now()
+
+    def own_clock(self) -> datetime:
+        """Never set, as is usual."""
+        return datetime(2020, 1, 1) + timedelta(seconds=self.setup.now() - self._started_s)
+
+
+class WtwMulti(_Meter):
+    """It hears nothing, and prints a line for each sensor every second."""
+
+    QUIRKS = ("decimal-comma", "ph-sensor-too", "exponent", "millisiemens")
+    FAULTS = (*SimulatedProbe.FAULTS, "sensor")
+    chatter_period_s = 1.0
+
+    def receive(self, data: bytes) -> Iterable[Reply]:
+        return []
+
+    def chatter(self) -> bytes:
+        start = f"Multi 3630 IDS; 20123456;;{self.own_clock():%d.%m.%Y %H:%M:%S}"
+        celsius = f"{self.sense('temperature'):.1f};°C;Temp;;"
+        cell = self.setup.options.get("sensor", "20654321")
+        readings = [f"{self._conductivity()};Cond;{celsius};C = 0.475 1/cm   Tref25   nLF;"]
+        sensors = [f"TetraCon 925; {cell};"]
+        if "ph-sensor-too" in self.quirks:
+            readings.append(f"7.012;;pH;{celsius}+++;;")
+            sensors.append("SenTix 940; 20111111;")
+        if "decimal-comma" in self.quirks:
+            readings = [reading.replace(".", ",") for reading in readings]
+        lines = (f"{start};{r}{sensor}\r\n" for r, sensor in zip(readings, sensors, strict=True))
+        return "".join(lines).encode("cp1252")
+
+    def _conductivity(self) -> str:
+        us_cm = self.sense("specific_conductance")
+        if "sensor" in self.faults:
+            return "OFL;µS/cm"
+        if "millisiemens" in self.quirks:
+            return f"{to_figures(us_cm / 1000, 4, 3)};mS/cm"
+        if us_cm >= 10_000 or "exponent" in self.quirks:
+            return f"{to_figures(us_cm / 1000, 4, 3)}E+3;µS/cm"
+        return f"{to_figures(us_cm, 4, 1)};µS/cm"
+
+
+class OrionStar(_Meter, LineDevice):
+    """It reads the electrode that ``ion`` or ``electrode`` names, or else conductivity."""
+
+    QUIRKS = (
+        "prints-unasked",  # Export Data is on
+        "ion-unnamed",
+        "manual-temperature",
+        "millisiemens",
+        "no-space-after-prompt",
+    )
+    FAULTS = (*SimulatedProbe.FAULTS, "sensor", "auto-read")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.ion = setup.options.get("electrode", self.ion)
+        self.chatter_period_s = 3.0 if "prints-unasked" in self.quirks else None
+
+    def chatter(self) -> bytes:
+        return f"\r{self._reading()}\n\r".encode()
+
+    def obey(self, command: str) -> Iterable[Reply]:
+        command = command.replace("\n", "")
+        echo = f"{command:16}\r\n"
+        match command.upper():
+            case "GETMEAS" if "auto-read" in self.faults:
+                return [Reply(echo.encode(), 0.02)]
+            case "GETMEAS":
+                text = f"\r\n\r{self._reading()}\n\r"
+            case "SYSTEM":
+                text = f"\r\n\rA329,G10123,3.04,{self.own_clock():%m/%d/%y %H:%M:%S}\n\r"
+            case _:
+                text = ""
+        prompt = "\r>" if "no-space-after-prompt" in self.quirks else "\r> "
+        return [Reply(f"{echo}{text}{prompt}".encode(), 0.3)]
+
+    def _reading(self) -> str:
+        manual = "manual-temperature" in self.quirks
+        celsius = "25.0,C (MAN)" if manual else f"{self.sense('temperature'):.1f},C"
+        is_ise = "ion" in self.setup.options or "electrode" in self.setup.options
+        start = f"A329,G10123,3.04,ABCDE,{self.own_clock():%m/%d/%y %H:%M:%S},---,CH-1"
+        return f"{start},{self._ise() if is_ise else self._conductivity()},{celsius},M100,#1"
+
+    def _ise(self) -> str:
+        name = "" if "ion-unnamed" in self.quirks else f" {_ION_NAMES[self.ion]},"
+        if "sensor" in self.faults:
+            return f"ISE,{name} Over Range, ppm, ----, mV"
+        mg_l, mv = to_figures(self.sense(self.ion), 3, 2), self.potential_mv(self.ion)
+        return f"ISE,{name} {mg_l}, ppm, {mv:.1f}, mV"
+
+    def _conductivity(self) -> str:
+        compensated = self.setup.options.get("compensated", True)
+        us_cm = self.sense("specific_conductance" if compensated else "conductivity")
+        if "sensor" in self.faults:
+            return "COND,Over Range,uS/cm"
+        if us_cm >= 2000 or "millisiemens" in self.quirks:
+            return f"COND,{to_figures(us_cm / 1000, 4, 3)},mS/cm"
+        return f"COND,{to_figures(us_cm, 4, 2)},uS/cm"

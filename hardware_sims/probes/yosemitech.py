@@ -1,0 +1,66 @@
+"""A Yosemitech Y520, whose register addresses are really commands."""
+
+import struct
+
+from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.modbus import ILLEGAL_ADDRESS, Ignored, ModbusDevice, Refusal
+from mariotte.hardware_sims.probes.sensor import SimulatedProbe
+
+_REFRESH_S = 2.7
+_POWER_UP_S = 1.6
+_STOP, _START = 0x2E00, 0x1C00
+
+
+class Y520(SimulatedProbe, ModbusDevice):
+    QUIRKS = ("unlisted-is-ignored", "serial-padded-with-text", "left-stopped")
+    FAULTS = (*SimulatedProbe.FAULTS, "sensor")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._measuring = "left-stopped" not in self.quirks
+        self._sample = struct.pack("<ffBB", 21.5, 1.413, 0, 0)  # from its last calibration
+        self._next_sample = self._awake_at = setup.now()
+
+    def restart(self) -> bytes:
+        self._measuring, self._sample = True, bytes(10)
+        self._awake_at = self.setup.now() + _POWER_UP_S
+        self._next_sample = self._awake_at + _REFRESH_S
+        return b""
+
+    def tick(self) -> bytes:
+        if self._measuring and self.setup.now() >= self._next_sample:
+            self._next_sample = self.setup.now() + _REFRESH_S
+            celsius = round(self.sense("temperature"), 2)
+            ms_cm = round(self.sense("specific_conductance") / 1000, 4)
+            flag = 0
+            if "sensor" in self.faults:
+                ms_cm, flag = 10 * ms_cm, 0xFF
+            self._sample = struct.pack("<ffBB", celsius, ms_cm, flag, 0)
+        return b""
+
+    def read_registers(self, start: int, count: int) -> bytes:
+        if self.setup.now() < self._awake_at:
+            raise Ignored
+        if start == _STOP:
+            self._measuring = False
+        pad = b")" if "serial-padded-with-text" in self.quirks else b"\0"
+        commands = {
+            0x2600: self._sample,
+            0x0900: pad + b"YL0920123456\0",
+            0x0700: bytes([1, 0, 1, 8]),
+            0x1100: struct.pack("<ff", 1, 0),
+            0x3000: bytes([self.address, 0]),
+            _STOP: bytes(2),
+        }
+        if len(commands.get(start, b"")) != 2 * count:
+            raise self._unlisted()
+        return commands[start]
+
+    def write_registers(self, start: int, data: bytes) -> None:
+        if start != _START or data:
+            raise self._unlisted()
+        if not self._measuring:
+            self._measuring, self._next_sample = True, self.setup.now() + _REFRESH_S
+
+    def _unlisted(self) -> Exception:
+        return Ignored() if "unlisted-is-ignored" in self.quirks else Refusal(ILLEGAL_ADDRESS)

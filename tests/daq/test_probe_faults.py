@@ -1,0 +1,254 @@
+"""Each driver against its simulator: under no fault or quirk is a wrong number stored as good."""
+
+import math
+import random
+
+import pytest
+
+from mariotte.daq.instrument import InstrumentError, InstrumentReset
+from mariotte.daq.links.exchange import Exchange
+from mariotte.daq.probes.drivers import PROBES
+from mariotte.hardware_sims.bus import WIRE_FAULTS
+from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
+from support.probes import CASES, Rig, good
+
+# How long before its poll an instrument that keeps its own time may have taken a sample.
+SAMPLE_AGE_S = {"ysi-exo": 2.5, "yosemitech": 3.0, "wtw": 2.5}
+
+
+def allowed(water, quantity):
+    """The true value, and how far noise and resolution may take a reading from it."""
+    if quantity == "potential":
+        slope = 0.19842 * (water.temperature_c + 273.15)
+        return 250 - slope * math.log10(water.chloride_mg_l + 0.7), 0.3
+    true, floor, share = {
+        "specific_conductance": (water.specific_conductance_us_cm, 0.6, 0.005),
+        "conductivity": (water.conductivity_us_cm, 0.6, 0.005),
+        "temperature": (water.temperature_c, 0.08, 0),
+        "chloride": (water.chloride_mg_l, 0.5, 0.01),
+    }[quantity]
+    return true, floor + share * true
+
+
+def wrong(rig, taken, age_s=0.0):
+    found = []
+    for measurement, began, ended in taken:
+        if measurement.flag is None:
+            first, slack = allowed(rig.water.at(began - age_s), measurement.quantity)
+            last, _ = allowed(rig.water.at(ended), measurement.quantity)
+            if not min(first, last) - slack <= measurement.value <= max(first, last) + slack:
+                found.append((measurement, first, last))
+    return found
+
+
+def every(attribute, common=()):
+    return [
+        (case, name)
+        for case, (driver, _, _) in CASES.items()
+        for name in (*common, *getattr(PROBE_SIMULATORS[driver], attribute))
+        if name != "air"
+    ]
+
+
+def test_every_driver_has_a_simulator_and_a_case():
+    assert set(PROBES) == set(PROBE_SIMULATORS) == {driver for driver, _, _ in CASES.values()}
+
+
+@pytest.mark.parametrize(("case", "fault"), every("FAULTS", WIRE_FAULTS))
+def test_a_fault_stores_no_wrong_number_and_readings_return(case, fault):
+    driver, options, quantity = CASES[case]
+    rig = Rig(driver, options)
+    before = rig.poll(8)
+    rig.set_fault(fault)
+    during = rig.poll(12)
+    rig.set_fault(fault, False)
+    after = rig.poll(14)
+    assert good(before, quantity)
+    assert good(after, quantity)
+    # What a talking meter sends late cannot be told from what it sends on time.
+    delay_s = 3.5 if fault == "late" and case in ("wtw", "line-unasked") else 0
+    assert not wrong(rig, before + during + after, SAMPLE_AGE_S.get(driver, 0) + delay_s)
+
+
+@pytest.mark.parametrize(("case", "quirk"), every("QUIRKS"))
+def test_a_quirk_changes_nothing(case, quirk):
+    driver, options, quantity = CASES[case]
+    if (case, quirk) == ("orion-ise", "millisiemens"):
+        pytest.skip("an electrode has no conductivity")
+    rig = Rig(driver, options, [quirk])
+    rig.connect()
+    taken = rig.poll(17 if quirk == "slow-sample" else 7)
+    assert good(taken, quantity)
+    rig.set_fault("reset")
+    if "sensor" in rig.device.FAULTS:
+        rig.set_fault("sensor")
+        taken += rig.poll(4)
+        rig.set_fault("sensor", False)
+    after = rig.poll(32 if driver == "ysi-exo" else 7)
+    assert good(after, quantity)
+    assert not wrong(rig, taken + after, SAMPLE_AGE_S.get(driver, 0))
+
+
+def weather_faults(case, seed):
+    """Faults that come and go at random, with polls at every phase of a late reply."""
+    driver, options, quantity = CASES[case]
+    rig, chance = Rig(driver, options, seed=seed), random.Random(seed)
+    talks = case in ("wtw", "line-unasked")
+    faults = [fault for fault in WIRE_FAULTS if not (talks and fault == "late")]
+    taken = []
+    for fault in faults + ["late"] * (not talks) * 3:
+        rig.set_fault(fault)
+        taken += rig.poll(chance.uniform(0.1, 4), chance.uniform(0.1, 2))
+        rig.set_fault(fault, False)
+        taken += rig.poll(chance.uniform(0.1, 9), chance.uniform(0.1, 2))
+    return wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0)), good(taken, quantity)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_faults_in_quick_succession_store_no_wrong_number(case):
+    wrong_ones, good_ones = weather_faults(case, seed=1)
+    assert good_ones
+    assert not wrong_ones
+
+
+@pytest.mark.parametrize("case", ["atlas-ec", "modbus-floats", "orion", "line-asked"])
+def test_without_the_guard_late_replies_are_stored(case, monkeypatch):
+    """Shows that the simulated faults and the check above have teeth."""
+    monkeypatch.setattr(Exchange, "_awaits", lambda *_: False)
+    driver, options, _ = CASES[case]
+    rig = Rig(driver, options)
+    rig.connect()
+    rig.set_fault("late")
+    assert wrong(rig, rig.poll(20, 0.9) + rig.poll(20, 2.9))
+
+
+@pytest.mark.parametrize("case", [c for c, (_, _, q) in CASES.items() if "conduct" in q])
+def test_a_probe_in_air_reads_next_to_nothing(case):
+    driver, options, quantity = CASES[case]
+    rig = Rig(driver, options)
+    rig.set_fault("air")
+    assert 0 <= max(good(rig.poll(9), quantity)) < 1
+
+
+@pytest.mark.parametrize("case", [c for c in CASES if c not in ("wtw", "line-unasked")])
+def test_an_echoing_adapter(case):
+    driver, options, quantity = CASES[case]
+    rig = Rig(driver, {**options, "echo": True})
+    taken = rig.poll(8)
+    assert good(taken, quantity)
+    assert not wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0))
+
+
+@pytest.mark.parametrize("driver", ["atlas-ec", "atlas-rtd", "atlas-orp"])
+def test_an_ezo_poll_fits_in_a_second(driver):
+    rig = Rig(driver)
+    rig.connect()
+    taken = rig.poll(10)
+    assert len(taken) == 10
+    assert max(ended - began for _, began, ended in taken) < 1
+
+
+def test_an_ezo_reports_a_reset_between_polls():
+    rig = Rig("atlas-ec")
+    rig.connect()
+    rig.set_fault("reset")
+    rig.port.advance(1)
+    with pytest.raises(InstrumentReset):
+        rig.driver.read()
+
+
+@pytest.mark.parametrize(
+    ("case", "longest_s"),
+    [("aqua-troll", 2.0), ("ysi-exo", 0.5), ("yosemitech", 0.5), ("modbus", 0.5), ("sdi12", 0.8)],
+)
+def test_a_dead_instrument_holds_the_bus_for_one_time_out_a_poll(case, longest_s):
+    rig = Rig(*CASES[case][:2])
+    rig.connect()
+    rig.set_fault("silence")
+    for _ in range(30):
+        began = rig.port.now()
+        with pytest.raises(InstrumentError):
+            rig.driver.read()
+        assert rig.port.now() - began < longest_s + 0.05
+
+
+@pytest.mark.parametrize("fault", ["silence", "late", "garbage", "half-line"])
+def test_a_faulty_neighbour_on_the_bus_leaves_a_probe_right(fault):
+    faulty = Rig("modbus", {**CASES["modbus"][1], "address": 2})
+    healthy = Rig("aqua-troll", beside=faulty)
+    faulty.connect()
+    healthy.connect()
+    faulty.set_fault(fault)
+    taken = []
+    for _ in range(12):
+        faulty.poll(0.1, 0.1)
+        taken += healthy.poll(0.1, 0.1)
+    assert len(good(taken, "specific_conductance")) == 12
+    assert not wrong(healthy, taken)
+
+
+def test_an_aqua_troll_is_woken_after_a_long_interval():
+    rig = Rig("aqua-troll")
+    assert len(good(rig.poll(55, interval_s=10), "specific_conductance")) == 6
+
+
+@pytest.mark.parametrize(
+    ("options", "quantities"),
+    [
+        ({}, ["specific_conductance", "temperature"]),
+        ({"ion": "Cl"}, ["specific_conductance", "temperature", "chloride"]),
+        ({"measure": ["chloride_mv", "temperature"]}, ["potential", "temperature"]),
+        ({"measure": ["conductivity"]}, ["conductivity"]),
+        ({"measure": ["temperature"]}, ["temperature"]),
+    ],
+)
+@pytest.mark.parametrize("quirks", [[], ["other-layout"], ["absent-is-exception"]])
+def test_an_aqua_troll_reads_what_is_fitted_or_asked_for(options, quantities, quirks):
+    rig = Rig("aqua-troll", options, quirks)
+    rig.connect()
+    taken = rig.poll(0.5)
+    assert [(m.quantity, m.flag) for m, _, _ in taken] == [(q, None) for q in quantities]
+    assert not wrong(rig, taken)
+
+
+@pytest.mark.parametrize("model", ["200", "400"])
+@pytest.mark.parametrize("quirk", ["other-layout", "no-identity", "other-units"])
+def test_an_older_aqua_troll_is_walked_block_by_block(model, quirk):
+    rig = Rig("aqua-troll", {}, [model, quirk])
+    rig.connect()
+    taken = rig.poll(0.5)
+    assert good(taken, "specific_conductance")
+    assert good(taken, "temperature")
+    assert not wrong(rig, taken)
+
+
+def test_an_aqua_troll_without_the_sensor_asked_for_says_so():
+    with pytest.raises(InstrumentError, match="400 on rig offers no chloride"):
+        Rig("aqua-troll", {"measure": ["chloride"]}, ["400"]).connect()
+
+
+@pytest.mark.parametrize("driver", ["ysi-exo", "yosemitech"])
+def test_a_stored_sample_is_logged_once(driver):
+    values = good(Rig(driver).poll(20, interval_s=0.3), "specific_conductance")
+    assert len(set(values)) == len(values) > 5
+
+
+def test_an_exo_adapter_that_stops_sampling_is_flagged():
+    rig = Rig("ysi-exo")
+    rig.poll(5)
+    rig.device.tick = bytes
+    taken = rig.poll(70, interval_s=5)
+    assert len(good(taken, "specific_conductance")) <= 1
+    assert taken[-1][0].flag == "no new sample"
+
+
+def test_two_sdi12_sensors_share_an_adapter_and_its_one_restart():
+    first = Rig("sdi12")
+    second = Rig("sdi12", {"address": "a"}, ["es-2"], beside=first)
+    first.connect()
+    began = first.port.now()
+    assert second.connect().model == "DECAGON ES-2"
+    assert first.port.now() - began < 1
+    taken = first.poll(0.5) + second.poll(0.5)
+    assert len(good(taken, "specific_conductance")) == 2
+    assert not wrong(first, taken)

@@ -1,0 +1,119 @@
+"""Every probe driver with its simulator, on a virtual clock, in water whose values are known."""
+
+from contextlib import suppress
+
+from mariotte.daq.instrument import InstrumentError, InstrumentReset, PortError
+from mariotte.daq.probes.drivers import PROBES
+from mariotte.hardware_sims.bus import Bus
+from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
+from mariotte.hardware_sims.stream import Water
+from support.transcript import BusPort
+
+SEN0707 = {
+    "specific_conductance": {"start": 0, "type": "uint16", "unit": "µS/cm", "missing": [65535]},
+    "temperature": {"start": 1, "type": "int16", "unit": "°C", "scale": 0.1},
+}
+FLOATS = {
+    "conductivity": {
+        "start": 10,
+        "type": "float32",
+        "unit": "mS/cm",
+        "order": "CDAB",
+        "status": 12,
+    },
+    "chloride": {"start": 40, "type": "int32", "unit": "µg/L", "order": "DCBA"},
+    "temperature": {"start": 60, "type": "float32", "unit": "°F", "order": "BADC"},
+}
+# Name: the driver, its table in a release file, and a quantity that it must give.
+CASES = {
+    "atlas-ec": ("atlas-ec", {}, "conductivity"),
+    "atlas-rtd": ("atlas-rtd", {}, "temperature"),
+    "atlas-orp": ("atlas-orp", {}, "potential"),
+    "aqua-troll": ("aqua-troll", {}, "specific_conductance"),
+    "ysi-exo": ("ysi-exo", {"ion": "Cl"}, "specific_conductance"),
+    "yosemitech": ("yosemitech", {}, "specific_conductance"),
+    "sdi12": ("sdi12", {}, "specific_conductance"),
+    "sdi12-described": (
+        "sdi12",
+        {"address": 3, "crc": False, "values": ["", "conductivity:dS/m", "temperature"]},
+        "conductivity",
+    ),
+    "wtw": ("wtw", {}, "specific_conductance"),
+    "orion": ("orion", {}, "specific_conductance"),
+    "orion-ise": ("orion", {"electrode": "chloride"}, "chloride"),
+    "modbus": ("modbus", {"registers": SEN0707}, "specific_conductance"),
+    "modbus-floats": ("modbus", {"registers": FLOATS, "function": 4}, "conductivity"),
+    "line-asked": (
+        "line",
+        {"request": "data\r", "format": "{temperature} {} {specific_conductance:mS/cm}"},
+        "specific_conductance",
+    ),
+    "line-unasked": ("line", {"format": "{conductivity}", "missing": [-99]}, "conductivity"),
+}
+
+
+class RisingWater:
+    """Everything rises steadily, so that an old value is a wrong one, and no two are alike."""
+
+    def __init__(self, now):
+        self.now = now
+        self.start_s = now()
+
+    def at(self, time_s):
+        t = time_s - self.start_s
+        return Water(200 + 4 * t, 900 + 4 * t, 5 + 0.2 * t, chloride_mg_l=20 + t, nutrient_mg_l=3)
+
+    def water_at(self, distance_m):
+        return self.at(self.now())
+
+
+class Rig:
+    """Polls as the service does: it connects again after a reset or a lost port."""
+
+    def __init__(self, driver, options=None, quirks=(), seed=0, beside=None):
+        options = options or {}
+        keys = {key: value for key, value in options.items() if key != "ion"}
+        settings = PROBES[driver].settings_type(port="rig", **keys)
+        self.port = beside.port if beside else BusPort(settings, Bus(echo=settings.echo))
+        self.water = beside.water if beside else RisingWater(self.port.now)
+        now = self.port.now
+        setup = Setup(self.water, now, options, frozenset(quirks), seed=str(seed), wire_now=now)
+        self.device = PROBE_SIMULATORS[driver](setup)
+        self.port.bus.attach(self.device)
+        self.driver = PROBES[driver](self.port, settings)
+        self.connected = False
+
+    def set_fault(self, fault, on=True):
+        self.port.bus.set_fault(self.device, fault, on, self.port.now())
+
+    def connect(self):
+        self.port.open()
+        identity = self.driver.connect()
+        self.connected = True
+        return identity
+
+    def poll(self, seconds, interval_s=1.0):
+        """Each measurement, with when its poll began and ended."""
+        taken = []
+        end = self.port.now() + seconds
+        while self.port.now() < end:
+            began = self.port.now()
+            with suppress(InstrumentError):
+                taken += self._read()
+            self.port.advance(max(began + interval_s - self.port.now(), 0.01))
+        return taken
+
+    def _read(self):
+        try:
+            if not self.connected:
+                self.connect()
+            began = self.port.now()
+            return [(m, began, self.port.now()) for m in self.driver.read()]
+        except (InstrumentReset, PortError):
+            self.connected = False
+            raise
+
+
+def good(taken, quantity):
+    return [m.value for m, _, _ in taken if m.quantity == quantity and m.flag is None]

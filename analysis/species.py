@@ -39,6 +39,18 @@ _PARTS = {
     "NH4": ("N",),
     "PO4": ("P",),
 }
+# Limiting molar conductivity at 25 °C, in S cm²/mol: the sum of the two ions'.
+_MOLAR_CONDUCTIVITY = {
+    "NaCl": 126.4,
+    "KCl": 149.8,
+    "LiCl": 115.0,
+    "NaBr": 128.2,
+    "KBr": 151.6,
+    "NH4Cl": 149.8,
+    "NaNO3": 121.5,
+    "KNO3": 144.9,
+}
+_USUAL_SALT = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
 _SPELLINGS = {name.lower(): name for name in _G_PER_MOL} | {
     "salt": "NaCl",
     "chloride": "Cl",
@@ -74,6 +86,17 @@ def mass_ratio(source: str, target: str) -> float:
     if target in _PARTS.get(source, ()) or source in _PARTS.get(target, ()):
         return _G_PER_MOL[target] / _G_PER_MOL[source]
     raise InputError(f"{source} cannot be expressed as {target}. Give the amount as {target}.")
+
+
+def conducts_like_nacl(species: str) -> float:
+    """Grams of NaCl that raise conductivity as much as one gram of a salt, or of its ion."""
+    salt = _USUAL_SALT.get(species, species)
+    if salt not in _MOLAR_CONDUCTIVITY:
+        raise InputError(
+            f"The conductivity of {species} is not known. Give the amount as a salt, such as NaCl."
+        )
+    per_mole = _MOLAR_CONDUCTIVITY[salt] / _MOLAR_CONDUCTIVITY["NaCl"]
+    return per_mole * _G_PER_MOL["NaCl"] / _G_PER_MOL[species]
 
 
 @dataclass(frozen=True)

@@ -198,3 +198,13 @@ def format_duration(seconds: float) -> str:
 
 def format_pump_rate(rate_m3_s: float) -> str:
     return f"{figures(rate_m3_s / ML_PER_MIN)} mL/min"
+
+
+def discharge_unit(discharge_m3_s: float) -> tuple[str, float]:
+    """The unit that a discharge reads best in, and how many of it make 1 m³/s."""
+    return ("m³/s", 1.0) if abs(discharge_m3_s) >= 1 else ("L/s", 1000.0)
+
+
+def format_discharge(discharge_m3_s: float) -> str:
+    unit, scale = discharge_unit(discharge_m3_s)
+    return f"{figures(discharge_m3_s * scale)} {unit}"

@@ -1,0 +1,1 @@
+"""Discharge by dilution, with a budget that names each source of doubt."""

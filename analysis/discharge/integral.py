@@ -1,0 +1,172 @@
+"""The area under a curve while the tracer passed, with the part of its tail that was not seen."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
+from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.discharge.waves import Wave
+from mariotte.analysis.results import Z95, Estimate
+
+_GAP_INTERVALS = 5
+_PROVISIONAL_TAIL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    excess: Trace
+    """The readings that were integrated, less the background."""
+    baseline: Array
+    """The background at each of them."""
+    background: float
+    """Just before the tracer came."""
+    after_s: tuple[float, float] | None
+    """The readings that gave the background after it, where the record runs that far."""
+    tail: Tail | None
+    """What follows the last reading, where the tracer had not all passed."""
+    front_missed: bool
+    terms: tuple[Term, ...]
+
+    @property
+    def area(self) -> float:
+        """In the curve's unit times seconds, the tail included."""
+        return _area(self.excess) + (self.tail.area.value if self.tail else 0.0)
+
+    @property
+    def tail_share(self) -> float:
+        return self.tail.area.value / self.area if self.tail else 0.0
+
+    @property
+    def half_passed_s(self) -> float | None:
+        return half_passed_s(self.excess, self.area)
+
+    def gauging(self, amount: float) -> Gauging:
+        """The discharge that dilutes an amount, in the curve's unit times m³, to this area."""
+        provisional = self.tail_share > _PROVISIONAL_TAIL or self.front_missed
+        return Gauging(amount / self.area, "integral", self.terms, provisional)
+
+
+def half_passed_s(excess: Trace, whole_area: float) -> float | None:
+    """When half of an area had gone by. None if it has not yet."""
+    slices = np.diff(excess.time_s) * (excess.values[1:] + excess.values[:-1]) / 2
+    passed = Trace(excess.time_s, np.r_[0.0, np.cumsum(slices)], 0.0, 0.0)
+    return passed.first_above_s(whole_area / 2)
+
+
+def integrate(
+    trace: Trace, wave: Wave, quiet_s: float = -math.inf, background: Estimate | None = None
+) -> Integral | None:
+    """Integrate a wave over a background that runs straight from before it to after it.
+
+    ``trace`` ends where the next wave begins, and holds no earlier tracer after ``quiet_s``.
+    ``background`` is given where the last wave hides it. None if no area can be had.
+    """
+    before = _before(trace, wave, quiet_s)
+    before_s, level = float(before.time_s.mean()), background or before.mean()
+    after = find_end(trace, wave, before_s, level.value)
+    seen = trace.between(
+        min(wave.onset_s, before.time_s[-1]), after.time_s[0] if after else math.inf
+    )
+    front_missed = len(before) < 3 and before.time_s[0] == trace.time_s[0]
+    front_missed &= level.value - float((after or trace).values[-1]) > 0.05 * wave.height
+    if after and not front_missed:
+        baseline, doubt = _sloping(seen, before_s, level, after)
+    else:
+        level = (
+            (after or trace.between(trace.time_s[-1], math.inf)).mean() if front_missed else level
+        )
+        baseline, doubt = _level(seen, before, level)
+    excess = seen.less(baseline)
+    tail = None if after or front_missed else extend_tail(excess, wave)
+    area = _area(excess) + (tail.area.value if tail else 0.0)
+    if area <= 0:
+        return None
+    doubts = {
+        Cause.BACKGROUND: doubt,
+        Cause.NOISE: _about_zero(_noise_error(excess)),
+        Cause.GAPS: _about_zero(_gap_error(excess, wave, front_missed)),
+        Cause.TAIL: tail and shifted(tail.area, -tail.area.value),
+    }
+    terms = tuple(
+        Term.from_divisor(cause, shifted(doubt, area))
+        for cause, doubt in doubts.items()
+        if doubt and doubt.low < doubt.high
+    )
+    after_s = (float(after.time_s[0]), float(after.time_s[-1])) if after else None
+    return Integral(excess, baseline, level.value, after_s, tail, front_missed, terms)
+
+
+def _before(trace: Trace, wave: Wave, quiet_s: float) -> Trace:
+    span_s = max(min(3 * wave.width_s, 1800.0), 10 * trace.interval_s)
+    before = trace.between(max(wave.onset_s - span_s, quiet_s), wave.onset_s)
+    if not len(before):
+        last = max(int(np.searchsorted(trace.time_s, wave.onset_s, "right")) - 1, 0)
+        return trace.between(trace.time_s[last], trace.time_s[last])
+    # A probe that has just gone in takes a while to settle.
+    latest = float(np.median(before.values[len(before) // 2 :]))
+    limit = max(5 * trace.noise, 1.5 * trace.step, 0.02 * wave.height)
+    unsettled = np.flatnonzero(np.abs(before.values[: len(before) // 2] - latest) > limit)
+    return before.between(before.time_s[unsettled[-1] + 1], math.inf) if unsettled.size else before
+
+
+def _sloping(seen: Trace, before_s: float, level: Estimate, after: Trace) -> tuple[Array, Estimate]:
+    """The line between the two backgrounds, and how much the area could change with it."""
+    after_s, later = float(after.time_s.mean()), after.mean()
+    share = (seen.time_s - before_s) / (after_s - before_s)
+    duration_s, weight = float(np.ptp(seen.time_s)), float(np.trapezoid(share, seen.time_s))
+    error = math.hypot(
+        level.standard_error * (duration_s - weight),
+        later.standard_error * weight,
+        seen.rounding_error * duration_s / 2,
+    )
+    # A change may be drift, or tracer still draining from storage.
+    shift = later.value - level.value
+    spread = Z95 * error
+    doubt = Estimate(
+        0.0,
+        -math.hypot(spread, 0.5 * shift * weight),
+        math.hypot(spread, (1.5 if shift > 0 else 0.5) * shift * weight),
+    )
+    return level.value + shift * share, doubt
+
+
+def _level(seen: Trace, before: Trace, level: Estimate) -> tuple[Array, Estimate]:
+    """A level background, which may have gone on drifting as it did before the wave."""
+    duration_s, slope = float(np.ptp(seen.time_s)), before.slope_per_s()
+    drift = 0.0 if 0 in slope else slope.value * min(duration_s, 3 * np.ptp(before.time_s)) / 2
+    error = math.hypot(level.standard_error, seen.rounding_error, drift / Z95)
+    return np.full(len(seen), level.value), _about_zero(error * duration_s)
+
+
+def _noise_error(excess: Trace) -> float:
+    """From the scatter, or from how much every other reading alone changes the area."""
+    widths_s = np.diff(excess.time_s)
+    scatter = excess.noise * math.sqrt(float(widths_s @ widths_s))
+    last = len(excess) - 1
+    halves = [np.union1d([0, last], np.arange(first, last, 2)) for first in (0, 1)]
+    areas = [float(np.trapezoid(excess.values[half], excess.time_s[half])) for half in halves]
+    return max(scatter, max(abs(area - _area(excess)) for area in areas) / 3)
+
+
+def _gap_error(excess: Trace, wave: Wave, front_missed: bool) -> float:
+    """A straight line across a gap misses as much as the curve can bend within it."""
+    widths_s = np.diff(excess.time_s)
+    gaps = widths_s > _GAP_INTERVALS * excess.interval_s
+    heights = np.maximum(np.abs(excess.values[1:]), np.abs(excess.values[:-1]))
+    # The farther down its tail, the straighter a wave runs.
+    scales_s = np.maximum(wave.width_s, excess.time_s[:-1] - wave.peak_s)
+    bends = np.minimum((widths_s / scales_s) ** 2, 1.0) / 2
+    front = float(excess.values[0]) * wave.width_s / 4 if front_missed else 0.0
+    return float((widths_s * heights * bends)[gaps].sum()) + abs(front)
+
+
+def _area(excess: Trace) -> float:
+    return float(np.trapezoid(excess.values, excess.time_s))
+
+
+def _about_zero(error: float) -> Estimate:
+    return Estimate.from_error(0.0, error)

@@ -1,0 +1,112 @@
+"""Discharge from slugs: Q = mass / ∫(C − Cb) dt."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import t as student
+
+from mariotte.analysis.discharge.budget import Cause, Gauging, Term, combined, log_error
+from mariotte.analysis.discharge.integral import Integral, integrate
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.discharge.waves import Wave, find_waves
+from mariotte.analysis.injection import Injection, Slug
+from mariotte.analysis.results import Z95, Estimate
+
+_PAST_THE_PEAK = 0.2
+"""A wave must have lost this share of its height before its tail can be guessed."""
+
+
+@dataclass(frozen=True, eq=False)
+class SlugResult:
+    """One wave at one station."""
+
+    slug: Slug
+    wave: Wave
+    integral: Integral | None
+    """None until the wave is clearly past its peak."""
+    gauging: Gauging | None = None
+
+    @property
+    def half_rise_s(self) -> float | None:
+        """From the pour until the curve reached half of its peak."""
+        return self._since_pour(self.wave.half_rise_s if self.integral else None)
+
+    @property
+    def nominal_travel_s(self) -> float | None:
+        """From the pour until half of the tracer had passed."""
+        return self._since_pour(self.integral.half_passed_s if self.integral else None)
+
+    def _since_pour(self, time_s: float | None) -> float | None:
+        if time_s is None or self.slug.time_s is None or time_s <= self.slug.time_s:
+            return None
+        return time_s - self.slug.time_s
+
+
+def measure_slugs(trace: Trace, injection: Injection) -> list[SlugResult]:
+    """Every wave from the first pour on, each with the slug that made it where that is known."""
+    slugs = list(injection.slugs) or [Slug()]
+    if slugs[0].time_s is None:
+        slugs[0] = Slug(injection.start_s, slugs[0].mass)
+    waves = find_waves(trace, slugs[0].time_s)
+    return [
+        SlugResult(slug, wave, integral)
+        for slug, wave, integral in zip(
+            _poured(slugs, waves), waves, _integrals(trace, waves), strict=True
+        )
+    ]
+
+
+def _poured(slugs: list[Slug], waves: list[Wave]) -> list[Slug]:
+    """The slug behind each wave. A lone mass with no time could be any wave's, so all get it."""
+    if len(slugs) == 1 and slugs[0].time_s is None:
+        return slugs * len(waves)
+    waiting, poured = list(slugs), []
+    travel_s = math.inf
+    for wave in waves:
+        due = [slug for slug in waiting if slug.time_s is None or slug.time_s < wave.peak_s]
+        # A slug whose wave was missed is long overdue, and must not claim the next one.
+        while len(due) > 1 and _overdue(due[0], due[1], wave, travel_s):
+            waiting.remove(due.pop(0))
+        poured.append(waiting.pop(waiting.index(due[0])) if due else Slug())
+        if poured[-1].time_s is not None:
+            travel_s = wave.peak_s - poured[-1].time_s
+    return poured
+
+
+def _overdue(first: Slug, second: Slug, wave: Wave, travel_s: float) -> bool:
+    if first.time_s is None or second.time_s is None:
+        return False
+    longest_s = min(2 * travel_s, 30 * wave.width_s)
+    return wave.peak_s - first.time_s > longest_s and wave.onset_s >= second.time_s - wave.width_s
+
+
+def _integrals(trace: Trace, waves: list[Wave]) -> list[Integral | None]:
+    """A wave that arrives on the tail of the last has that tail taken off first."""
+    integrals: list[Integral | None] = []
+    quiet_s, hidden = -math.inf, None
+    for wave, following in zip(waves, [*waves[1:], None], strict=False):
+        own = trace.between(-math.inf, following.onset_s if following else math.inf)
+        integral = integrate(own, wave, quiet_s, hidden) if wave.fallen >= _PAST_THE_PEAK else None
+        integrals.append(integral)
+        quiet_s, hidden = float(integral.excess.time_s[-1]) if integral else wave.peak_s, None
+        if integral and integral.tail and following and following.onset_s - quiet_s < wave.width_s:
+            trace = trace.less(integral.tail.at(trace.time_s))
+            hidden = Estimate.from_error(integral.background, integral.tail.level / 4)
+    return integrals
+
+
+def pooled(gaugings: Sequence[Gauging]) -> Gauging:
+    """The weighted mean of several slugs. It is no surer than the best, and shows their spread."""
+    whole = [gauging for gauging in gaugings if not gauging.provisional] or gaugings
+    best = min(whole, key=lambda gauging: log_error(gauging.discharge_m3_s))
+    if len(whole) == 1:
+        return best
+    logs = np.log([gauging.value_m3_s for gauging in whole])
+    weights = [log_error(combined(gauging.terms)) ** -2 for gauging in whole]
+    # Two slugs say little of their spread; taken at their word they would widen it twelvefold.
+    widening = min(float(student.ppf(0.975, len(whole) - 1)), 4.0) / Z95
+    spread = Term.from_error(Cause.REPEATS, widening * logs.std(ddof=1) / math.sqrt(len(whole)))
+    value = math.exp(np.average(logs, weights=weights))
+    return Gauging(value, "integral", (*best.terms, spread), best.provisional)

@@ -1,0 +1,94 @@
+"""Where a wave's tail ends, and what it would have added where the record stops too soon."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.discharge.waves import Wave
+from mariotte.analysis.results import Estimate
+
+_FAINT = 0.001
+"""A fall of less than this share of the height, over a long window, is no longer a tail."""
+_NEARLY_BACK = 0.15
+"""A curve that levels off higher than this share of its height has not finished."""
+_MARGIN = 1.25
+"""The tail runs on a little after it is lost in the noise."""
+
+
+@dataclass(frozen=True)
+class Tail:
+    """An exponential decay from the last reading."""
+
+    from_s: float
+    level: float
+    decay_s: float
+    area: Estimate
+
+    def at(self, time_s: Array) -> Array:
+        return self.level * np.exp(-np.maximum(time_s - self.from_s, 0) / self.decay_s)
+
+
+def find_end(trace: Trace, wave: Wave, before_s: float, background: float) -> Trace | None:
+    """The readings of background that follow a wave. None if the record stops before them."""
+    if wave.half_fall_s is None:
+        return None
+    since_s = 2 * (wave.half_fall_s - wave.peak_s)
+    while (window := _window(trace, wave, since_s)) is not None:
+        if _settled(window, wave, before_s, background):
+            return _window(trace, wave, _MARGIN * since_s) or window
+        since_s *= 1.1
+    return None
+
+
+def _window(trace: Trace, wave: Wave, since_s: float) -> Trace | None:
+    """Long enough to show a slope: it grows with the time since the peak, as tails slow down."""
+    from_s = wave.peak_s + since_s
+    window = trace.between(from_s, from_s + max(0.6 * since_s, 4 * trace.interval_s))
+    return window if len(window) >= 3 and np.ptp(window.time_s) >= 0.25 * since_s else None
+
+
+def _settled(window: Trace, wave: Wave, before_s: float, background: float) -> bool:
+    """Is it level, or sinking no faster than the background itself has sunk?"""
+    shift = float(window.values.mean()) - background
+    if shift > _NEARLY_BACK * wave.height:
+        return False
+    slope, span_s = window.slope_per_s(), float(np.ptp(window.time_s))
+    drift_per_s = min(shift / (float(window.time_s.mean()) - before_s), 0.0)
+    falling = (drift_per_s - slope.value) * span_s
+    # Well above the old background, only a slope that is surely level ends the wave.
+    doubt = slope.standard_error * span_s
+    allowed = doubt if shift < 2 * doubt else -doubt / 2
+    return falling <= allowed + _FAINT * wave.height
+
+
+def extend_tail(excess: Trace, wave: Wave) -> Tail | None:
+    """Carry on the decay of the last stretch over which the curve fell to about a third."""
+    end_s = float(excess.time_s[-1])
+    falling = excess.between(wave.peak_s, end_s)
+    smooth = falling.smoothed((end_s - wave.peak_s) / 10)
+    last = max(float(smooth.values[-1]), 2 * smooth.noise)
+    from_s = smooth.last_above_s(min(3 * last, (wave.height + last) / 2)) or wave.peak_s
+    stretch = falling.between(min(from_s, falling.time_s[-3:][0]), end_s)
+    age_s = end_s - wave.onset_s
+    level, decay_s = _exponential(stretch, longest_s=age_s)
+    if level <= 0:
+        return None
+    area = level * decay_s
+    # Storage makes real tails heavier than they look. The bound is a tail falling as 1/t^1.5.
+    heaviest = max(2 * area, 2 * level * age_s)
+    return Tail(end_s, level, decay_s, Estimate(area, area / 2, heaviest))
+
+
+def _exponential(stretch: Trace, longest_s: float) -> tuple[float, float]:
+    """The level at the end and the decay time, by least squares on the readings themselves."""
+    decays_s = np.geomspace(longest_s / 200, longest_s, 120)
+    ago_s = stretch.time_s[-1] - stretch.time_s[:: max(1, len(stretch) // 500)]
+    values = stretch.smoothed(len(stretch) // 500 * stretch.interval_s).values
+    values = values[:: max(1, len(stretch) // 500)]
+    shapes = np.exp((ago_s - ago_s[0]) / decays_s[:, None])
+    scales = shapes @ values / np.sum(shapes**2, axis=1)
+    best = int(np.argmin(np.sum((scales[:, None] * shapes - values) ** 2, axis=1)))
+    return float(scales[best]) * math.exp(-ago_s[0] / decays_s[best]), float(decays_s[best])

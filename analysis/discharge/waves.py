@@ -1,0 +1,146 @@
+"""Finds the waves of slugs in a record that may run for days."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.signal import find_peaks, peak_widths
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.discharge.trace import Trace
+
+_SLOW_S = 4 * 3600.0
+"""Whatever takes longer than this to come and go is background, such as a daily cycle."""
+_LEAST_SHARE = 0.1
+"""Of the tallest wave's height, for another to count."""
+_LIKE_WIDTH = 8.0
+"""Slugs seen at one station are as wide as each other, to within this ratio."""
+_SIGNIFICANT = 9.0
+"""Standard deviations from trough to crest that noise alone does not reach."""
+
+
+@dataclass(frozen=True)
+class Wave:
+    onset_s: float
+    """Safely before the first of the tracer."""
+    half_rise_s: float
+    peak_s: float
+    height: float
+    half_fall_s: float | None
+    """None while the curve is still above half of its height."""
+    top_s: float
+    """How long it stayed within a tenth of its height."""
+    fallen: float
+    """The share of its height that it had lost by the last reading."""
+
+    @property
+    def width_s(self) -> float:
+        if self.half_fall_s is None:
+            return 2.5 * (self.peak_s - self.half_rise_s)
+        return self.half_fall_s - self.half_rise_s
+
+
+def find_waves(trace: Trace, start_s: float | None) -> list[Wave]:
+    """Those that peak after the start, in order. The last may still be rising."""
+    if len(trace) < 5:
+        return []
+    after_s = -math.inf if start_s is None else start_s
+    smooth = _smoothed(trace, after_s)
+    crests = _crests(smooth, after_s)
+    waves = [
+        _shape(smooth, crest, *_troughs(smooth.values, crests, crest)) for crest in crests.tolist()
+    ]
+    real = [wave for wave in waves if _came_down_the_stream(wave, trace)]
+    # A background that climbs to the end of the record must not outrank a wave that passed.
+    whole = [wave for wave in real if wave.half_fall_s is not None]
+    tallest = max(whole or real, key=lambda wave: wave.height, default=None)
+    return [wave for wave in real if tallest and _alike(wave, tallest)]
+
+
+def _smoothed(trace: Trace, after_s: float) -> Trace:
+    """Smoothed by as much as the tallest wave can bear."""
+    if len(trace) > 100:
+        trace = replace(trace, values=median_filter(trace.values, 3, mode="nearest"))
+    for count in (1, 5, 25, 125):
+        rough = trace.smoothed(min(count, len(trace) / 20) * trace.interval_s)
+        if (crests := _crests(rough, after_s)).size:
+            heights = _heights(rough)
+            tallest = crests[[np.argmax(heights[crests + 1])]] + 1
+            width = float(peak_widths(heights, tallest, rel_height=0.7)[0][0])
+            return trace.smoothed(max(width / 15, min(count, len(trace) / 20)) * trace.interval_s)
+    return trace
+
+
+def _heights(trace: Trace) -> Array:
+    """Above all that is slow, with a zero at each end so that an unfinished wave has a crest."""
+    count = int(_SLOW_S / trace.interval_s) // 2 * 2 + 1
+    floor = np.full(len(trace), trace.values.min())
+    if 5 <= count < len(trace):
+        troughs = minimum_filter1d(trace.values, count, mode="constant", cval=-np.inf)
+        floor = maximum_filter1d(troughs, count, mode="nearest")
+    return np.pad(trace.values - floor, 1)
+
+
+def _crests(trace: Trace, after_s: float) -> np.ndarray:
+    heights = _heights(trace)
+    heights[0] = heights[1]
+    least = max(_SIGNIFICANT * trace.noise, 2.5 * trace.step, 1e-9 * heights.max())
+    crests, found = find_peaks(heights, prominence=least)
+    # A bump on the side of a wave is part of it.
+    apart = found["prominences"] >= 0.5 * heights[crests]
+    apart[found["left_bases"] == 0] = True
+    kept: np.ndarray = crests[apart & (trace.time_s[crests - 1] > after_s)] - 1
+    return kept
+
+
+def _troughs(values: Array, crests: np.ndarray, crest: int) -> tuple[int, int]:
+    """The low points that part a crest from its neighbours."""
+    earlier, later = crests[crests < crest], crests[crests > crest]
+    first = earlier[-1] + np.argmin(values[earlier[-1] : crest]) if earlier.size else 0
+    last = crest + np.argmin(values[crest : later[0]]) if later.size else len(values) - 1
+    return int(first), int(last)
+
+
+def _shape(smooth: Trace, crest: int, first: int, last: int) -> Wave:
+    peak_s, peak = float(smooth.time_s[crest]), float(smooth.values[crest])
+    rising = smooth.between(max(smooth.time_s[first], peak_s - _SLOW_S), peak_s)
+    foot = float(rising.values.min())
+    for _ in range(3):  # The foot of the wave and the time of its onset each sharpen the other.
+        tenth_s, half_s = (_rose_s(rising, foot + share * (peak - foot)) for share in (0.1, 0.5))
+        onset_s = max(tenth_s - 2 * (half_s - tenth_s) - smooth.interval_s, rising.time_s[0])
+        before = rising.between(onset_s - (peak_s - half_s), onset_s)
+        foot = float(np.median(before.values)) if len(before) else foot
+    height = peak - foot
+    falling = smooth.between(peak_s, smooth.time_s[last])
+    top_end_s = _fell_s(falling, peak - 0.1 * height) or float(falling.time_s[-1])
+    return Wave(
+        float(onset_s),
+        half_s,
+        peak_s,
+        height,
+        _fell_s(falling, peak - 0.5 * height),
+        top_end_s - _rose_s(rising, peak - 0.1 * height),
+        float(peak - falling.values.min()) / height if height > 0 else 0.0,
+    )
+
+
+def _rose_s(rising: Trace, level: float) -> float:
+    below = np.flatnonzero(rising.values[:-1] < level)
+    return rising.crossing_s(int(below[-1]) + 1 if below.size else 0, level)
+
+
+def _fell_s(falling: Trace, level: float) -> float | None:
+    below = np.flatnonzero(falling.values < level)
+    return falling.crossing_s(int(below[0]), level) if below.size else None
+
+
+def _came_down_the_stream(wave: Wave, trace: Trace) -> bool:
+    """A real wave spans several readings and stands clear of the logger's steps."""
+    readings = trace.between(wave.half_rise_s, wave.half_fall_s or math.inf)
+    return len(readings) >= 2 and wave.height > 2 * trace.step and wave.width_s > 0
+
+
+def _alike(wave: Wave, tallest: Wave) -> bool:
+    ratio = wave.width_s / tallest.width_s
+    return wave.height >= _LEAST_SHARE * tallest.height and 1 / _LIKE_WIDTH < ratio < _LIKE_WIDTH

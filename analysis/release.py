@@ -1,0 +1,169 @@
+"""The analysis of a whole release, at whatever stage it has reached."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from mariotte.analysis.cleaning.background import find_background
+from mariotte.analysis.cleaning.clean import Cleaned, clean
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.discharge.reach import Segment, Site, segments_of
+from mariotte.analysis.errors import MariotteError
+from mariotte.analysis.injection import Injection, Kind
+from mariotte.analysis.method import Method
+from mariotte.analysis.plateau.tracker import track_curves
+from mariotte.analysis.results import Notice, jsonable
+from mariotte.analysis.states import Track
+from mariotte.analysis.stations import quality
+from mariotte.analysis.stations.constant import analyze_constant
+from mariotte.analysis.stations.kind import kind_from_shape, stated_kind
+from mariotte.analysis.stations.mixing import with_mixing
+from mariotte.analysis.stations.needs import needs
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.stations.slug import analyze_slug
+from mariotte.analysis.stations.transport import with_fit
+
+_DEFAULT_METHOD = Method()
+
+
+@dataclass(frozen=True, eq=False)
+class ReleaseResult:
+    kind: Kind
+    stations: tuple[StationResult, ...]
+    segments: tuple[Segment, ...]
+    """Between neighbouring stations, from the top down."""
+    zero_s: float
+    """What elapsed times count from: the start where it is known, or else the first reading."""
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Those that hold for every station below the injection."""
+        lists = [station.notices for station in self.stations if not station.upstream]
+        return tuple(n for n in lists[0] if all(n in other for other in lists)) if lists else ()
+
+    def station(self, name: str) -> StationResult:
+        return {station.name: station for station in self.stations}[name]
+
+    def noting(self, notices: Sequence[Notice]) -> "ReleaseResult":
+        """With these warnings, such as those from reading a file, on every station."""
+        return dataclasses.replace(self, stations=tuple(s.noting(*notices) for s in self.stations))
+
+    def to_json(self, origin: datetime | None = None) -> dict[str, Any]:
+        """``origin`` is the record's own clock at time zero."""
+
+        def moment(time_s: float) -> dict[str, Any]:
+            clock = origin and (origin + timedelta(seconds=round(time_s, 3))).isoformat()
+            return {"time": clock, "elapsed_s": time_s - self.zero_s}
+
+        stations = [station.to_json(moment) for station in self.stations]
+        whole: dict[str, Any] = jsonable(
+            {
+                "kind": self.kind,
+                "stations": stations,
+                "segments": self.segments,
+                "warnings": self.notices,
+            }
+        )
+        return whole
+
+
+def analyze_release(
+    curves: Iterable[Curve],
+    injection: Injection,
+    method: Method = _DEFAULT_METHOD,
+    *,
+    fit: bool = True,
+    tracks: Mapping[str, Track] | None = None,
+) -> ReleaseResult:
+    """Plateau, discharge, travel time and transport at each station, as far as they can be had.
+
+    ``tracks`` is what a live detector has already said, so that it need not be run again.
+    Trouble at one station becomes a warning there, and leaves the others alone.
+    """
+    curves = tuple(curves)
+    injection = dataclasses.replace(
+        injection, kind=stated_kind(injection), start_s=_start_s(injection)
+    )
+    cleaned = [clean(curve, injection, method) for curve in curves]
+    kind = injection.kind or kind_from_shape(cleaned, injection.start_s)
+    injection = dataclasses.replace(injection, kind=kind)
+    if tracks is None or any(curve.name not in tracks for curve in curves):
+        tracks = track_curves(curves, injection, method)
+    stations = [StationResult(one, tracks[one.curve.name]) for one in cleaned]
+    stations = [_measured(station, stations, injection, method) for station in stations]
+    stations = [with_mixing(station, stations) for station in stations]
+    if fit:
+        fitting = partial(with_fit, stations=stations, injection=injection)
+        stations = [
+            _guarded(s, fitting, "fit_failed", "The transport fit failed") for s in stations
+        ]
+    stations = [s.noting(*needs(s, injection)) if s.saw_tracer else s for s in stations]
+    segments = _segments(stations)
+    stations = [station.noting(*quality.of_reach(station.name, segments)) for station in stations]
+    first_s = min((float(curve.time_s[0]) for curve in curves if len(curve.time_s)), default=0.0)
+    zero_s = first_s if injection.start_s is None else injection.start_s
+    return ReleaseResult(kind, tuple(stations), segments, zero_s)
+
+
+def _start_s(injection: Injection) -> float | None:
+    if injection.start_s is not None:
+        return injection.start_s
+    running = [step.time_s for step in injection.steps if step.rate_m3_s > 0]
+    pours = [slug.time_s for slug in injection.slugs if slug.time_s is not None]
+    return min(running + pours, default=None)
+
+
+def _measured(
+    station: StationResult, stations: Sequence[StationResult], injection: Injection, method: Method
+) -> StationResult:
+    if not len(station.cleaned.time_s):
+        return station.noting(quality.no_readings(station.cleaned))
+    arrival_s = station.track.passages[0].arrival_s if station.track.passages else None
+    background = find_background(station.cleaned, arrival_s)
+    station = dataclasses.replace(station, background=background.level if background else None)
+    station = station.noting(*quality.of_readings(station.cleaned))
+    waiting = injection.logged and injection.start_s is None
+    if station.upstream or waiting or injection.kind == "monitor":
+        return station
+    upstream = _upstream_of(station, stations)
+    step = partial(analyze_constant, injection=injection, method=method, upstream=upstream)
+    if injection.kind == "slug":
+        step = partial(analyze_slug, injection=injection, upstream=upstream)
+    analysed = _guarded(station, step, "station_failed", "This station could not be analysed")
+    unchanged = analysed is station
+    return station.noting(quality.no_tracer(injection)) if unchanged else analysed
+
+
+def _upstream_of(station: StationResult, stations: Sequence[StationResult]) -> Cleaned | None:
+    """The nearest probe above the injection that reads the same thing."""
+    above = [
+        other
+        for other in stations
+        if other.upstream and len(other.cleaned.time_s) and other.reads_like(station)
+    ]
+    return max(above, key=lambda other: other.distance_m or 0).cleaned if above else None
+
+
+def _guarded(
+    station: StationResult, step: Callable[[StationResult], StationResult], code: str, lead: str
+) -> StationResult:
+    try:
+        return step(station)
+    except MariotteError as error:
+        return station.noting(Notice(code, f"{lead}. {error}"))
+    except Exception as error:  # A release is live: no fault here may cost it its other results.
+        cause = f"{type(error).__name__}: {error}"
+        return station.noting(Notice(code, f"{lead}, by a fault in mariotte ({cause})."))
+
+
+def _segments(stations: Sequence[StationResult]) -> tuple[Segment, ...]:
+    return segments_of(
+        [
+            Site((s.name,), s.distance_m, (s.gauging,) if s.gauging else (), s.half_rise_at_s)
+            for s in stations
+            if s.distance_m is not None and s.saw_tracer
+        ]
+    )

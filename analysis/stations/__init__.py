@@ -1,0 +1,1 @@
+"""What a release showed at each station."""

@@ -1,0 +1,135 @@
+"""One station of a constant-rate release."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+from mariotte.analysis.cleaning.clean import Cleaned
+from mariotte.analysis.discharge import strength
+from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
+from mariotte.analysis.discharge.constant import gauge_constant
+from mariotte.analysis.discharge.pumping import Pumping, pumping_of
+from mariotte.analysis.discharge.rise import Rise, measure_rise
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.method import Method
+from mariotte.analysis.results import Notice
+from mariotte.analysis.stations import quality, travel
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.units import format_discharge
+
+
+def analyze_constant(
+    station: StationResult, injection: Injection, method: Method, upstream: Cleaned | None
+) -> StationResult:
+    cleaned, track = station.cleaned, station.track
+    rise = measure_rise(cleaned, track, method.tolerance, upstream, injection.start_s)
+    if rise is None:
+        return station
+    pumping = pumping_of(injection, unknown_start_s=rise.arrival_s)
+    station = _with_travel(_with_levels(station, rise), rise, pumping, injection)
+    try:
+        station = _with_discharge(station, rise, pumping, injection)
+    except InputError as error:
+        station = station.noting(Notice("no_discharge", str(error)))
+    quiet = rise.excess.between(rise.arrival_s - 1200, rise.arrival_s)
+    if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
+        station = station.doubting(*lumps)
+    return station.noting(*_of_plateau(station), *quality.of_rise(rise.reached, cleaned))
+
+
+def _with_levels(station: StationResult, rise: Rise) -> StationResult:
+    background, final = rise.background, rise.estimate
+    beneath = float(background.at(rise.top.time_s).mean())
+    return dataclasses.replace(
+        station,
+        background=background.level,
+        baseline=Trace(background.time_s, background.values, 0.0, 0.0),
+        excess=rise.excess.between(-math.inf, rise.until_s),
+        used_s=(rise.top.span_s,),
+        at_plateau=rise.at_plateau,
+        rise=final,
+        plateau=final and shifted(final, beneath),
+        reached=rise.reached,
+    )
+
+
+def _with_travel(
+    station: StationResult, rise: Rise, pumping: Pumping, injection: Injection
+) -> StationResult:
+    half_at_s = travel.half_rise_at_s(rise, pumping)
+    stop_unknown = pumping.stop_s is None and not injection.logged
+    stop_s = travel.guessed_stop_s(rise, pumping) if stop_unknown else None
+    station = dataclasses.replace(station, half_rise_at_s=half_at_s, guessed_stop_s=stop_s)
+    if half_at_s is None or injection.start_s is None or half_at_s <= injection.start_s:
+        return station
+    half_rise_s = half_at_s - injection.start_s
+    return dataclasses.replace(
+        station,
+        half_rise_s=half_rise_s,
+        nominal_travel_s=travel.nominal_travel_s(rise, pumping, half_rise_s, stop_s),
+    )
+
+
+def _with_discharge(
+    station: StationResult, rise: Rise, pumping: Pumping, injection: Injection
+) -> StationResult:
+    curve = station.cleaned.curve
+    travel_s = station.half_rise_s or max(rise.arrival_s - pumping.start_s, 0.0)
+    timed = injection.start_s is not None
+    ways = strength.of_injectate(injection, curve)
+    gaugings = {
+        way: gauging
+        for way, injectate in ways.items()
+        if (gauging := gauge_constant(rise, pumping, injectate, travel_s, timed))
+    }
+    if not gaugings:
+        return station
+    best = next(iter(gaugings))
+    station = dataclasses.replace(station, gauging=gaugings[best])
+    station = station.noting(*pumping.notices, *ways[best].notices)
+    if rise.integral and gaugings[best].basis == "integral":
+        station = dataclasses.replace(station, used_s=(rise.integral.excess.span_s,))
+    if len(gaugings) == 1:
+        return station
+    both = {way: gauging.discharge_m3_s for way, gauging in gaugings.items()}
+    station = dataclasses.replace(station, by_injectate=both)
+    if strength.disagree(ways["measured"], ways["recipe"], curve):
+        return station.doubting(*_disagreement(gaugings["measured"], gaugings["recipe"]))
+    return station
+
+
+def _disagreement(measured: Gauging, recipe: Gauging) -> tuple[Term, Notice]:
+    change = recipe.value_m3_s / measured.value_m3_s - 1
+    message = (
+        f"The measured injectate gives {format_discharge(measured.value_m3_s)} and the recipe "
+        f"{format_discharge(recipe.value_m3_s)}. The measurement was used, and the interval covers "
+        "both. Look for undissolved salt, and check the dilution: brine cannot be measured neat."
+    )
+    term = Term(Cause.INJECTATE, min(change, 0.0), max(change, 0.0))
+    return term, Notice("injectate_disagrees", message)
+
+
+def _of_plateau(station: StationResult) -> Iterator[Notice]:
+    if any(change.withdrawn for change in station.track.changes):
+        yield Notice(
+            "plateau_withdrawn",
+            "The curve left a plateau while the pump should still have been running. That plateau "
+            "was not used. Did the pump falter, or the flow change?",
+        )
+    if not station.at_plateau:
+        yield Notice("no_plateau", " ".join(_short_of_plateau(station)))
+
+
+def _short_of_plateau(station: StationResult) -> Iterator[str]:
+    yield "The curve was not shown to have reached its plateau."
+    if station.rise is None or station.reached is None:
+        yield "Too little of the rise was seen to project it."
+    else:
+        least, most = station.reached / station.rise.high, station.reached / station.rise.low
+        yield f"It got to between {least:.0%} and {min(most, 1):.0%} of the projected rise."
+    if station.gauging and station.gauging.basis == "integral":
+        yield "Discharge comes from the area under the whole curve instead."
+    elif station.gauging:
+        yield "Discharge comes from the projection and is provisional; pump for longer to be sure."

@@ -1,0 +1,40 @@
+"""What one more flag would add."""
+
+from collections.abc import Iterator
+
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.results import Notice
+from mariotte.analysis.stations.result import StationResult
+
+_EXAMPLES = {
+    "--rate": '--rate "50 mL/min"',
+    "--injectate": '--injectate "238 g/L NaCl"',
+    "--mass": '--mass "2 kg NaCl"',
+}
+
+
+def needs(station: StationResult, injection: Injection) -> Iterator[Notice]:
+    if missing := _missing_for_discharge(injection):
+        example = " ".join(_EXAMPLES[flag] for flag in missing)
+        yield Notice("needs_dose", f"Discharge needs {' and '.join(missing)}, as in {example}.")
+    if injection.start_s is None:
+        moment = "the slug was poured" if injection.kind == "slug" else "the pump started"
+        gains = "Travel times need" if station.fit else "Travel times and the transport fit need"
+        yield Notice("needs_start", f"{gains} --start, the time when {moment}.")
+    if station.distance_m is None:
+        yield Notice(
+            "needs_distance",
+            "Velocity, dispersion and the areas need --distance, from the injection down to the "
+            'probe, as in --distance "150 m".',
+        )
+
+
+def _missing_for_discharge(injection: Injection) -> list[str]:
+    if injection.kind == "slug":
+        return [] if any(slug.mass for slug in injection.slugs) else ["--mass"]
+    known = {
+        "--rate": injection.rate_m3_s
+        or any(step.rate_m3_s for step in (*injection.steps, *injection.rate_checks)),
+        "--injectate": injection.injectate or injection.injectate_us_cm,
+    }
+    return [flag for flag, value in known.items() if not value]

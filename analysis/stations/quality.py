@@ -1,0 +1,99 @@
+"""Warnings about the readings themselves, whatever the kind of release."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from mariotte.analysis.cleaning.clean import Cleaned
+from mariotte.analysis.cleaning.screen import Flag
+from mariotte.analysis.discharge.budget import Cause, Term
+from mariotte.analysis.discharge.reach import Segment
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.results import Notice, figures
+from mariotte.analysis.units import MICROSIEMENS
+
+_WELL_RESOLVED = 10
+"""Logger steps, or standard deviations of noise, that a rise should span."""
+_LUMPY = 0.03
+
+
+def of_readings(cleaned: Cleaned) -> Iterator[Notice]:
+    if cleaned.curve.unit == MICROSIEMENS and not cleaned.curve.compensated:
+        yield Notice(
+            "uncompensated",
+            "The conductivity is not referred to 25 °C and no temperature came with it. In cold "
+            "water that makes discharge too high, by up to twice, and its interval allows for "
+            "that. Export the temperature too, or choose a specific conductance with --column.",
+        )
+    reasons = {Flag.AIR: "in air", Flag.MOVED: "with the probe elsewhere", Flag.SPIKE: "as spikes"}
+    counts = [f"{cleaned.count(f)} {why}" for f, why in reasons.items() if cleaned.count(f)]
+    if cleaned.count(Flag.AIR) or cleaned.count(Flag.MOVED) or cleaned.usable.mean() < 0.98:
+        yield Notice(
+            "readings_left_out",
+            f"Of {len(cleaned.flags)} readings, some were left out: {', '.join(counts)}.",
+        )
+
+
+def no_readings(cleaned: Cleaned) -> Notice:
+    if not len(cleaned.flags):
+        return Notice("no_readings", "There are no readings from this station.")
+    return Notice(
+        "no_readings",
+        "No reading is usable: the probe seems to have been in air. Put it in the current, or "
+        "choose another time with --from and --until.",
+    )
+
+
+def no_tracer(injection: Injection) -> Notice:
+    when = "" if injection.start_s is None else " after the start"
+    shape = "wave" if injection.kind == "slug" else "rise"
+    return Notice("no_tracer", f"No {shape} above the background has been seen here{when}.")
+
+
+def of_reach(name: str, segments: Iterable[Segment]) -> Iterator[Notice]:
+    """Water that leaves takes its tracer along, so dilution can show a gain but never a loss."""
+    for segment in segments:
+        if name in segment.lower and segment.gain_m3_s and segment.gain_m3_s.high < 0:
+            yield Notice(
+                "discharge_falls",
+                f"Discharge here is lower than at {' and '.join(segment.upper)}, which dilution "
+                "cannot truly show. Suspect poor mixing, or probes that are not calibrated alike.",
+            )
+
+
+def of_rise(height: float, cleaned: Cleaned) -> Iterator[Notice]:
+    if height >= _WELL_RESOLVED * max(cleaned.step, cleaned.noise):
+        return
+    unit = cleaned.curve.unit
+    size = (
+        f"{height / cleaned.step:.0f} of the logger's steps of {figures(cleaned.step, 2)} {unit}"
+        if cleaned.step > cleaned.noise
+        else f"{height / cleaned.noise:.0f} times the probe's noise"
+    )
+    yield Notice(
+        "small_rise",
+        f"The rise of {figures(height, 2)} {unit} is too small for this logger: it is only {size}. "
+        "Add more salt next time, or use a finer range.",
+    )
+
+
+def lumpiness(top: Trace, quiet: Trace) -> tuple[Term, Notice] | None:
+    """Well-mixed tracer rises once and falls once. Lumps beyond the ``quiet`` noise are unmixed."""
+    if len(top) < 12:
+        return None
+    crest = int(np.argmax(top.smoothed(float(np.ptp(top.time_s)) / 5).values))
+    rising = isotonic_regression(top.values[: crest + 1]).x
+    falling = isotonic_regression(top.values[crest:], increasing=False).x
+    scatter = math.sqrt(np.mean((top.values - np.r_[rising[:-1], falling]) ** 2))
+    noise = max(float(quiet.values.std()) if len(quiet) > 2 else top.noise, top.step / 2)
+    share = scatter / float(top.values.mean())
+    if share < _LUMPY or scatter < 3 * noise:
+        return None
+    message = (
+        f"The curve is lumpy (by {share:.0%} of its height), so the tracer was probably not mixed "
+        "across the stream. Move the probe further down, or below a riffle."
+    )
+    return Term.from_error(Cause.MIXING, share), Notice("poor_mixing", message)

@@ -1,0 +1,143 @@
+"""One station of a slug release."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mariotte.analysis.cleaning.background import find_background
+from mariotte.analysis.cleaning.clean import Cleaned
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.discharge import strength
+from mariotte.analysis.discharge.budget import Cause
+from mariotte.analysis.discharge.integral import Integral
+from mariotte.analysis.discharge.slugs import SlugResult, measure_slugs, pooled
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.results import Notice
+from mariotte.analysis.stations import quality
+from mariotte.analysis.stations.result import StationResult
+
+
+def analyze_slug(
+    station: StationResult, injection: Injection, upstream: Cleaned | None
+) -> StationResult:
+    cleaned = station.cleaned
+    trace = Trace.of(cleaned)
+    drift = _drift(cleaned, upstream, injection)
+    results = measure_slugs(trace.less(drift), injection)
+    if not results:
+        return station
+    try:
+        results = [_gauged(result, cleaned.curve) for result in results]
+    except InputError as error:
+        station = station.noting(Notice("no_discharge", str(error)))
+    main = max(results, key=_standing)
+    station = _with_waves(station, results, main, Trace(trace.time_s, drift, 0.0, 0.0))
+    station = _with_discharge(station, injection)
+    if main.integral:
+        top = main.integral.excess.between(main.wave.half_rise_s, main.wave.half_fall_s or math.inf)
+        quiet = trace.between(main.wave.onset_s - 20 * trace.interval_s, main.wave.onset_s)
+        if lumps := quality.lumpiness(top, quiet):
+            station = station.doubting(*lumps)
+    return station.noting(*_of_waves(results), *quality.of_rise(main.wave.height, cleaned))
+
+
+def _drift(cleaned: Cleaned, upstream: Cleaned | None, injection: Injection) -> np.ndarray:
+    """How far the water above the injection has moved since the first pour."""
+    background = None
+    if upstream is not None and injection.start_s is not None:
+        background = find_background(cleaned, injection.start_s, upstream=upstream)
+    if background is None:
+        return np.zeros(len(cleaned.time_s))
+    return background.at(cleaned.time_s) - background.level
+
+
+def _gauged(result: SlugResult, curve: Curve) -> SlugResult:
+    if result.integral is None or result.slug.mass is None:
+        return result
+    amount = strength.of_mass(result.slug.mass, curve)
+    gauging = result.integral.gauging(amount.value).with_terms(*amount.terms)
+    return dataclasses.replace(result, gauging=gauging)
+
+
+def _standing(result: SlugResult) -> tuple[bool, bool, bool, float]:
+    """The main wave is the largest of those about which most is known."""
+    return (
+        result.integral is not None,
+        result.slug.time_s is not None or result.slug.mass is not None,
+        result.gauging is not None and not result.gauging.provisional,
+        result.integral.area if result.integral else result.wave.height,
+    )
+
+
+def _with_waves(
+    station: StationResult, results: list[SlugResult], main: SlugResult, drift: Trace
+) -> StationResult:
+    station = dataclasses.replace(
+        station, slugs=tuple(results), main_slug=main, reached=main.wave.height
+    )
+    if main.integral is None:
+        return station
+    integrals = [result.integral for result in results if result.integral]
+    time_s = np.concatenate([integral.excess.time_s for integral in integrals])
+    levels = np.concatenate([integral.baseline for integral in integrals])
+    return dataclasses.replace(
+        station,
+        background=main.integral.background,
+        baseline=Trace(time_s, levels + np.interp(time_s, drift.time_s, drift.values), 0.0, 0.0),
+        excess=main.integral.excess,
+        used_s=tuple(integral.excess.span_s for integral in integrals),
+        half_rise_at_s=main.wave.half_rise_s,
+        half_rise_s=main.half_rise_s,
+        nominal_travel_s=main.nominal_travel_s,
+    )
+
+
+def _with_discharge(station: StationResult, injection: Injection) -> StationResult:
+    main = station.main_slug
+    if main is None or main.gauging is None or main.slug.mass is None:
+        return station
+    station = station.noting(*strength.of_mass(main.slug.mass, station.cleaned.curve).notices)
+    gaugings = [result.gauging for result in station.slugs if result.gauging]
+    if len(gaugings) <= len(injection.slugs):
+        return dataclasses.replace(station, gauging=pooled(gaugings))
+    several = Notice(
+        "several_slugs",
+        f"The record holds {len(station.slugs)} waves and one mass was given. Discharge is that of "
+        "the largest; the others are worked out as if their mass were the same. Choose a wave with "
+        "--start, or with --from and --until.",
+    )
+    return dataclasses.replace(station, gauging=main.gauging).noting(several)
+
+
+def _of_waves(results: list[SlugResult]) -> Iterator[Notice]:
+    for number, result in enumerate(results, 1):
+        wave = "The wave" if len(results) == 1 else f"Wave {number}"
+        if result.integral is None:
+            yield Notice(
+                "wave_unfinished",
+                f"{wave} is not yet clearly past its peak, so it gives no discharge.",
+            )
+        else:
+            yield from _of_integral(result.integral, wave)
+
+
+def _of_integral(integral: Integral, wave: str) -> Iterator[Notice]:
+    if integral.tail_share >= 0.005:
+        yield Notice(
+            "tail_extended",
+            f"{wave} is cut off before it is back at background. Its tail was extended, which "
+            f"makes up {integral.tail_share:.1%} of the area. Real tails tend to be longer, so "
+            "leave the probe in until the curve is level.",
+        )
+    if integral.front_missed:
+        yield Notice(
+            "front_missed",
+            f"{wave} had begun before the first reading, so some tracer went by unseen and the "
+            "discharge is too high. The background was taken from after it.",
+        )
+    elif any(term.name is Cause.GAPS and term.high > 0.01 for term in integral.terms):
+        yield Notice("gap", f"{wave} has a gap in its readings, which a straight line bridges.")

@@ -1,0 +1,220 @@
+"""A release's results as ``analyze`` prints them."""
+
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+
+import click
+
+from mariotte.analysis.discharge.budget import Term
+from mariotte.analysis.discharge.reach import Segment
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.release import ReleaseResult, analyze_release
+from mariotte.analysis.results import Estimate, figures
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.units import discharge_unit, format_duration
+from mariotte.cli.output import print_notices, print_table
+from mariotte.daq.recording import Recording
+
+Clock = Callable[[float], str]
+Row = tuple[str, str]
+
+_MOST_STATES = 14
+_BASES = {
+    "plateau": "from the plateau",
+    "projection": "from the projected plateau",
+    "integral": "from the area under the curve",
+}
+
+
+def analyze_recording(recording: Recording, *, fit: bool = True) -> ReleaseResult:
+    """Analyse a source, and refuse one in which no tracer passes."""
+    result = analyze_release(recording.curves, recording.injection, recording.method, fit=fit)
+    failed = any(n.code == "station_failed" for s in result.stations for n in s.notices)
+    if not failed and not any(station.saw_tracer for station in result.stations):
+        raise InputError(f"{recording.name} holds no tracer curve: {_why_none(recording, result)}")
+    return result.noting(recording.notices)
+
+
+def _why_none(recording: Recording, result: ReleaseResult) -> str:
+    injection = recording.injection
+    if injection.kind == "monitor" or (injection.logged and injection.start_s is None):
+        return "nothing was injected. If something was, give the time with --start."
+    below = [station for station in result.stations if not station.upstream]
+    if not below:
+        return "every probe is above the injection. Give a positive --distance."
+    most = max(len(station.cleaned.time_s) for station in below)
+    if most < 5:
+        return (
+            f"it has {most} usable reading{'' if most == 1 else 's'}. Check --from and --until, "
+            "and see what was read with `mariotte inspect`."
+        )
+    when = "" if injection.start_s is None else " after the start"
+    flags = "--from and --until" if injection.start_s is None else "--start, --from and --until"
+    return (
+        f"the readings never rise above their background{when}. Check {flags}, or look at "
+        "`mariotte inspect` and choose another --column."
+    )
+
+
+def print_summary(recording: Recording, result: ReleaseResult) -> None:
+    clock = _clock(recording, result)
+    click.secho(_title(recording, result), bold=True)
+    for station in result.stations:
+        click.secho(f"\n{_heading(station)}", bold=True)
+        print_table(list(_rows(station, clock)), indent="  ")
+        own = [n for n in station.notices if n not in result.notices and not station.upstream]
+        if own:
+            click.echo()
+            print_notices(own, indent="  ")
+    if rows := [row for segment in result.segments if (row := _segment_row(segment))]:
+        click.secho("\nAlong the reach", bold=True)
+        print_table(rows, indent="  ")
+    _print_closing(result)
+
+
+def _print_closing(result: ReleaseResult) -> None:
+    wanted = [notice for notice in result.notices if notice.code.startswith("needs_")]
+    if warnings := [notice for notice in result.notices if notice not in wanted]:
+        click.echo()
+        print_notices(warnings)
+    if wanted:
+        click.secho("\nTo learn more", bold=True)
+    for notice in wanted:
+        click.echo(click.wrap_text(notice.message, 100, "  ", "    "))
+
+
+def _clock(recording: Recording, result: ReleaseResult) -> Clock:
+    origin = recording.origin
+    if origin is None:
+        return lambda time_s: f"{time_s:.0f} s"
+    day = (origin + timedelta(seconds=result.zero_s)).date()
+
+    def clock(time_s: float) -> str:
+        moment = origin + timedelta(seconds=round(time_s))
+        return f"{moment:%H:%M:%S}" if moment.date() == day else f"{moment:%d %b %H:%M}"
+
+    return clock
+
+
+def _title(recording: Recording, result: ReleaseResult) -> str:
+    kind = "slug release" if result.kind == "slug" else "constant-rate release"
+    origin = recording.origin
+    day = f" on {origin + timedelta(seconds=result.zero_s):%Y-%m-%d}" if origin else ""
+    return f"{recording.name}: {kind}{day}. Ranges are 95% intervals."
+
+
+def _heading(station: StationResult) -> str:
+    if station.distance_m is None:
+        return station.name
+    side = "above" if station.upstream else "below"
+    return f"{station.name}, {abs(station.distance_m):g} m {side} the injection"
+
+
+def _rows(station: StationResult, clock: Clock) -> Iterator[Row]:
+    if station.background is not None:
+        yield "Background", f"{figures(station.background, 4)} {station.unit}"
+    yield from _plateau_rows(station, clock)
+    yield from _wave_rows(station, clock)
+    yield from _travel_rows(station, clock)
+    yield from _discharge_rows(station)
+    yield from _fit_rows(station)
+    yield from _state_rows(station, clock)
+
+
+def _plateau_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
+    if station.plateau and station.rise:
+        how = "projected"
+        if station.at_plateau:
+            how = "averaged from {} to {}".format(*map(clock, station.used_s[0]))
+        yield "Plateau", f"{figures(station.plateau.value, 4)} {station.unit}, {how}"
+        yield "Rise", _ranged(station.rise, station.unit)
+    elif station.reached is not None and not station.slugs:
+        yield "Rise", f"{figures(station.reached)} {station.unit} so far"
+
+
+def _wave_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
+    several = len(station.slugs) > 1
+    for number, slug in enumerate(station.slugs, 1):
+        label = f"Wave {number}" if several else "Wave"
+        yield label, f"{figures(slug.wave.height)} {station.unit} high at {clock(slug.wave.peak_s)}"
+        if integral := slug.integral:
+            span = "from {} to {}".format(*map(clock, integral.excess.span_s))
+            yield "", f"area {figures(integral.area)} {station.unit}·s, {span}"
+        if several and slug.gauging:
+            yield "", f"{slug.slug.mass} gives {_discharge(slug.gauging.discharge_m3_s)}"
+
+
+def _travel_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
+    if station.half_rise_at_s is not None:
+        after = station.half_rise_s and f"{_duration(station.half_rise_s)} after the start, "
+        yield "Half rise", f"{after or ''}at {clock(station.half_rise_at_s)}"
+    if travel_s := station.nominal_travel_s:
+        speed = station.distance_m and f", or {figures(station.distance_m / travel_s)} m/s"
+        yield "Nominal travel", f"{_duration(travel_s)}{speed or ''}"
+
+
+def _discharge_rows(station: StationResult) -> Iterator[Row]:
+    if (gauging := station.gauging) is None:
+        return
+    status = ", provisional" if gauging.provisional else ""
+    yield "Discharge", f"{_discharge(gauging.discharge_m3_s)}{status}, {_BASES[gauging.basis]}"
+    width = max(len(term.name) for term in gauging.budget)
+    for term in gauging.budget:
+        yield "", f"  {term.name:<{width}}  {_spread(term)}"
+    for way, discharge in station.by_injectate.items():
+        yield f"  by {'measurement' if way == 'measured' else way}", _discharge(discharge)
+
+
+def _fit_rows(station: StationResult) -> Iterator[Row]:
+    if (fit := station.fit) is None:
+        return
+    inlet = station.fit_from or "the injection"
+    yield "Transport fit", f"from {inlet}, missing by {figures(fit.rmse, 2)} {station.unit} (rms)"
+    for label, estimate, unit in (
+        ("velocity", fit.velocity_m_s, "m/s"),
+        ("dispersion", fit.dispersion_m2_s, "m²/s"),
+        ("area A", fit.area_m2, "m²"),
+        ("storage As", fit.storage_area_m2, "m²"),
+        ("As/A", fit.storage_ratio, ""),
+        ("exchange α", fit.exchange_per_s, "/s"),
+    ):
+        if estimate:
+            yield f"  {label}", _ranged(estimate, unit)
+
+
+def _state_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
+    changes = station.track.changes
+    for index, change in enumerate(changes[:_MOST_STATES]):
+        withdrawn = " (plateau withdrawn)" if change.withdrawn else ""
+        yield "" if index else "States", f"{clock(change.time_s)}  {change.state}{withdrawn}"
+    if len(changes) > _MOST_STATES:
+        yield "", f"and {len(changes) - _MOST_STATES} more, which --json lists"
+
+
+def _segment_row(segment: Segment) -> Row | None:
+    parts = []
+    if segment.travel_s:
+        speed = figures(segment.length_m / segment.travel_s)
+        parts.append(f"{_duration(segment.travel_s)} ({speed} m/s)")
+    if segment.inflow_m2_s:
+        parts.append(f"inflow {_ranged(segment.inflow_m2_s.scaled(1000), 'L/s per m')}")
+    ends = " to ".join(" and ".join(names) for names in (segment.upper, segment.lower))
+    return (ends, ", ".join([f"{segment.length_m:g} m", *parts])) if parts else None
+
+
+def _ranged(estimate: Estimate, unit: str) -> str:
+    value = f"{figures(estimate.value)} {unit}".rstrip()
+    return f"{value} ({figures(estimate.low)} to {figures(estimate.high)})"
+
+
+def _discharge(estimate: Estimate) -> str:
+    unit, scale = discharge_unit(estimate.value)
+    return _ranged(estimate.scaled(scale), unit)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 60:.1f} min" if 120 <= seconds < 7200 else format_duration(seconds)
+
+
+def _spread(term: Term) -> str:
+    return f"-{abs(term.low):.1%} +{term.high:.1%}"

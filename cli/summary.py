@@ -217,4 +217,6 @@ def _duration(seconds: float) -> str:
 
 
 def _spread(term: Term) -> str:
+    if max(-term.low, term.high) < 0.0005:
+        return "under 0.1%"
     return f"-{abs(term.low):.1%} +{term.high:.1%}"

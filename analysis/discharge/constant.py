@@ -52,8 +52,10 @@ def _from_level(rise: Rise, pumping: Pumping, added: float, travel_s: float) -> 
     from_s, until_s = rise.top.time_s[[0, -1]]
     remembered = pumping.running_rate(from_s - _MEMORY * travel_s, until_s - travel_s / 2)
     trims = Term.from_error(Cause.PUMP_RATE, abs(math.log(remembered / rate)) / 2)
-    basis = "plateau" if rise.at_plateau else "projection"
-    return Gauging(rate * added / rise.final, basis, (*rise.terms, trims), not rise.at_plateau)
+    value, terms = rate * added / rise.final, (*rise.terms, trims)
+    if rise.at_plateau:
+        return Gauging(value, "plateau", terms)
+    return Gauging(value, "projection", terms, provisional=True)
 
 
 def _from_area(integral: Integral, pumping: Pumping, added: float) -> Gauging | None:

@@ -1,5 +1,6 @@
 """How far a constant-rate release raised a station, and how far it would in the end."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -31,6 +32,8 @@ class Rise:
     final: float | None
     """The whole rise. None while it is too early to say."""
     terms: tuple[Term, ...]
+    withdrawn: bool
+    """An earlier plateau did not stand."""
     integral: Integral | None
     """Of the whole curve, where it has come at least half way back down."""
 
@@ -89,18 +92,35 @@ def measure_rise(
     )
     final = _final(float(top.values.mean()), projected, tolerance if at_plateau else None)
     terms = _terms(final, top, background) if final else ()
+    withdrawn = any(c.state is State.PLATEAU and _undone(c, track.changes) for c in track.changes)
     return Rise(
-        background, arrival_s, excess, top, at_plateau, final and final.value, terms, integral
+        background,
+        arrival_s,
+        excess,
+        top,
+        at_plateau,
+        final.value if final else None,
+        terms,
+        withdrawn,
+        integral,
     )
 
 
 def _stretch(changes: tuple[StateChange, ...]) -> tuple[StateChange, StateChange | None] | None:
     """The changes that began and ended the last plateau that stood, or else the last climb."""
     spans = list(zip(changes, (*changes[1:], None), strict=True)) if changes else []
-    withdrawn_s = max((change.time_s for change in changes if change.withdrawn), default=-math.inf)
-    stood = [s for s in spans if s[0].state is State.PLATEAU and s[0].time_s > withdrawn_s]
     climbs = [span for span in spans if span[0].state in _CLIMBING]
+    stood = [
+        span for span in climbs if span[0].state is State.PLATEAU and not _undone(span[0], changes)
+    ]
     return (stood or climbs)[-1] if climbs else None
+
+
+def _undone(flag: StateChange, changes: tuple[StateChange, ...]) -> bool:
+    """Was it withdrawn, and did the curve then climb again? A mere fall is the pump stopping."""
+    later = [change for change in changes if change.time_s > flag.time_s]
+    since = itertools.dropwhile(lambda change: not change.withdrawn, later)
+    return any(change.state in _CLIMBING for change in since)
 
 
 def _arrival_s(track: Track, began: StateChange) -> float:

@@ -36,7 +36,7 @@ def analyze_constant(
     quiet = rise.excess.between(rise.arrival_s - 1200, rise.arrival_s)
     if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
         station = station.doubting(*lumps)
-    return station.noting(*_of_plateau(station), *quality.of_rise(rise.reached, cleaned))
+    return station.noting(*_of_plateau(station, rise), *quality.of_rise(rise.reached, cleaned))
 
 
 def _with_levels(station: StationResult, rise: Rise) -> StationResult:
@@ -111,15 +111,15 @@ def _disagreement(measured: Gauging, recipe: Gauging) -> tuple[Term, Notice]:
     return term, Notice("injectate_disagrees", message)
 
 
-def _of_plateau(station: StationResult) -> Iterator[Notice]:
-    if any(change.withdrawn for change in station.track.changes):
+def _of_plateau(station: StationResult, rise: Rise) -> Iterator[Notice]:
+    if rise.withdrawn:
         yield Notice(
             "plateau_withdrawn",
-            "The curve left a plateau while the pump should still have been running. That plateau "
-            "was not used. Did the pump falter, or the flow change?",
+            "The curve left a plateau and climbed again, so that plateau was not used. "
+            "Did the pump falter, or the flow change?",
         )
     if not station.at_plateau:
-        yield Notice("no_plateau", " ".join(_short_of_plateau(station)))
+        yield Notice("no_plateau", " ".join(_short_of_plateau(station, rise)))
 
 
 def _short_of_plateau(station: StationResult) -> Iterator[str]:

@@ -34,7 +34,8 @@ def _missing_for_discharge(injection: Injection) -> list[str]:
         return [] if any(slug.mass for slug in injection.slugs) else ["--mass"]
     known = {
         "--rate": injection.rate_m3_s
-        or any(step.rate_m3_s for step in (*injection.steps, *injection.rate_checks)),
+        or any(step.rate_m3_s for step in injection.steps)
+        or any(check.rate_m3_s for check in injection.rate_checks),
         "--injectate": injection.injectate or injection.injectate_us_cm,
     }
     return [flag for flag, value in known.items() if not value]

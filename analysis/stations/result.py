@@ -13,7 +13,7 @@ from mariotte.analysis.discharge.slugs import SlugResult
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.states import Track
-from mariotte.analysis.transport.fit import TransportFit
+from mariotte.analysis.transport.result import TransportFit
 
 Moment = Callable[[float], dict[str, Any]]
 """Gives the ``time`` and ``elapsed_s`` of a time on the record's axis."""

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from mariotte.cli.options import EXISTING_FILE, json_option
+from mariotte.cli.options import json_option
 from mariotte.cli.output import print_json, working
-from mariotte.cli.source import SourceOptions, load_source, source_options
+from mariotte.cli.source import SourceOptions, load_source, source_argument, source_options
 
 
 @click.command("analyze")
-@click.argument("source", type=EXISTING_FILE)
+@source_argument
 @source_options
 @click.option("--no-fit", is_flag=True, help="Leave out the transport fit.")
 @json_option

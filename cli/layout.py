@@ -94,9 +94,10 @@ def gathered(name: str, kind: type, options: Iterable[Decorator]) -> Decorator:
             fields = {field.name: values.pop(field.name) for field in dataclasses.fields(kind)}
             return function(*arguments, **values, **{name: kind(**fields)})
 
-        return functools.reduce(
-            lambda inner, option: option(inner), reversed(list(options)), command
-        )
+        decorated: Function = command
+        for option in reversed(list(options)):
+            decorated = option(decorated)
+        return decorated
 
     return decorate
 

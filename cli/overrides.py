@@ -88,8 +88,8 @@ def _placed(timetable: Timetable, options: SourceOptions) -> _Times:
 
 def _check_times(timetable: Timetable, times: _Times, injection: Injection) -> None:
     span = timetable.span
-    for start_s in times.starts_s:
-        if not span.from_s - 2 * 86400 <= start_s <= span.until_s:
+    for given_s in times.starts_s:
+        if not span.from_s - 2 * 86400 <= given_s <= span.until_s:
             raise InputError(
                 f"--start is outside the record, which runs from {timetable.show(span.from_s)} to "
                 f"{timetable.show(span.until_s)}; give the time by the same clock."

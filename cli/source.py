@@ -121,7 +121,7 @@ _RELEASE: tuple[Decorator, ...] = (
         "starts",
         multiple=True,
         metavar="TIME",
-        help='When the injection began: "10:49", "2024-06-29 10:49" or "600 s". Once for each slug.',
+        help='When the injection began: "10:49", "2024-06-29 10:49" or "600 s". One for each slug.',
     ),
     click.option("--stop", metavar="TIME", help="When the injection ended."),
     click.option(

@@ -10,7 +10,15 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
 from mariotte.daq.files import labels
 from mariotte.daq.files.grid import Cells, Grid, Indices
-from mariotte.daq.files.header import Header, Row, cell_kind, find_header, is_note, is_units_row
+from mariotte.daq.files.header import (
+    Header,
+    Row,
+    cell_kind,
+    find_header,
+    is_note,
+    is_units_row,
+    is_value,
+)
 from mariotte.daq.files.layout import Layout
 
 _ROWS_SEARCHED = 600
@@ -145,7 +153,15 @@ def _without_later_headers(
     if not is_header.any():
         return rows, ()
     is_units = np.isin(cells, [unit.encode() for unit in units[place : place + 1] if unit])
-    kept = rows[~is_header & ~is_units]
+    is_preamble = np.zeros(len(rows), bool)
+    for row in np.flatnonzero(is_header):
+        while (
+            row and not is_header[row - 1] and not is_value(cells[row - 1].decode(errors="replace"))
+        ):
+            row -= 1
+            is_preamble[row] = True
+    timed = is_value(cells[0].decode(errors="replace"))  # else nothing tells data from preamble
+    kept = rows[~is_header & ~is_units & ~(is_preamble & timed)]
     starts = [*np.searchsorted(kept, rows[is_header]).tolist(), len(kept)]
     sections = [
         _Section(slice(start, end), {name: i for i, name in enumerate(later) if name})
@@ -210,6 +226,6 @@ def _columns(names: Row, units: Row, sample: list[Row]) -> tuple[Column, ...]:
         if kinds["datetime"]:  # a spreadsheet leaves the time off at midnight
             kinds["datetime"] += kinds.pop("date", 0)
         kind = max(kinds, key=lambda kind: kinds[kind], default="empty")
-        unit = cell(units, index).strip("()[] ") or labels.unit_in(name)
+        unit = cell(units, index).strip("()[]- ") or labels.unit_in(name)
         columns.append(Column(index, name or _letters(index), unit, kind, cells))
     return tuple(columns)

@@ -24,12 +24,12 @@ CONDUCTIVITY = (
 )
 SPECIFIC = (
     r"\b(sp|spc|sc|spcond|spec|specific|specificconduct\w+|spez\w*|sp[eé]cifique|espec[ií]fica"
-    r"|ect|25|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
+    r"|ect|ct|25(?! m\b)|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
 )
 RAW = r"\b(actual|abs|absolute|raw|un ?comp\w*|(not|non) comp\w*|(low|full|high) range( hobo)?)\b"
 _OTHER_THINGS = (
-    r"\b(tds|sal|salinity|resist\w+|background|ambient|flag|qf|qc|quality|std|sd|stdev|min|max"
-    r"|coef\w*|constant|serial|slope|offset|factor|error|id|rep)\b"
+    r"\b(tds|sal|salinity|resist\w+|background|ambient|flag|qf|qc|quality|std|sd|stdev"
+    r"|(?<!\d )min|max|coef\w*|constant|serial|slope|offset|factor|error|id|rep)\b"
 )
 _TRACERS = r"\b(nacl|cl|chloride|br|bromide|li|rhodamine|rwt|fluorescein|uranine)\b"
 _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
@@ -62,6 +62,17 @@ def conductivity_columns(table: Table) -> list[Column]:
         return bool(re.search(CONDUCTIVITY, column.words)) and not (other_unit or is_temperature)
 
     return list(filter(holds_conductivity, table.columns))
+
+
+def refuse_text_for_numbers(table: Table) -> None:
+    """Say what is wrong with a column that is named as conductivity and holds no numbers."""
+    for column in table.columns:
+        if column.kind != "number" and labels.conductivity_scale(full_label(table, column)):
+            found = f"cells such as {column.sample[0][:40]!r}" if column.sample else "no values"
+            raise InputError(
+                f"Column {column.name} of {table.name} has {found}, so fill it with plain numbers "
+                "or choose another with --column."
+            )
 
 
 def _without_ids(column: Column) -> str:

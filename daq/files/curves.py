@@ -116,6 +116,11 @@ def _curve(
     rows, times = _numbered(table, timed[np.isfinite(channel.values[timed])], time_s)
     order, times, done = in_time_order(times, channel.values[rows], clock.origin)
     rows = rows[order]
+    if len(times) > 10 and 2 * np.count_nonzero(np.diff(times) == 0) >= len(times) - 1:
+        raise InputError(
+            f"Most rows of {table.name} share their time with others. Name a finer column with "
+            "--time-column, give --interval, or part the stations with --station-column."
+        )
     curve = Curve(
         "",
         times,

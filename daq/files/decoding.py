@@ -39,7 +39,7 @@ def encoding_of(path: Path, given: str | None) -> str:
     for name, zeros in (("utf-16-le", head[1:2000:2]), ("utf-16-be", head[0:2000:2])):
         if zeros.count(0) > 0.8 * len(zeros):
             return name
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 40 + len(head) / 50:
         raise InputError(
             f"{path.name} is neither text nor a workbook, so export it as CSV from the "
             "logger's own program."

@@ -102,7 +102,7 @@ def _names_and_units(rows: list[Row], first: int, columns: tuple[int, ...]) -> H
 
 
 def is_units_row(cells: Row) -> bool:
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells if cell.strip("-")]
     if filled[:1] == ["TS"]:
         return True
     if any(labels.names_time(cell) and not labels.is_unit(cell) for cell in filled):

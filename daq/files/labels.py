@@ -14,6 +14,13 @@ _TIME_WORDS = re.compile(
     r"\b(date|time|datetime|timestamp|elapsed|datum|zeit|uhrzeit|zeitstempel|fecha|hora|heure"
     r"|temps|tiempo|tijd|tid|dato|ora)\b"
 )
+# Names that are still to be told apart when they are all in one case: SITEID, FULLRANGESPCOND.
+_PART = re.compile(
+    r"full|low|high|range|hobo|specific|sp|actual|conductivity|conductance|cond|nonlinear|linear"
+    r"|nlf|water|temperature|temp|date|timestamp|time|logger|site|station|probe|sample|name|id"
+    r"|start|collection|elapsed|measurement|number"
+)
+_RUN_TOGETHER = re.compile(rf"(?>{_PART.pattern})+")
 _SECONDS_IN = {
     r"ms|msec|milliseconds?": 1e-3,
     r"s|secs?|seconds?|sekunden": 1.0,
@@ -37,7 +44,8 @@ def words(label: str) -> str:
     """A label as lower-case words: "fullRangeSpCond_1" gives "full range sp cond 1"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", label)
     spaced = re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", spaced)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))
+    found = re.findall(r"[^\W\d_]+|\d+", fold(spaced))
+    return " ".join(" ".join(_PART.findall(w)) if _RUN_TOGETHER.fullmatch(w) else w for w in found)
 
 
 def is_unit(cell: str) -> bool:

@@ -8,7 +8,12 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.results import Notice
 from mariotte.daq.files.grid import Indices
 
-_HOUR_S = 3600.0
+_JUMPS = {
+    3600.0: "went forward an hour",
+    -3600.0: "went back an hour",
+    -43200.0: "went back 12 hours, as one without AM and PM does",
+    -86400.0: "went back a day, as when the date is not changed at midnight",
+}
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 
@@ -40,23 +45,25 @@ def in_time_order(
 def _across_clock_changes(
     time_s: Array, values: Array, origin: datetime | None
 ) -> tuple[Array, list[Notice]]:
-    """Undo a step of one hour, so that the whole record is on the clock it began on."""
+    """Undo the jumps of a steady logger's clock, so that the record is on the one it began on."""
     steps = np.diff(time_s)
     if len(steps) < 4 or np.count_nonzero(steps < 0) > 10 + len(steps) / 1000:
         return time_s, []
-    interval_s = np.median(steps)
-    slack_s = min(max(2.0, interval_s / 4), 60.0) if interval_s else 60.0
+    jumps_s = steps - np.median(steps)
+    slack_s = np.clip(np.median(steps) / 4, 2, 60) if np.median(steps) else 60.0
+    # One mistyped time makes two jumps that cancel, and is no change of the clock.
+    steady = np.pad(np.abs(jumps_s) <= slack_s, 1, constant_values=True)
     mended, notices = time_s.copy(), []
-    for row in np.flatnonzero(np.abs(np.abs(steps - interval_s) - _HOUR_S) <= slack_s):
-        forward = bool(steps[row] > interval_s)
-        when = origin + timedelta(seconds=time_s[row]) if origin else None
-        if forward or steps[row] >= 0:
-            changed = when is not None and _is_night_of_change(when)
-        else:
-            changed = not _repeats(time_s, values, row)
-        if changed:
-            mended[row + 1 :] += -_HOUR_S if forward else _HOUR_S
-            notices.append(_clock_change(forward, when))
+    for jump_s, cause in _JUMPS.items():
+        for row in np.flatnonzero((np.abs(jumps_s - jump_s) <= slack_s) & steady[:-2] & steady[2:]):
+            when = origin + timedelta(seconds=time_s[row]) if origin else None
+            if steps[row] >= 0:
+                changed = when is not None and _is_night_of_change(when)
+            else:
+                changed = not _repeats(time_s, values, int(row))
+            if changed:
+                mended[row + 1 :] -= jump_s
+                notices.append(_clock_change(cause, when))
     return mended, notices
 
 
@@ -73,12 +80,11 @@ def _repeats(time_s: Array, values: Array, row: int) -> bool:
     return bool(np.ptp(later) > 0) and np.array_equal(values[again], later, equal_nan=True)
 
 
-def _clock_change(forward: bool, when: datetime | None) -> Notice:
+def _clock_change(cause: str, when: datetime | None) -> Notice:
     return Notice(
         "clock_change",
-        f"The clock went {'forward' if forward else 'back'} an hour"
-        f"{f' after {when:%Y-%m-%d %H:%M}' if when else ''}. Later times are shown, and must be "
-        "given, as they would be without the change.",
+        f"The clock {cause}{f' after {when:%Y-%m-%d %H:%M}' if when else ''}. Later times are "
+        "shown, and must be given, as if it had run on steadily.",
     )
 
 

@@ -1,17 +1,24 @@
 """Within a long record, when the logger was in the stream and when salt went past it."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mariotte.analysis.curve import Array, Curve
+from mariotte.daq.files.grid import Indices
 
+_LEAST_IN_WATER_US_CM = 0.5
 _MOST_IN_AIR_US_CM = 10.0
 _SHORTEST_STAY_S = 300.0
 _LONGEST_LIFT_S = 600.0
-_LONGEST_RELEASE_S = 24 * 3600.0
+_LONGEST_BREAK_S = 2 * 3600.0
+_LONGEST_RELEASE_S = 7 * 86400.0
+_LONGEST_TAIL_S = 12 * 3600.0
 _BINS_OF_BACKGROUND = 60
+_SETTLING_BINS = 3
+_LEAST_RISE_US_CM = 1.0
 _LEAST_RISE = 0.03
 """Of the background."""
 _ROUGH_COEFFICIENT_PER_C = 0.02
@@ -37,16 +44,26 @@ class Candidate:
     rise: float
 
 
+@dataclass(frozen=True)
+class _Wave:
+    """Places in a binned curve."""
+
+    arrival: int
+    peak: int
+    returned: int
+    rise: float
+
+
 def in_stream(curve: Curve) -> list[Stretch]:
-    """The stays in water, parted by air or by a break in the logging."""
-    if not len(curve.values):
+    """The stays in water, parted by more than a brief lift or a short break in the logging."""
+    wet = np.flatnonzero(~_in_air(curve))
+    if len(wet) < 2:
         return []
-    time_s = curve.time_s[~_in_air(curve)] if curve.species is None else curve.time_s
-    interval_s = np.median(np.diff(curve.time_s)) if len(curve.time_s) > 1 else 0.0
-    breaks = np.flatnonzero(np.diff(time_s) > max(_LONGEST_LIFT_S, 20 * interval_s)) + 1
-    stays = [
-        Stretch(float(part[0]), float(part[-1])) for part in np.split(time_s, breaks) if len(part)
-    ]
+    time_s = curve.time_s[wet]
+    pauses_s = np.diff(time_s)
+    longest_s = np.where(np.diff(wet) > 1, _LONGEST_LIFT_S, _LONGEST_BREAK_S)
+    breaks = np.flatnonzero(pauses_s > np.maximum(longest_s, 20 * np.median(pauses_s))) + 1
+    stays = [Stretch(float(part[0]), float(part[-1])) for part in np.split(time_s, breaks)]
     return [stay for stay in stays if stay.until_s - stay.from_s >= _SHORTEST_STAY_S] or stays
 
 
@@ -58,14 +75,14 @@ def _runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
 def _in_air(curve: Curve) -> NDArray[np.bool_]:
     """Air reads near zero and ends with a jump. Melt water reads as low, but salt comes slowly."""
     values = curve.values
-    air = values <= 0
+    air = (values < _LEAST_IN_WATER_US_CM) & (curve.species is None)
     wet = values > _MOST_IN_AIR_US_CM
     stays = [
         values[a:b]
         for a, b in _runs(wet)
         if curve.time_s[b - 1] - curve.time_s[a] >= _SHORTEST_STAY_S
     ]
-    if not stays:
+    if curve.species or not stays:
         return air
     level = np.percentile(np.concatenate(stays), 25)
     for first, end in _runs(values < min(_MOST_IN_AIR_US_CM, level / 3)):
@@ -74,17 +91,36 @@ def _in_air(curve: Curve) -> NDArray[np.bool_]:
         air[first:end] |= (
             brief or around.max() > 0.6 * level or values[first:end].mean() < level / 25
         )
+    for first, end in _runs(~air):  # a splash on a logger that is otherwise dry
+        air[first:end] |= end - first < 20 and curve.time_s[end - 1] - curve.time_s[first] < 60
     return air
+
+
+def _jumps(curve: Curve) -> NDArray[np.bool_]:
+    """Where a steady reading leaps to another, as it does when a logger is lifted or moved."""
+    steps = np.diff(curve.values, prepend=curve.values[0])
+    sizes = np.abs(steps)
+    leaps = (sizes > 0.2 * np.abs(curve.values - steps)) & (np.roll(sizes, 1) < sizes / 10)
+    quick = np.diff(curve.time_s, prepend=-np.inf) <= 60
+    return np.asarray(leaps & quick & ((steps < 0) | (np.roll(sizes, -1) < sizes / 10)))
 
 
 def find_releases(curve: Curve, stays: list[Stretch]) -> list[Candidate]:
     """Rises too sharp and too large to be the stream's own, in time order."""
-    found = [c for stay in stays for c in _releases_in(curve.between(stay.from_s, stay.until_s))]
-    largest = max((candidate.rise for candidate in found), default=0.0)
-    return [candidate for candidate in found if candidate.rise >= largest / 20]
+    air = _in_air(curve)
+    temperature_c = None if curve.temperature_c is None else curve.temperature_c[~air]
+    wet = dataclasses.replace(
+        curve, time_s=curve.time_s[~air], values=curve.values[~air], temperature_c=temperature_c
+    )
+    handled_s = curve.time_s[air | _jumps(curve)] if curve.species is None else np.empty(0)
+    return [
+        candidate
+        for stay in stays
+        for candidate in _releases_in(wet.between(stay.from_s, stay.until_s), handled_s)
+    ]
 
 
-def _releases_in(curve: Curve) -> list[Candidate]:
+def _releases_in(curve: Curve, handled_s: Array) -> list[Candidate]:
     if len(curve.values) < 20:
         return []
     time_s, values = _binned(curve)
@@ -92,14 +128,19 @@ def _releases_in(curve: Curve) -> list[Candidate]:
     excess = values - before
     changes = np.abs(np.diff(curve.values))
     step = changes[changes > 0].min(initial=np.ptp(curve.values))
-    least = np.maximum(max(8 * np.median(np.abs(excess)), 2.5 * step), _LEAST_RISE * np.abs(before))
-    waves: list[tuple[int, int, int]] = []
+    wandering = 16 * np.percentile(np.abs(excess), 25)
+    floor = max(wandering, 2.5 * step, 0.0 if curve.species else _LEAST_RISE_US_CM)
+    least = np.maximum(floor, _LEAST_RISE * np.abs(before))
+    lifts = np.searchsorted(handled_s, np.append(time_s[1:], np.inf))  # so far, at each bin's end
+    waves: list[_Wave] = []
     for rising, _ in _runs(excess > least):
-        if not waves or rising > waves[-1][2]:
-            wave = _wave(time_s, values, before, rising)
-            if _stands_out(values, wave, least[rising]):
+        if not waves or rising > waves[-1].returned:
+            wave = _wave(time_s, values, before[rising], rising, lifts)
+            if _stands_out(values, wave, least[rising], lifts):
                 waves.append(wave)
-    return [_candidate(time_s, values, waves, place) for place in range(len(waves))]
+    largest = max((wave.rise for wave in waves), default=0.0)
+    waves = [w for w in waves if w.rise > min(largest / 20, 3 * _LEAST_RISE * values[w.arrival])]
+    return [_candidate(time_s, waves, place) for place in range(len(waves))]
 
 
 def _binned(curve: Curve) -> tuple[Array, Array]:
@@ -123,34 +164,40 @@ def _trailing_median(values: Array) -> Array:
     return np.concatenate([np.median(part, axis=1) for part in parts])
 
 
-def _wave(time_s: Array, values: Array, before: Array, rising: int) -> tuple[int, int, int]:
-    """The places of its arrival, its peak and its return to a tenth of its height."""
+def _wave(time_s: Array, values: Array, background: float, rising: int, lifts: Indices) -> _Wave:
     last = np.searchsorted(time_s, time_s[rising] + _LONGEST_RELEASE_S)
-    excess = values[rising:last] - before[rising]
-    returned = np.flatnonzero(excess < 0.1 * np.maximum.accumulate(excess))
-    length = returned[0] if len(returned) else len(excess) - 1
-    quiet = np.flatnonzero(values[:rising] - before[rising] <= 0.2 * excess[0])
-    arrival = int(quiet[-1]) if len(quiet) else 0
-    return arrival, rising + int(excess[: length + 1].argmax()), rising + int(length)
-
-
-def _stands_out(values: Array, wave: tuple[int, int, int], least: float) -> bool:
-    """A logger settling after it was put in, or a stream recovering from rain, does not."""
-    arrival, peak, _ = wave
-    earlier = values[max(0, arrival - 12 * _BINS_OF_BACKGROUND) : arrival + 1]
-    return arrival >= 3 and bool(values[peak] - np.median(earlier) > least)
-
-
-def _candidate(
-    time_s: Array, values: Array, waves: list[tuple[int, int, int]], place: int
-) -> Candidate:
-    arrival, peak, returned = waves[place]
-    lasting_s = time_s[returned] - time_s[arrival]
-    earliest_s = time_s[waves[place - 1][2]] if place else time_s[0]
-    latest_s = time_s[waves[place + 1][0]] if place + 1 < len(waves) else time_s[-1]
-    window = Stretch(
-        float(max(earliest_s, time_s[arrival] - np.clip(lasting_s, 1800, 7200))),
-        float(min(latest_s, time_s[returned] + np.clip(4 * lasting_s, 3600, 6 * 3600))),
+    excess = values[rising:last] - background
+    # The background may have moved, so a wave that is long past need only have fallen by half.
+    share = np.where(time_s[rising:last] - time_s[rising] < _LONGEST_TAIL_S, 0.1, 0.5)
+    returned = np.flatnonzero(excess < share * np.maximum.accumulate(excess))
+    length = int(returned[0]) if len(returned) else len(excess) - 1
+    quiet = np.flatnonzero(values[:rising] - background <= 0.2 * excess[0])
+    undisturbed = excess[: length + 1][lifts[rising : rising + length + 1] == lifts[rising]]
+    return _Wave(
+        arrival=int(quiet[-1]) if len(quiet) else 0,
+        peak=rising + int(undisturbed.argmax()),
+        returned=rising + length,
+        rise=float(undisturbed.max()),
     )
-    rise = float(values[peak] - values[arrival])
-    return Candidate(window, float(time_s[arrival]), float(time_s[peak]), rise)
+
+
+def _stands_out(values: Array, wave: _Wave, least: float, lifts: Indices) -> bool:
+    """A logger being put in, moved or taken out does not, nor a stream recovering from rain."""
+    if not _SETTLING_BINS <= wave.arrival < len(values) - 2 * _SETTLING_BINS:
+        return False
+    earlier = values[max(0, wave.arrival - 12 * _BINS_OF_BACKGROUND) : wave.arrival + 1]
+    untouched = lifts[wave.arrival - _SETTLING_BINS] == lifts[wave.peak]
+    return bool(untouched and values[wave.peak] - np.median(earlier) > least)
+
+
+def _candidate(time_s: Array, waves: list[_Wave], place: int) -> Candidate:
+    wave = waves[place]
+    arrival_s, returned_s = float(time_s[wave.arrival]), float(time_s[wave.returned])
+    lasting_s = returned_s - arrival_s
+    earliest_s = time_s[waves[place - 1].returned] if place else time_s[0]
+    latest_s = time_s[waves[place + 1].arrival] if place + 1 < len(waves) else time_s[-1]
+    window = Stretch(
+        float(max(earliest_s, arrival_s - np.clip(lasting_s, 1800, 7200))),
+        float(min(latest_s, returned_s + np.clip(4 * lasting_s, 3600, 6 * 3600))),
+    )
+    return Candidate(window, arrival_s, float(time_s[wave.peak]), wave.rise)

@@ -4,6 +4,7 @@ time; value; unit; mode
 10:49:00; 342; µS/cm; Cond
 """
 
+import functools
 import re
 from collections.abc import Callable, Iterator
 
@@ -26,10 +27,14 @@ _FROM_20_TO_25 = 1.116
 
 
 def unit_columns(table: Table) -> Iterator[tuple[Column, Column]]:
-    """Each column of numbers that has a column of units beside it."""
-    for value, unit in zip(table.columns, table.columns[1:], strict=False):
-        if value.kind == "number" and unit.kind == "text" and any(map(labels.is_unit, unit.sample)):
-            yield value, unit
+    """Each column of numbers that has a column of units: Value2 and Unit2, or side by side."""
+    by_words = {column.words: column for column in table.columns}
+    for unit in table.columns:
+        if unit.kind == "text" and any(map(labels.is_unit, unit.sample)):
+            named = by_words.get(re.sub(r"^units?", "value", unit.words), unit)
+            value = table.columns[max(0, unit.index - 1)] if named is unit else named
+            if value.kind == "number":
+                yield value, unit
 
 
 def tagged_conductivity(table: Table) -> list[tuple[Column, Column]]:
@@ -83,11 +88,11 @@ def _temperatures(table: Table, conductivity: Column, signal: Signal) -> Array |
     if not signal.temperature_column:
         for value, unit in unit_columns(table):
             for scale in "cf":
-                rows = _for_each_row(table, unit, lambda cell, s=scale: _is_degrees(cell, s)) > 0
+                rows = _for_each_row(table, unit, functools.partial(_is_degrees, scale)) > 0
                 if rows.any():
                     return np.where(rows, celsius(table.parse(value).values, scale), np.nan)
     return temperatures_for(table, conductivity, signal.temperature_column)[0]
 
 
-def _is_degrees(cell: str, scale: str) -> bool:
+def _is_degrees(scale: str, cell: str) -> bool:
     return len(cell) < 8 and labels.temperature_scale(cell) == scale

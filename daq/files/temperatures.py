@@ -12,7 +12,7 @@ from mariotte.daq.files.body import Column
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.vendors import full_label
 
-_NAMED = r"\b(\w*temp([eé]rat\w+)?|wtr|tw|wt)\b|^t\b"
+_NAMED = r"\b(\w*temp(?!t)\w*|wtr|tw|wt)\b|^t\b"
 _NOT_WATER = (
     r"\b(air|p ?temp|panel|batt\w*|baro\w*|internal|ref\w*|coef\w*|comp\w*|std|flag|cond\w*)\b"
 )

@@ -11,7 +11,7 @@ from mariotte.daq.files.body import Column
 if TYPE_CHECKING:
     from mariotte.daq.files.table import ColumnKey, Table
 
-_ELAPSED = r"^(t|s|secs?|seconds?|mins?|minutes?|h|hours?|epoch|unix)\b"
+_ELAPSED = r"^(s|secs?|seconds?|mins?|minutes?|h|hours?|epoch|unix)\b"
 _NOT_A_TIME = r"interval|fract|zone|offset|step"
 
 
@@ -71,12 +71,11 @@ def _is_date(column: Column) -> bool:
 
 
 def _is_elapsed(column: Column) -> bool:
-    named = labels.names_time(column.label) or bool(re.search(_ELAPSED, column.words))
-    if column.words[:2] == "t " and labels.seconds_in_unit(column.label) is None:
-        return False  # a temperature
-    if column.name == "T" and not column.unit:
+    if column.kind != "number" or re.search(_NOT_A_TIME, column.words):
         return False
-    return column.kind == "number" and named and not re.search(_NOT_A_TIME, column.words)
+    if column.words.split()[:1] == ["t"]:  # or a temperature
+        return column.label == "t" or labels.seconds_in_unit(column.label) is not None
+    return labels.names_time(column.label) or bool(re.search(_ELAPSED, column.words))
 
 
 def _likeliest(table: "Table", near: Column | None) -> Column:
@@ -97,6 +96,13 @@ def _likeliest(table: "Table", near: Column | None) -> Column:
             return _beside(varied, near, table)
     if stamped and len(stamped[0].sample) > 1:
         return stamped[0]
+    for column in table.columns:
+        if column.kind == "text" and len(column.sample) > 2 and labels.names_time(column.label):
+            raise InputError(
+                f"Column {column.name} of {table.name} holds text such as "
+                f"{column.sample[0][:40]!r}, so write its times as plain numbers or like "
+                '"2024-06-29 10:49:00".'
+            )
     raise InputError(
         f"{table.name} has no column of times, so name one with --time-column, or give the time "
         'between rows, as in --interval "5 s".'

@@ -42,7 +42,7 @@ class Times:
 def read_times(table: "Table", key: "ColumnKey | None", near: Column | None) -> Times:
     key = key or table.layout.time_column
     if table.layout.interval_s:
-        return _counted(table, key, table.layout.interval_s)
+        return _counted(table, key, near, table.layout.interval_s)
     date, time = choose_time_columns(table, key, near)
     if date is None and time.kind == "number" and not is_packed(time):
         times = _from_numbers(table, time)
@@ -66,14 +66,18 @@ def _dated(seconds_from_1970: Array, notices: tuple[Notice, ...] = ()) -> Times:
     return Times(np.round(seconds - first, 3), moment(0, first), notices=notices)
 
 
-def _counted(table: "Table", key: "ColumnKey | None", interval_s: float) -> Times:
-    """Rows at a steady interval. A time column, if one is named, gives only the first time."""
+def _counted(
+    table: "Table", key: "ColumnKey | None", near: Column | None, interval_s: float
+) -> Times:
+    """Rows at a steady interval. A time column, if there is one, gives only the first time."""
     first_time = table.layout.first_time
-    if key and not first_time:
-        first_time = next(filter(None, table.text(table.column(key, "--time-column"))), None)
+    before = [c for c in table.columns[: near.index if near else 0] if c.kind == "datetime"]
+    if not first_time and (key or before):
+        column = table.column(key or before[-1], "--time-column")
+        first_time = table.cells(column)[0].decode(errors="replace") or None
     if len(table) * interval_s > _LONGEST_S:
         raise InputError("At that --interval the record would last for centuries. Check it.")
-    times = Times(np.arange(len(table)) * interval_s, None)
+    times = Times(np.arange(len(table), dtype=np.float64) * interval_s, None)
     return _anchored(times, first_time, table.layout.date_order)
 
 
@@ -196,8 +200,6 @@ def _carried_down(days: Array, clock_s: Array) -> Array:
     rows = np.arange(len(days))
     dated_row = np.maximum.accumulate(np.where(np.isfinite(days), rows, 0))
     midnights = _midnights_passed(clock_s)
-    if np.nanmax(days, initial=-np.inf) == np.nanmin(days, initial=np.inf) and len(days) > 1:
-        dated_row = np.where(np.isfinite(days[dated_row]), dated_row, np.isfinite(days).argmax())
     return np.asarray((days[dated_row] + midnights - midnights[dated_row]) * DAY_S + clock_s)
 
 

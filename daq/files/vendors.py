@@ -23,7 +23,7 @@ _VENDORS = (
     Vendor("HOBO", r"lgr s/n|plot title|(low|full|high) ?range", False),
     Vendor("Campbell TOA5", r"\Atoa5"),
     Vendor("YSI Kor", r"\bkor ?(exo|dss|measurement|export)|fract\. sec", False),
-    Vendor("YSI", r"\bysi\b|\bdata ?id\b|nlf ?cond|pro ?dss", False),
+    Vendor("YSI", r"\bysi\b|\bdata ?id\b|nlf ?cond|pro ?dss|\bspc-[um]s", False),
     Vendor("In-Situ", r"troll|(win|vu|in)-?situ|hydrovu|actual conductivity", False),
     Vendor("Solinst", r"solinst|levelogger|serial_number:", False),
     Vendor("WTW", r"\bwtw\b|device serial.*unit2|\bmulti 3\d\d\d"),

@@ -192,7 +192,7 @@ class Timetable:
     def _around(self, events_s: list[float], releases: list[Candidate]) -> Stretch:
         """From before the first event to the end of the wave that follows the last."""
         first_s, last_s = min(events_s), max(events_s)
-        windows = [Stretch(first_s - 600, last_s)]
+        windows = [Stretch(first_s - 1200, last_s)]
         for event_s in events_s:
             during = [r for r in releases if r.arrival_s <= event_s <= r.window.until_s]
             following = [

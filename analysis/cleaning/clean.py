@@ -48,8 +48,8 @@ def clean(
     flags = _flags(_screened(curve, injection or Injection()))
     usable = flags == Flag.GOOD
     time_s, values = curve.time_s[usable], curve.values[usable]
-    step, noise = logger_step(values), scatter(values)
-    return Cleaned(curve, flags, time_s, values, step, noise, _gaps(time_s))
+    step = logger_step(values)
+    return Cleaned(curve, flags, time_s, values, step, scatter(values, step), _gaps(time_s))
 
 
 def _screened(curve: Curve, injection: Injection) -> list[Judged]:

@@ -5,13 +5,13 @@ import numpy as np
 from mariotte.analysis.curve import Array
 
 
-def scatter(values: Array) -> float:
+def scatter(values: Array, step: float) -> float:
     """The standard deviation of one reading about a smooth curve."""
-    if len(values) < 3:
+    if len(values) < 4:
         return 0.0
-    bends = np.abs(np.diff(values, 2)) / np.sqrt(6)
+    bends = np.abs(np.diff(values, 3)) / np.sqrt(20)
     # Sharp fronts are left out, but not the flicker of a logger that mostly repeats itself.
-    limit = max(2.5 * float(np.quantile(bends, 0.9)), logger_step(values))
+    limit = max(4.5 * float(np.sort(bends)[len(bends) * 3 // 5]), step)
     return float(np.sqrt(np.mean(bends[bends <= limit] ** 2)))
 
 
@@ -24,7 +24,7 @@ def logger_step(values: Array) -> float:
     changes = np.abs(np.diff(values))
     changes = changes[changes > 0]
     if len(changes) < 3:
-        return 0.0
+        return min(float(changes.min()), 0.1 * abs(float(values[0]))) if len(changes) else 0.0
     changes = changes[changes <= 8 * np.quantile(changes, 0.75)]
     for guess in np.unique(np.quantile(changes, [0.02, 0.1, 0.25, 0.5, 0.7, 0.85]))[::-1]:
         near = changes[np.abs(changes / guess - 1) < 0.3]

@@ -15,6 +15,8 @@ class Dose:
     """None where the kind of release is not known."""
     waiting: bool
     """It is known that nothing has gone in yet."""
+    running: bool
+    """It is known that the pump is on."""
     start_s: float | None
     stop_s: float | None
     changed_s: float | None
@@ -37,11 +39,22 @@ class Dose:
         return cls(
             slug=slug,
             waiting=injection.kind == "monitor" or (injection.logged and start_s is None),
+            running=injection.logged and bool(steps) and stop_s is None,
             start_s=start_s,
             stop_s=stop_s,
             changed_s=max(changes + _large_changes(steps), default=None),
             steps=steps,
         )
+
+    @property
+    def turned_down(self) -> float:
+        """The latest rate as a share of the highest."""
+        return 1 / max((rate for _, rate in self.steps), default=1.0)
+
+    def brings_more_after(self, time_s: float) -> bool:
+        """Is the pump on, or has a slug been poured since this time?"""
+        poured = bool(self.slug) and self.changed_s is not None and self.changed_s > time_s
+        return self.running or poured
 
     @staticmethod
     def news(injection: Injection) -> list[float]:

@@ -1,90 +1,163 @@
-"""One station's way from background to plateau and back."""
+"""One station: screens its readings, waits for tracer, and announces each change of state."""
 
-import numpy as np
+import dataclasses
+import math
 
-from mariotte.analysis.cleaning.noise import scatter
 from mariotte.analysis.cleaning.screen import Flag, Screen
+from mariotte.analysis.plateau import reasons
 from mariotte.analysis.plateau.dose import Dose
+from mariotte.analysis.plateau.drift import Drift
+from mariotte.analysis.plateau.front import Onset, find_onset
+from mariotte.analysis.plateau.history import Bins, History
+from mariotte.analysis.plateau.wave import Wave
 from mariotte.analysis.results import Estimate
-from mariotte.analysis.states import Passage, Progress, State, StateChange, Track
+from mariotte.analysis.states import Progress, State, StateChange, Track
+from mariotte.analysis.units import MICROSIEMENS
+
+_BUSY_PAUSE_S, _QUIET_PAUSE_S = 5.0, 10.0
+_LEAST_RISE_US_CM, _LEAST_RISE_MG_L = 0.6, 0.002
+_ECHO = 0.05
+"""After a wave, the next must reach this share of its height to count."""
 
 
 class Station:
-    def __init__(self, tolerance: float, unit: str, upstream: bool) -> None:
-        self._tolerance, self._upstream = tolerance, upstream
+    def __init__(self, tolerance: float, unit: str, upstream: bool, dose: Dose) -> None:
+        self.unit = unit
+        self.drift = Drift() if upstream else None
+        self._tolerance = tolerance
         self._screen = Screen(unit)
-        self._readings: list[tuple[float, float]] = []
-        self._spot = 0
+        self._history, self._spot = History(), 0
+        self._wave: Wave | None = None
+        self._passed: list[Wave] = []
         self._changes: list[StateChange] = []
-        self._passages: list[Passage] = []
-        self._now = Progress(State.BACKGROUND, "No tracer has arrived.")
-        self._at_shutoff: Progress | None = None
-        self._next_s = -np.inf
-        self._peak = 0.0
+        self._latest_s = self._due_s = -math.inf
+        self._offset = self._offset_at_top = 0.0
+        self.inform(dose)
 
     def inform(self, dose: Dose) -> None:
         self._dose = dose
-        self._screen.expect(dose.waiting or self._upstream, dose.changed_s)
+        self._screen.expect(dose.waiting or self.drift is not None, dose.changed_s)
 
-    def add(self, time_s: float, value: float) -> list[StateChange]:
-        for judged in self._screen.add(time_s, value):
+    def add(self, time_s: float, value: float, offset: float) -> list[StateChange]:
+        """``offset`` is how far the background is known to have drifted."""
+        if not math.isfinite(time_s + value) or time_s < self._latest_s:
+            return []
+        self._latest_s, self._offset = time_s, offset
+        usable = [judged for judged in self._screen.add(time_s, value) if judged.flag is Flag.GOOD]
+        for judged in usable:
             if judged.spot != self._spot:
-                self._spot, self._readings = judged.spot, []
-            if judged.flag is Flag.GOOD:
-                self._readings.append((judged.time_s, judged.value))
-        if time_s >= self._next_s and len(self._readings) > 8:
-            self._next_s = time_s + 30
-            self._assess()
+                self._begin_again(judged.spot)
+            self._history.add(judged.time_s, judged.value - offset)
+        if usable and time_s >= self._due_s:
+            self._look()
+            pause_s = max(_BUSY_PAUSE_S, self._wave.pause_s) if self._wave else _QUIET_PAUSE_S
+            self._due_s = time_s + 0.95 * pause_s
         return self._announce(time_s)
 
     def mark_plateau(self, time_s: float) -> list[StateChange]:
-        now = self._now
-        self._now = Progress(State.PLATEAU, "Marked by hand.", now.background, now.level)
-        return self._announce(time_s)
-
-    def progress(self) -> Progress:
-        if self._screen.disturbance:
-            return Progress(State.DISTURBED, "The probe is in air or has been moved.")
-        return self._now
-
-    def track(self) -> Track:
-        return Track(tuple(self._changes), self.progress(), self._at_shutoff, tuple(self._passages))
-
-    def _announce(self, time_s: float) -> list[StateChange]:
-        now = self.progress()
-        if self._changes and self._changes[-1].state is now.state:
+        bins = self._history.bins
+        if self._wave is None and len(bins):
+            since = self._since_last_wave(bins)
+            onset = Onset(since[:4].mean, float(since.time_s[0]), 0.0)
+            self._wave = Wave(onset, bins, self._history.measure_noise(), self._tolerance)
+        if self._wave:
+            self._wave.mark_plateau(self._dose)
+        if self._changes and self._changes[-1].state is State.PLATEAU:
             return []
-        self._changes.append(StateChange(time_s, now.state, now.reason))
+        self._changes.append(StateChange(time_s, State.PLATEAU, reasons.MARKED))
         return self._changes[-1:]
 
-    def _assess(self) -> None:
-        time_s, values = np.array(self._readings[:: 1 + len(self._readings) // 500]).T
-        level, state = float(np.median(values[-5:])), self._now.state
-        base = self._now.background
-        if state in (State.BACKGROUND, State.RECOVERED) or base is None:
-            base = (
-                float(np.median(values[-100:])) if state is State.BACKGROUND or not base else base
-            )
-            limit = max(6 * scatter(values), 0.02 * base, 0.2 * self._peak)
-            if level - base > limit and not (self._dose.waiting or self._upstream):
-                self._passages.append(Passage(float(time_s[values <= base][-1])))
-                state, self._peak = State.RISING, 0.0
-            self._now = Progress(state, f"The curve is {state}.", base, level)
-            return
-        rise, arrival_s = level - base, self._passages[-1].arrival_s if self._passages else 0.0
-        self._peak = max(self._peak, rise)
-        late = time_s >= min(time_s[-5], time_s[-1] - (time_s[-1] - arrival_s) / 3)
-        to_come = max(0.0, np.polyfit(time_s[late], values[late], 1)[0] * (time_s[-1] - arrival_s))
-        if rise < 0.03 * self._peak and self._passages:
-            self._passages[-1] = Passage(arrival_s, float(time_s[-1]))
-            self._now = Progress(State.RECOVERED, "Back at background.", base, level, may_pull=True)
-        elif rise < 0.85 * self._peak or rise <= 0:
-            self._now = Progress(State.FALLING, "The curve is falling.", base, level)
+    def progress(self) -> Progress:
+        now = _shifted(self._in_the_water(), self._offset)
+        if self._screen.disturbance is None:
+            return now
+        reason = reasons.IN_AIR if self._screen.disturbance is Flag.AIR else reasons.MOVED
+        return Progress(State.DISTURBED, reason, now.background, may_pull=now.may_pull)
+
+    def track(self) -> Track:
+        waves = self._passed + ([self._wave] if self._wave else [])
+        at_top = max(waves, key=lambda wave: wave.height).at_top if waves else None
+        return Track(
+            tuple(self._changes),
+            self.progress(),
+            at_top and _shifted(at_top, self._offset_at_top),
+            tuple(wave.passage for wave in waves),
+        )
+
+    def _begin_again(self, spot: int) -> None:
+        self._history, self._spot, self._wave, self._passed = History(), spot, None, []
+        if self.drift:
+            self.drift.restart()
+
+    def _look(self) -> None:
+        bins, noise = self._history.bins, self._history.measure_noise()
+        if self.drift:
+            self.drift.follow(bins, noise)
+        elif self._wave:
+            at_top = self._wave.at_top
+            self._wave.look(bins, noise, self._dose)
+            if self._wave.at_top is not at_top:
+                self._offset_at_top = self._offset
+            if self._wave.spurious:
+                self._wave = None
+            elif self._wave.state is State.RECOVERED:
+                self._passed.append(self._wave)
+                self._wave = None
+        elif not self._dose.waiting:
+            least = _LEAST_RISE_US_CM if self.unit == MICROSIEMENS else _LEAST_RISE_MG_L
+            least = max([least, *(_ECHO * wave.height for wave in self._passed[-1:])])
+            expected = self._dose.start_s is not None and not self._passed
+            if onset := find_onset(self._since_last_wave(bins), noise, least, expected):
+                self._wave = Wave(onset, bins, noise, self._tolerance)
+
+    def _since_last_wave(self, bins: Bins) -> Bins:
+        passed_s = self._passed[-1].passed_s if self._passed else None
+        return bins if passed_s is None else bins[max(0, bins.index(passed_s) - 3) :]
+
+    def _state(self) -> State:
+        if self._screen.disturbance:
+            return State.DISTURBED
+        if self._wave:
+            return self._wave.state
+        return State.RECOVERED if self._passed else State.BACKGROUND
+
+    def _in_the_water(self) -> Progress:
+        if self._wave:
+            return self._wave.progress(self._dose)
+        bins = self._history.bins
+        if not len(bins):
+            return Progress(State.BACKGROUND, reasons.NO_READINGS)
+        level = bins[-3:].mean
+        if self._passed:
+            front = self._passed[-1].front
+            coming = self._dose.brings_more_after(front.half_s)
+            reason = reasons.recovered(coming)
+            return Progress(State.RECOVERED, reason, front.background, level, may_pull=not coming)
+        reason = reasons.UPSTREAM if self.drift else reasons.background(self._dose)
+        return Progress(State.BACKGROUND, reason, bins.since(bins.time_s[-1] - 600).mean, level)
+
+    def _announce(self, time_s: float) -> list[StateChange]:
+        state, previous = self._state(), self._changes[-1].state if self._changes else None
+        if state is previous:
+            return []
+        if state is State.DISTURBED:
+            # A probe that jumps without leaving the water may be telling of the stream.
+            withdrawn = self._screen.disturbance is Flag.MOVED and self._dose.stop_s is None
         else:
-            if to_come < self._tolerance * rise and not self._dose.slug:
-                state = State.PLATEAU
-            plateau = Estimate(level + to_come / 2, level, level + 2 * to_come)
-            share = Estimate(rise / (rise + to_come / 2), rise / (rise + 2 * to_come), 1.0)
-            self._now = Progress(state, f"The curve is {state}.", base, level, share, plateau)
-            if rise > 0.98 * self._peak:
-                self._at_shutoff = self._now
+            withdrawn = self._wave is not None and self._wave.withdrawn
+        withdrawn = withdrawn and previous is State.PLATEAU
+        self._changes.append(StateChange(time_s, state, self.progress().reason, withdrawn))
+        return self._changes[-1:]
+
+
+def _shifted(progress: Progress, offset: float) -> Progress:
+    """Levels are tracked with the drift taken off, and reported with it put back."""
+    if not offset or progress.background is None or progress.level is None:
+        return progress
+    plateau = progress.plateau
+    return dataclasses.replace(
+        progress,
+        background=progress.background + offset,
+        level=progress.level + offset,
+        plateau=plateau and Estimate(*(level + offset for level in dataclasses.astuple(plateau))),
+    )

@@ -29,8 +29,7 @@ class Tracker:
     ) -> None:
         """A station at a negative distance is above the injection, and follows the background."""
         upstream = distance_m is not None and distance_m < 0
-        self._stations[name] = Station(self._method.tolerance, unit, upstream)
-        self._stations[name].inform(self._dose)
+        self._stations[name] = Station(self._method.tolerance, unit, upstream, self._dose)
 
     def inform(self, injection: Injection) -> None:
         """Say what is known of the injection so far."""
@@ -42,7 +41,8 @@ class Tracker:
 
     def add(self, name: str, time_s: float, value: float) -> list[StateChange]:
         """Take a compensated reading. The first one announces ``background``."""
-        return self._stations[name].add(time_s, value)
+        station = self._stations[name]
+        return station.add(time_s, value, 0.0 if station.drift else self._drift(station.unit))
 
     def mark_plateau(self, name: str, time_s: float) -> list[StateChange]:
         """The operator declares plateau."""
@@ -53,6 +53,12 @@ class Tracker:
 
     def track(self, name: str) -> Track:
         return self._stations[name].track()
+
+    def _drift(self, unit: str) -> float:
+        for station in self._stations.values():
+            if station.drift and station.unit == unit:
+                return station.drift.offset
+        return 0.0
 
 
 def track_curves(curves: Iterable[Curve], injection: Injection, method: Method) -> dict[str, Track]:

@@ -1,0 +1,248 @@
+"""Fits the rise so far with many reaches at once, and weighs where each says it will end."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.plateau.front import Front
+from mariotte.analysis.plateau.history import Bins, Noise
+from mariotte.analysis.plateau.outlook import (
+    DEVIATES,
+    Outlook,
+    inflation,
+    serial_correlation,
+    summarise,
+    weights_of,
+)
+from mariotte.analysis.plateau.reaches import (
+    BACKGROUND,
+    CELL_WIDTH,
+    CELLS,
+    FRONT,
+    PECLET,
+    RISE,
+    STAY,
+    TRAVEL,
+    USUAL_PECLET,
+    VISITS,
+    Shapes,
+    log_prior,
+    storage_ratio,
+)
+from mariotte.analysis.transport.model import Inlet
+
+_FEWEST_BINS = 6
+_MOST_FREQUENCIES = 384
+_MOST_ROUNDS = 10
+_HOPELESS = 25.0
+"""In χ²: a reach that fits this much worse than the best has no weight worth refining."""
+_LARGEST_MOVE = np.array([0.4, 0.7, 0.7, 0.7, 0.7, 0.7, np.inf])
+_AHEAD = np.geomspace(1.0, 12.0, 40)
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The curve in bins, and what is believed beforehand."""
+
+    values: Array
+    errors: Array
+    shapes: Shapes
+    """At the bins, and then now."""
+    centres: Array
+    widths: Array
+
+    def linearise(self, reaches: Array, cells: Array) -> "_Fits":
+        shapes = self.shapes.of(reaches)
+        scaled = shapes[:, :, :-1] * (np.exp(reaches[:, RISE])[:, None, None] / self.errors)
+        residuals = (self.values - reaches[:, BACKGROUND, None]) / self.errors - scaled[:, 0]
+        flat = np.broadcast_to(1 / self.errors, scaled[:, :1].shape)
+        slopes = np.concatenate([scaled[:, 1:], scaled[:, :1], flat], axis=1)
+        strain = (self.centres[cells] - reaches) / self.widths
+        return _Fits(
+            reaches,
+            residuals,
+            (residuals**2).sum(1) + (strain**2).sum(1),
+            (slopes @ residuals[:, :, None])[:, :, 0] + strain / self.widths,
+            slopes @ slopes.transpose(0, 2, 1) + np.diag(self.widths**-2),
+            shapes[:, :, -1],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Fits:
+    """A row for each cell."""
+
+    reaches: Array
+    residuals: Array
+    cost: Array
+    pull: Array
+    precision: Array
+    now: Array
+    """The share of the plateau reached, and its derivatives."""
+
+    def take(self, rows: Array, other: "_Fits", others_rows: Array) -> None:
+        for name, column in vars(self).items():
+            column[rows] = getattr(other, name)[others_rows]
+
+
+class Ensemble:
+    """Keeps its fits from one call to the next, so that each needs only a few steps."""
+
+    def __init__(self) -> None:
+        self._reaches: Array | None = None
+        self._inflation = 1.0
+        self._start_known = False
+
+    def project(
+        self,
+        bins: Bins,
+        noise: Noise,
+        front: Front,
+        peak: float,
+        inlet: Inlet | None,
+        tolerance: float,
+    ) -> Outlook | None:
+        """``inlet`` is None where the start is unknown. None if there is too little to fit."""
+        rise, now_s = peak - front.background, float(bins.time_s[-1])
+        data = _regroup(bins.since(front.arrival_s), front.background, rise)
+        if len(data) < _FEWEST_BINS:
+            return None
+        known = inlet is not None
+        if inlet is None:
+            inlet = Inlet(np.array([front.arrival_s - (now_s - front.arrival_s) / 4]), np.ones(1))
+        centres, widths = _beliefs(front, rise, float(inlet.time_s[0]) if known else None)
+        if self._reaches is None or known != self._start_known:
+            self._reaches, self._start_known = _first_guess(centres, front, rise, known), known
+        sharpest = self._sharpest(self._reaches)
+        shapes = Shapes(np.append(data.time_s, now_s), inlet, known, sharpest, _MOST_FREQUENCIES)
+        errors = _errors(data, noise, rise)
+        for _ in range(3):
+            scale = math.sqrt(self._inflation)
+            problem = _Problem(data.values, errors * scale, shapes, centres, widths)
+            fits = _refine(problem, self._reaches, _first_guess(centres, front, rise, known))
+            self._reaches = fits.reaches
+            residuals = fits.residuals[fits.cost.argmin()] * scale
+            self._inflation = inflation(residuals, 4)
+            if 0.6 < self._inflation / scale**2 < 1.5:
+                break
+        fitting = np.mean(residuals**2) < 1.5 or serial_correlation(residuals) < 0.4
+        self.debug = (np.mean(residuals**2), serial_correlation(residuals), fits)
+        origin_s = inlet.time_s[0]
+        ahead_s = origin_s + (now_s - origin_s) * _AHEAD
+        return _outlook(
+            fits, ahead_s, Shapes(ahead_s, inlet, known, sharpest, 128), tolerance, fitting
+        )
+
+    @staticmethod
+    def _sharpest(reaches: Array) -> Array:
+        widths = reaches[:, TRAVEL] - reaches[:, PECLET] / 2
+        return reaches[np.argsort(widths)[len(widths) // 4]]
+
+
+def _regroup(bins: Bins, background: float, rise: float) -> Bins:
+    """Into about 60 bins, finest where the curve is steep."""
+    elapsed_s = bins.time_s - bins.time_s[0]
+    height = np.clip(np.maximum.accumulate(bins.values - background) / rise, 0.0, 1.0)
+    return bins.grouped(40 * elapsed_s / (elapsed_s[-1] or 1.0) + 20 * height)
+
+
+def _errors(data: Bins, noise: Noise, rise: float) -> Array:
+    """No real front follows the model exactly, nor does a bin's mean lie exactly on the curve."""
+    change = np.abs(np.gradient(data.values))
+    return np.sqrt(noise.of_bins(data) ** 2 + (0.04 * change) ** 2 + (0.0004 * rise) ** 2)
+
+
+def _beliefs(front: Front, rise: float, start_s: float | None) -> tuple[Array, Array]:
+    """The centre of each cell, and the widths that they share."""
+    spread_s = max(front.half_s - front.tenth_s, 1.0)
+    travel_s = 4 * spread_s if start_s is None else max(front.half_s - start_s, 1.0)
+    centres = np.empty((len(CELLS), 7))
+    centres[:] = math.log(travel_s), math.log(USUAL_PECLET), 0, 0, front.half_s, math.log(rise), 0
+    centres[:, VISITS : STAY + 1] = CELLS
+    centres[:, BACKGROUND] = front.background
+    background_error = max(front.background_error, 1e-4 * rise)
+    return centres, np.array([2, 1.3, CELL_WIDTH, CELL_WIDTH, 10 * spread_s, 1.5, background_error])
+
+
+def _first_guess(centres: Array, front: Front, rise: float, start_known: bool) -> Array:
+    """Put each reach's front where the curve's is."""
+    reaches = centres.copy()
+    travel_s = np.exp(centres[:, TRAVEL])
+    # Quick storage delays the front; slow storage holds back part of it instead.
+    ratio, visits = storage_ratio(centres), np.exp(centres[:, VISITS])
+    quick = 1 / (1 + 4 * ratio / visits)
+    reaches[:, TRAVEL] -= np.log1p(ratio * quick)
+    reaches[:, RISE] += np.minimum(visits * (1 - quick), 1.0) / 2
+    if start_known:
+        spread_s = max(front.half_s - front.tenth_s, 1.0) / 1.1
+        reaches[:, PECLET] = np.log(np.clip(2 * (travel_s / spread_s) ** 2, 3.0, 2000.0))
+    else:
+        reaches[:, FRONT] -= travel_s - np.exp(reaches[:, TRAVEL])
+    return reaches
+
+
+def _refine(problem: _Problem, warm: Array, cold: Array) -> _Fits:
+    """Levenberg–Marquardt on all cells at once. Each drops out when it has no more to gain."""
+    cells = np.arange(len(warm))
+    fits = problem.linearise(warm.copy(), cells)
+    lost = np.flatnonzero(~(fits.cost < 4 * fits.cost.min() + 20 * len(problem.values)))
+    if len(lost):
+        fresh = problem.linearise(cold[lost], lost)
+        better = ~(fits.cost[lost] <= fresh.cost)
+        fits.take(lost[better], fresh, better)
+    boldness = np.ones(len(cells))
+    for round_number in range(_MOST_ROUNDS):
+        move = np.linalg.solve(fits.precision, fits.pull[:, :, None])[:, :, 0]
+        gain = (move * fits.pull).sum(1)
+        hopeful = fits.cost - gain < fits.cost.min() + _HOPELESS
+        active = np.flatnonzero((gain > 0.3) & (hopeful | (round_number == 0)) & (boldness > 0.02))
+        if not len(active):
+            break
+        limit = _LARGEST_MOVE * np.where(np.arange(7) == FRONT, problem.widths[FRONT] / 10, 1.0)
+        shrink = boldness[active] / np.maximum(np.abs(move[active] / limit).max(1), 1.0)
+        trial = problem.linearise(fits.reaches[active] + move[active] * shrink[:, None], active)
+        better = trial.cost < fits.cost[active]
+        fits.take(active[better], trial, better)
+        boldness[active] = np.where(
+            better, np.minimum(2 * boldness[active], 1), boldness[active] / 3
+        )
+    return fits
+
+
+def _outlook(
+    fits: _Fits, ahead_s: Array, ahead: Shapes, tolerance: float, fitting: bool
+) -> Outlook:
+    evidence = -0.5 * (fits.cost + np.linalg.slogdet(fits.precision)[1])
+    weights = weights_of(evidence + log_prior(fits.reaches))
+    kept = weights > 1e-3
+    weights, reaches, now = weights[kept], fits.reaches[kept], fits.now[kept]
+    covariance = np.linalg.inv(fits.precision[kept])
+    rise_error = np.sqrt(covariance[:, RISE, RISE])
+    rises = np.exp(reaches[:, RISE, None] + rise_error[:, None] * DEVIATES)
+    share = np.maximum(now[:, :1], 1e-3)
+    variance = np.einsum("ki,kij,kj->k", now[:, 1:], covariance[:, :RISE, :RISE], now[:, 1:])
+    shares = share * np.exp(np.minimum(np.sqrt(variance)[:, None] / share, 2.0) * DEVIATES)
+    shares = np.where(share < 1.002, np.minimum(shares, 1.0), shares)
+    gaps = np.abs(1 - ahead.of(reaches)[:, 0])
+    waits_s = _waits_s(ahead_s - ahead_s[0], gaps, np.abs(1 - shares), tolerance)
+    return Outlook(
+        float(ahead_s[0]),
+        summarise(rises, weights),
+        summarise(shares, weights),
+        summarise(waits_s, weights),
+        modelled=bool(fitting),
+    )
+
+
+def _waits_s(ahead_s: Array, gaps: Array, gaps_now: Array, tolerance: float) -> Array:
+    """When each reach's gap, scaled to each draw of it, has closed to the tolerance for good."""
+    to_come = np.maximum.accumulate(gaps[:, ::-1], axis=1)[:, ::-1] + 1e-6
+    waits_s = np.empty_like(gaps_now)
+    for row, (gap, draws) in enumerate(zip(to_come, gaps_now, strict=True)):
+        # A wider gap now comes with a slower closing of it.
+        scale = np.sqrt(np.clip(draws / max(gaps[row, 0], 1e-3), 0.1, 10.0))
+        closed = np.log(np.maximum(draws, gap[0] - gaps[row, 0] + 1e-9) / tolerance)
+        waits_s[row] = scale * np.interp(closed, np.log(gap[0] / gap), ahead_s)
+    return waits_s

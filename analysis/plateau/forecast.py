@@ -1,0 +1,89 @@
+"""Keeps a rise's outlook current, from the transport model where it fits and the tail where not."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from mariotte.analysis.plateau.dose import Dose
+from mariotte.analysis.plateau.ensemble import Ensemble
+from mariotte.analysis.plateau.front import Front
+from mariotte.analysis.plateau.history import Bins, Noise
+from mariotte.analysis.plateau.outlook import Outlook
+from mariotte.analysis.plateau.tail import project_tail
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.transport.model import Inlet
+
+_SHORTEST_PAUSE_S, _LONGEST_PAUSE_S, _LONGEST_FLAGGED_PAUSE_S = 20.0, 300.0, 1800.0
+_WELL_ON = 0.8
+_TOO_EARLY = 0.1
+
+
+class Forecast:
+    def __init__(self, tolerance: float) -> None:
+        self.outlook: Outlook | None = None
+        self._tolerance = tolerance
+        self._ensemble = Ensemble()
+        self._renewed_s = -math.inf
+        self._level = math.nan
+
+    def forget(self) -> None:
+        self.outlook, self._renewed_s = None, -math.inf
+
+    def due(self, now_s: float, front: Front, level: float, flagged: bool) -> bool:
+        """Set by the data's own time, so that a replay decides exactly as the live run did."""
+        waited_s, age_s = now_s - self._renewed_s, now_s - front.arrival_s
+        if waited_s < _SHORTEST_PAUSE_S:
+            return False
+        if flagged:
+            return waited_s >= min(0.1 * age_s, _LONGEST_FLAGGED_PAUSE_S)
+        longest_s = max(_LONGEST_PAUSE_S, 0.01 * age_s)
+        return waited_s >= min(0.05 * age_s, longest_s)
+
+    def renew(
+        self,
+        bins: Bins,
+        noise: Noise,
+        front: Front,
+        level: float,
+        dose: Dose,
+        settling_from_s: float,
+    ) -> None:
+        self._renewed_s, self._level = float(bins.time_s[-1]), level
+        inlet = _inlet(dose, front)
+        model = self._ensemble.project(bins, noise, front, level, inlet, self._tolerance)
+        self.debug = model, None
+        if model is None or not model.modelled:
+            start_s = front.arrival_s if inlet is None else float(inlet.time_s[0])
+            settling = bins.since(max(front.tenth_s, settling_from_s))
+            tail = project_tail(settling, noise, front, level, start_s, self._tolerance)
+            self.debug = model, tail
+            model = _without_trust(model, tail, self._tolerance)
+        self.outlook = model if model and model.share.low > _TOO_EARLY else None
+
+
+def _inlet(dose: Dose, front: Front) -> Inlet | None:
+    """The pump's history, unless its start is unknown or too late to have made this front."""
+    steps = dose.steps[:-1] if dose.steps and dose.steps[-1][1] == 0 else dose.steps
+    if not steps or steps[0][0] >= front.tenth_s:
+        return None
+    time_s, rates = np.array(steps).T
+    return Inlet(time_s, rates)
+
+
+def _without_trust(model: Outlook | None, tail: Outlook | None, tolerance: float) -> Outlook | None:
+    """A model that fits badly still sketches the early rise, but cannot show plateau."""
+    if tail is not None and tail.share.low > _WELL_ON:
+        return tail
+    if model is None or tail is None:
+        return None if model is None or model.within(tolerance) else model
+    return dataclasses.replace(
+        model,
+        rise=_covering(model.rise, tail.rise),
+        share=_covering(model.share, tail.share),
+        wait_s=_covering(model.wait_s, tail.wait_s),
+    )
+
+
+def _covering(estimate: Estimate, other: Estimate) -> Estimate:
+    return Estimate(estimate.value, min(estimate.low, other.low), max(estimate.high, other.high))

@@ -1,0 +1,56 @@
+"""Where a rise is heading, summed up from many weighted possibilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.results import Estimate
+
+DEVIATES: Array = special.ndtri((np.arange(81) + 0.5) / 81)
+"""Equally likely values of a standard normal variable, which stand in for random draws."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    time_s: float
+    rise: Estimate
+    """The final rise above background."""
+    share: Estimate
+    wait_s: Estimate
+    modelled: bool
+    """From a transport model that fits, rather than from the curve's recent trend alone."""
+
+    def within(self, tolerance: float) -> bool:
+        return 1 - tolerance <= self.share.low and self.share.high <= 1 + tolerance
+
+    def wait_from(self, now_s: float) -> Estimate:
+        waits_s = self.wait_s.value, self.wait_s.low, self.wait_s.high
+        return Estimate(*(max(0.0, wait_s - (now_s - self.time_s)) for wait_s in waits_s))
+
+
+def summarise(draws: Array, weights: Array) -> Estimate:
+    """The median and 95% range, from a row of equally likely draws for each weight."""
+    order = draws.argsort(axis=None)
+    cumulative = weights[order // draws.shape[1]].cumsum()
+    places = cumulative.searchsorted(np.array([0.5, 0.025, 0.975]) * cumulative[-1])
+    return Estimate(*draws.ravel()[order[places]].tolist())
+
+
+def weights_of(log_weights: Array) -> Array:
+    weights: Array = special.softmax(log_weights)
+    return weights
+
+
+def serial_correlation(residuals: Array) -> float:
+    """Of neighbours: near 0 for noise, and near 1 where a model misses the curve's shape."""
+    return max(0.0, float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1.0))
+
+
+def inflation(residuals: Array, parameters: int) -> float:
+    """By how much variances must grow to account for these standardised residuals."""
+    freedom = max(len(residuals) - parameters, 1)
+    excess = max(0.0, float(residuals @ residuals) / freedom - 1)
+    correlation = min(serial_correlation(residuals), 0.85)
+    return 1 + excess * (1 + correlation) / (1 - correlation)

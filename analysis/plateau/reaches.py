@@ -1,0 +1,76 @@
+"""The reaches that a rise might be coming down, and the curve that each would give.
+
+A row of parameters is: ln travel time T, ln Péclet number, ln visits to storage (αT), ln stay in
+storage over its usual length, the time of the front where the start is unknown, ln rise, and the
+background. None needs the distance.
+"""
+
+import math
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.transport.laplace import Sampler, inlet_transform
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.response import cutoff_rad_s, uniform_derivatives
+
+TRAVEL, PECLET, VISITS, STAY, FRONT, RISE, BACKGROUND = range(7)
+USUAL_PECLET = 60.0
+_USUAL_VISITS = 0.3
+_ACCURACY = 1e-4
+
+# What is believed of storage beforehand is cut into narrow cells. Within one, a fit is nearly
+# linear, so their weighted sum stays honest where a single fit would settle on one answer.
+_VISITS, _STAYS = np.meshgrid(np.arange(-3, 3) * 1.2, np.arange(-3, 4) * 1.1)
+CELLS: Array = np.column_stack([_VISITS.ravel() + math.log(_USUAL_VISITS), _STAYS.ravel()])
+CELL_WIDTH = 0.62
+_CELL_LOG_WEIGHTS = -0.5 * ((_VISITS.ravel() / 1.6) ** 2 + (_STAYS.ravel() / 1.2) ** 2)
+
+
+def storage_ratio(reaches: Array) -> Array:
+    """As/A. The usual stay is the geometric mean of the travel time and 15 minutes."""
+    stay_s = np.exp(reaches[:, STAY] + (reaches[:, TRAVEL] + math.log(900.0)) / 2)
+    return np.exp(reaches[:, VISITS] - reaches[:, TRAVEL]) * stay_s
+
+
+def log_prior(reaches: Array) -> Array:
+    """Of each cell. Storage much over twice the size of the channel is rare."""
+    oversize = np.maximum(np.log(storage_ratio(reaches) / 2), 0.0)
+    return _CELL_LOG_WEIGHTS - 0.5 * (oversize / 0.7) ** 2
+
+
+class Shapes:
+    """Unit step responses at given times, for many reaches at once."""
+
+    def __init__(
+        self, time_s: Array, inlet: Inlet, start_known: bool, sharpest: Array, most_frequencies: int
+    ) -> None:
+        """Where the start is unknown, the inlet's first time is any well before the front."""
+        self._origin_s = float(inlet.time_s[0])
+        self._start_known = start_known
+        velocity, peclet = math.exp(-sharpest[TRAVEL]), math.exp(sharpest[PECLET])
+        sampler = Sampler(time_s, self._origin_s, _ACCURACY, most_frequencies)
+        self._band = sampler.band(cutoff_rad_s(1.0, velocity, velocity / peclet, _ACCURACY))
+        self._source = inlet_transform(inlet, self._band.s, self._origin_s)
+
+    def of(self, reaches: Array) -> Array:
+        """Indexed by reach, then the curve and its derivatives up to ``FRONT``, then time."""
+        s = self._band.s
+        travel_s, peclet, visits = np.exp(reaches[:, :STAY].T)[:, :, None]
+        source = self._source
+        if not self._start_known:
+            delay_s = reaches[:, FRONT, None] - travel_s - self._origin_s
+            source = source * np.exp(-s * np.maximum(delay_s, -300 / s[0].real))
+        ratio = storage_ratio(reaches)[:, None]
+        curve, by_u, by_d, by_alpha, by_ratio = uniform_derivatives(
+            s, source, 1.0, 1 / travel_s, 1 / (travel_s * peclet), visits / travel_s, ratio
+        )
+        by_travel = -(by_u + by_d + by_alpha + by_ratio / 2)
+        rows = [curve, by_travel, -by_d, by_alpha + by_ratio, by_ratio]
+        if not self._start_known:
+            rows.append(-s * curve)
+            by_travel -= travel_s * rows[-1]
+        inverted = self._band.invert(np.stack(rows, axis=1).reshape(-1, len(s)))
+        shapes = np.zeros((len(reaches), 6, inverted.shape[1]))
+        shapes[:, : len(rows)] = inverted.reshape(len(reaches), len(rows), -1)
+        return shapes

@@ -1,0 +1,66 @@
+"""The one sentence that goes with each state."""
+
+import math
+
+from mariotte.analysis.plateau.dose import Dose
+from mariotte.analysis.plateau.outlook import Outlook
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.states import State
+from mariotte.analysis.units import format_duration
+
+MARKED = "Plateau was marked by hand."
+IN_AIR = "The probe reads as if it were in air; put it back in the water where it was."
+MOVED = "The reading jumped as if the probe had been moved; put it back where it was."
+UPSTREAM = "This probe is above the injection, and follows the background."
+NO_READINGS = "There are no readings yet."
+
+
+def background(dose: Dose) -> str:
+    return "Reading the background." if dose.waiting else "No tracer has arrived yet."
+
+
+def rising_unprojected(dose: Dose) -> str:
+    if dose.slug:
+        return "The slug is passing; leave the probe where it is."
+    return "The tracer has arrived, but it is too early to say where the curve will level off."
+
+
+def projected(state: State, outlook: Outlook, wait_s: Estimate | None, tolerance: float) -> str:
+    share, within = outlook.share, f"within {100 * tolerance:g}%"
+    if state is State.PLATEAU:
+        evidence = "the fitted curve" if outlook.modelled else "its recent trend"
+        return f"The curve is {within} of its final level, going by {evidence}; sample now."
+    low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
+    reached = f"about {share.value:.0%} of plateau ({low} to {high}%)"
+    opening = "Still rising, at" if state is State.RISING else "It looks flat, but is at"
+    if wait_s is None:
+        return f"{opening} {reached}, and the pump has stopped."
+    if abs(1 - share.value) > tolerance and wait_s.value >= 30:
+        return f"{opening} {reached}; wait about {_rounded(wait_s.value)} more."
+    return f"Nearly there, at {reached}; wait until it is shown to be {within}."
+
+
+def falling(left: float, dose: Dose) -> str:
+    height = f"down to {max(left, 0.0):.0%} of its height"
+    if dose.running and dose.turned_down == 1:
+        return f"The curve is {height} although the pump is running; check the pump and tubing."
+    if dose.running:
+        return f"The curve is {height}, following the lower pump rate."
+    return f"The curve is {height}; leave the probe in until it is back at background."
+
+
+def withdrawn(state: State) -> str:
+    way = "fallen below" if state is State.FALLING else "climbed above"
+    return f"Plateau is withdrawn, because the curve has {way} it; check the pump and the flow."
+
+
+def recovered(more_to_come: bool) -> str:
+    if more_to_come:
+        return "Back at background, but more tracer is on its way; leave the probe in."
+    return "The tracer has passed, and the probe may come out."
+
+
+def _rounded(seconds: float) -> str:
+    """No finer than such a forecast deserves."""
+    grain_s = 60 if seconds < 1200 else 300 if seconds < 7200 else 900
+    return format_duration(max(120, round(seconds / grain_s) * grain_s))

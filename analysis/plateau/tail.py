@@ -1,0 +1,63 @@
+"""Evidence that needs no transport model: how the top of the curve is slowing down."""
+
+import numpy as np
+
+from mariotte.analysis.plateau.front import Front
+from mariotte.analysis.plateau.history import Bins, Noise
+from mariotte.analysis.plateau.outlook import DEVIATES, Outlook, inflation, summarise, weights_of
+
+_NEAR = 0.15
+"""The tail begins when the curve comes within this share of its present rise for good."""
+_PARTS, _FEWEST_PARTS = 12, 5
+_SHORTEST_AGE_S = 1800.0
+_SPREAD = np.linspace(-2.5, 2.5, 15)
+_TIME_CONSTANTS = 0.3 * np.exp(0.8 * _SPREAD)
+"""As shares of the release's age: whatever is quicker has already run its course."""
+_WANDER = 0.001
+
+
+def project_tail(
+    bins: Bins, noise: Noise, front: Front, level: float, start_s: float, tolerance: float
+) -> Outlook | None:
+    """Fit exponential approaches of many speeds to the tail. None until there is a tail."""
+    rise = level - front.background
+    tail = _tail(bins, level, _NEAR * rise + noise.step / 2)
+    if len(tail) < _FEWEST_PARTS:
+        return None
+    now_s = float(bins.time_s[-1])
+    constants_s = _TIME_CONSTANTS * max(now_s - start_s, _SHORTEST_AGE_S)
+    decay = np.exp((tail.time_s[0] - tail.time_s) / constants_s[:, None])
+    left = np.exp((tail.time_s[0] - now_s) / constants_s)
+    errors = np.hypot(noise.of_bins(tail), _WANDER * rise)
+    for _ in range(2):
+        # Straight-line regression on each decay, with its size held to about ``_NEAR`` at most.
+        weight = errors**-2
+        mean, mean_decay = tail.values @ weight / weight.sum(), decay @ weight / weight.sum()
+        centred = decay - mean_decay[:, None]
+        precision = centred**2 @ weight + (_NEAR * rise) ** -2
+        size = centred @ (weight * (mean - tail.values)) / precision
+        residuals = (tail.values - mean + size[:, None] * centred) / errors
+        cost = (residuals**2).sum(1) + (size / (_NEAR * rise)) ** 2 + np.log(precision) + _SPREAD**2
+        errors = errors * np.sqrt(inflation(residuals[cost.argmin()], 3))
+    weights = weights_of(-cost / 2)
+    sizes = size[:, None] + DEVIATES / np.sqrt(precision)[:, None]
+    final = np.maximum(mean + sizes * mean_decay[:, None] - front.background, 0.1 * rise)
+    gap = sizes * left[:, None] / final
+    wait_s = constants_s[:, None] * np.log(np.maximum(np.abs(gap) / tolerance, 1.0))
+    level_error = np.hypot(weight.sum() ** -0.5, front.background_error)
+    shuffled = np.roll(DEVIATES[np.arange(len(DEVIATES)) * 31 % len(DEVIATES)], 1)
+    return Outlook(
+        now_s,
+        summarise(final + level_error * shuffled, weights),
+        summarise(1 - gap, weights),
+        summarise(wait_s, weights),
+        modelled=False,
+    )
+
+
+def _tail(bins: Bins, level: float, band: float) -> Bins:
+    coarse = bins.split(max(1, min(100, len(bins) // 2)))
+    away = np.flatnonzero(np.abs(coarse.values - level) > band)
+    from_s = coarse.time_s[away[-1] if len(away) else 0]
+    # Its first third is still shaped by the front.
+    return bins.since(from_s + (bins.time_s[-1] - from_s) / 3).split(_PARTS)

@@ -32,19 +32,19 @@ class LineLink:
                 if line:
                     self.port.unread(text)
                     return line
-            if len(text) > _LONGEST_LINE:
-                # The mark keeps the rest of this babble from passing for a line.
-                text = b"\0"
-                if self.port.now() >= deadline:
-                    break
-            elif deadline and self.port.now() >= deadline:
+            text = _bounded(text)
+            if self.port.now() >= deadline:
                 break
         self.port.unread(text)
         return None
 
     def waiting_lines(self) -> list[bytes]:
         """The whole lines that have come, without waiting."""
-        text = self.port.receive()
-        *lines, rest = self._ending.split(text + self.port.receive())
-        self.port.unread(rest if len(rest) <= _LONGEST_LINE else b"\0")
+        *lines, rest = self._ending.split(self.port.receive())
+        self.port.unread(_bounded(rest))
         return [line for line in lines if line]
+
+
+def _bounded(fragment: bytes) -> bytes:
+    """Babble is cut down to a mark, which keeps the rest of it from passing for a line."""
+    return fragment if len(fragment) <= _LONGEST_LINE else b"\0"

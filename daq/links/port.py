@@ -93,8 +93,7 @@ class Port:
 
     def receive(self, deadline: float = 0.0) -> bytes:
         """What has arrived, waiting for a first byte until ``deadline`` on the clock of ``now``."""
-        data, self._unread = self._unread, b""
-        data = data or self._fetch(wait=False)
+        data, self._unread = self._unread + self._fetch(wait=False), b""
         while not data and self.now() < deadline:
             data = self._fetch(wait=True)
         return data

@@ -50,6 +50,7 @@ class _Replies(LineLink):
         super().send(data)
 
     def next_reply(self, deadline: float) -> bytes | None:
+        cut_off = max(deadline, self.port.now()) + _COMMAND_S
         while (line := super().next_reply(deadline)) is not None:
             if line.endswith((b"*RS", b"*RE")):
                 self.restarted = True
@@ -60,7 +61,7 @@ class _Replies(LineLink):
                 return b"\r".join([*lines, line])
             else:
                 self._lines = [*self._lines[-2:], line]
-            if deadline and self.port.now() > deadline + _COMMAND_S:
+            if self.port.now() > cut_off:
                 break
         return None
 

@@ -99,12 +99,13 @@ class _Readings(LineLink):
         self._form = form
 
     def next_reply(self, deadline: float) -> bytes | None:
+        cut_off = max(deadline, self.port.now()) + _SETTLING_S
         while (line := super().next_reply(deadline)) is not None:
             # A damaged line counts, since it too ends the wait for an answer.
             if self._form.parse(line, ()) or not is_text(_decoded(line)):
                 return line
             self.stranger = line
-            if deadline and self.port.now() > deadline:
+            if self.port.now() > cut_off:
                 break
         return None
 

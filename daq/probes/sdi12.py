@@ -65,7 +65,7 @@ class Sdi12(Probe[Sdi12Settings]):
         self._lines = _Lines(port)
         advice = "Check its address too."
         self._exchange = Exchange(port, self._lines, f"SDI-12 sensor {settings.address}", advice)
-        self._identify = self._request("I", rb"1\d[ -~]{17,30}", fresh=False)
+        self._identify = self._request("I", rb"1\d[ -~]{17,}", fresh=False)
         self._columns: tuple[Column | None, ...] = ()
 
     def connect(self) -> Identity:

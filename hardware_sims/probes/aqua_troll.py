@@ -36,7 +36,7 @@ _IDS_OF_SENSOR = {
     "fluorescein": (67,),
 }
 # By model, each sensor's first register and the parameter ids of its blocks.
-_SENSORS = {
+_SENSORS: dict[str, dict[int, tuple[int, ...]]] = {
     "400": {0: (20, 1, 21), 500: (9, 1, 10, 12, 13, 11, 14)},
     "200": {0: (2, 1, 3, 9, 10, 12, 13)},
 }

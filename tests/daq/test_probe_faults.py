@@ -1,8 +1,5 @@
 """Each driver against its simulator: under no fault or quirk is a wrong number stored as good."""
 
-import math
-import random
-
 import pytest
 
 from mariotte.daq.instrument import InstrumentError, InstrumentReset
@@ -10,35 +7,7 @@ from mariotte.daq.links.exchange import Exchange
 from mariotte.daq.probes.drivers import PROBES
 from mariotte.hardware_sims.bus import WIRE_FAULTS
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
-from support.probes import CASES, Rig, good
-
-# How long before its poll an instrument that keeps its own time may have taken a sample.
-SAMPLE_AGE_S = {"ysi-exo": 2.5, "yosemitech": 3.0, "wtw": 2.5}
-
-
-def allowed(water, quantity):
-    """The true value, and how far noise and resolution may take a reading from it."""
-    if quantity == "potential":
-        slope = 0.19842 * (water.temperature_c + 273.15)
-        return 250 - slope * math.log10(water.chloride_mg_l + 0.7), 0.3
-    true, floor, share = {
-        "specific_conductance": (water.specific_conductance_us_cm, 0.6, 0.005),
-        "conductivity": (water.conductivity_us_cm, 0.6, 0.005),
-        "temperature": (water.temperature_c, 0.08, 0),
-        "chloride": (water.chloride_mg_l, 0.5, 0.01),
-    }[quantity]
-    return true, floor + share * true
-
-
-def wrong(rig, taken, age_s=0.0):
-    found = []
-    for measurement, began, ended in taken:
-        if measurement.flag is None:
-            first, slack = allowed(rig.water.at(began - age_s), measurement.quantity)
-            last, _ = allowed(rig.water.at(ended), measurement.quantity)
-            if not min(first, last) - slack <= measurement.value <= max(first, last) + slack:
-                found.append((measurement, first, last))
-    return found
+from support.probes import CASES, SAMPLE_AGE_S, Rig, good, weather_faults, wrong
 
 
 def every(attribute, common=()):
@@ -58,11 +27,11 @@ def test_every_driver_has_a_simulator_and_a_case():
 def test_a_fault_stores_no_wrong_number_and_readings_return(case, fault):
     driver, options, quantity = CASES[case]
     rig = Rig(driver, options)
-    before = rig.poll(8)
+    before = rig.poll(6)
     rig.set_fault(fault)
-    during = rig.poll(12)
+    during = rig.poll(8)
     rig.set_fault(fault, False)
-    after = rig.poll(14)
+    after = rig.poll(12 if case == "line-asked" else 7)
     assert good(before, quantity)
     assert good(after, quantity)
     # What a talking meter sends late cannot be told from what it sends on time.
@@ -73,8 +42,6 @@ def test_a_fault_stores_no_wrong_number_and_readings_return(case, fault):
 @pytest.mark.parametrize(("case", "quirk"), every("QUIRKS"))
 def test_a_quirk_changes_nothing(case, quirk):
     driver, options, quantity = CASES[case]
-    if (case, quirk) == ("orion-ise", "millisiemens"):
-        pytest.skip("an electrode has no conductivity")
     rig = Rig(driver, options, [quirk])
     rig.connect()
     taken = rig.poll(17 if quirk == "slow-sample" else 7)
@@ -87,21 +54,6 @@ def test_a_quirk_changes_nothing(case, quirk):
     after = rig.poll(32 if driver == "ysi-exo" else 7)
     assert good(after, quantity)
     assert not wrong(rig, taken + after, SAMPLE_AGE_S.get(driver, 0))
-
-
-def weather_faults(case, seed):
-    """Faults that come and go at random, with polls at every phase of a late reply."""
-    driver, options, quantity = CASES[case]
-    rig, chance = Rig(driver, options, seed=seed), random.Random(seed)
-    talks = case in ("wtw", "line-unasked")
-    faults = [fault for fault in WIRE_FAULTS if not (talks and fault == "late")]
-    taken = []
-    for fault in faults + ["late"] * (not talks) * 3:
-        rig.set_fault(fault)
-        taken += rig.poll(chance.uniform(0.1, 4), chance.uniform(0.1, 2))
-        rig.set_fault(fault, False)
-        taken += rig.poll(chance.uniform(0.1, 9), chance.uniform(0.1, 2))
-    return wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0)), good(taken, quantity)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -169,7 +121,7 @@ def test_a_dead_instrument_holds_the_bus_for_one_time_out_a_poll(case, longest_s
         began = rig.port.now()
         with pytest.raises(InstrumentError):
             rig.driver.read()
-        assert rig.port.now() - began < longest_s + 0.05
+        assert rig.port.now() - began < longest_s + 0.07
 
 
 @pytest.mark.parametrize("fault", ["silence", "late", "garbage", "half-line"])

@@ -1,10 +1,12 @@
 """Every probe driver with its simulator, on a virtual clock, in water whose values are known."""
 
+import math
+import random
 from contextlib import suppress
 
 from mariotte.daq.instrument import InstrumentError, InstrumentReset, PortError
 from mariotte.daq.probes.drivers import PROBES
-from mariotte.hardware_sims.bus import Bus
+from mariotte.hardware_sims.bus import WIRE_FAULTS, Bus
 from mariotte.hardware_sims.device import Setup
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
 from mariotte.hardware_sims.stream import Water
@@ -117,3 +119,47 @@ class Rig:
 
 def good(taken, quantity):
     return [m.value for m, _, _ in taken if m.quantity == quantity and m.flag is None]
+
+
+# How long before its poll an instrument that keeps its own time may have taken a sample.
+SAMPLE_AGE_S = {"ysi-exo": 2.5, "yosemitech": 3.0, "wtw": 2.5}
+
+
+def allowed(water, quantity):
+    """The true value, and how far noise and resolution may take a reading from it."""
+    if quantity == "potential":
+        slope = 0.19842 * (water.temperature_c + 273.15)
+        return 250 - slope * math.log10(water.chloride_mg_l + 0.7), 0.3
+    true, floor, share = {
+        "specific_conductance": (water.specific_conductance_us_cm, 0.6, 0.005),
+        "conductivity": (water.conductivity_us_cm, 0.6, 0.005),
+        "temperature": (water.temperature_c, 0.08, 0),
+        "chloride": (water.chloride_mg_l, 0.5, 0.01),
+    }[quantity]
+    return true, floor + share * true
+
+
+def wrong(rig, taken, age_s=0.0):
+    found = []
+    for measurement, began, ended in taken:
+        if measurement.flag is None:
+            first, slack = allowed(rig.water.at(began - age_s), measurement.quantity)
+            last, _ = allowed(rig.water.at(ended), measurement.quantity)
+            if not min(first, last) - slack <= measurement.value <= max(first, last) + slack:
+                found.append((measurement, first, last))
+    return found
+
+
+def weather_faults(case, seed):
+    """Faults that come and go at random, with polls at every phase of a late reply."""
+    driver, options, quantity = CASES[case]
+    rig, chance = Rig(driver, options, seed=seed), random.Random(seed)
+    talks = case in ("wtw", "line-unasked")
+    faults = [fault for fault in WIRE_FAULTS if not (talks and fault == "late")]
+    taken = []
+    for fault in faults + ["late"] * (not talks) * 3:
+        rig.set_fault(fault)
+        taken += rig.poll(chance.uniform(0.1, 4), chance.uniform(0.1, 2))
+        rig.set_fault(fault, False)
+        taken += rig.poll(chance.uniform(0.1, 9), chance.uniform(0.1, 2))
+    return wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0)), good(taken, quantity)

@@ -20,6 +20,9 @@ class VirtualPort(Port):
     def advance(self, seconds):
         self.time_s += seconds
 
+    def idle(self):
+        self.advance(0.01)
+
     def _connect(self):
         return _VirtualSerial(self)
 
@@ -36,7 +39,7 @@ class _VirtualSerial:
 
     def read(self, count):
         if not self.in_waiting:
-            self.port.advance(0.01)
+            self.port.idle()
         data, self.input = self.input[:count], self.input[count:]
         return data
 
@@ -93,10 +96,13 @@ class BusPort(VirtualPort):
         self.output = b""
         super().__init__(settings)
 
+    def idle(self):
+        self.time_s = max(min(self.bus.next_due(), self.time_s + 0.05), self.time_s + 0.001)
+
     def advance(self, seconds):
         end = self.time_s + seconds
         while self.time_s < end:
-            self.time_s = min(self.time_s + 0.1, end)
+            self.time_s = min(self.time_s + 0.25, end)
             self.output += self.bus.read(self.time_s)
 
     def hear(self, data):

@@ -7,7 +7,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
-from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end
+from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end, hidden_area
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.results import Z95, Estimate
@@ -22,14 +22,26 @@ class Integral:
     """The readings that were integrated, less the background."""
     baseline: Array
     """The background at each of them."""
-    background: float
-    """Just before the tracer came."""
     after_s: tuple[float, float] | None
     """The readings that gave the background after it, where the record runs that far."""
     tail: Tail | None
     """What follows the last reading, where the tracer had not all passed."""
     front_missed: bool
-    terms: tuple[Term, ...]
+    doubts: dict[Cause, Estimate]
+    """How much each cause could add to the area, or take from it."""
+
+    @property
+    def background(self) -> float:
+        """Just before the tracer came."""
+        return float(self.baseline[0])
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(
+            Term.from_divisor(cause, shifted(doubt, self.area))
+            for cause, doubt in self.doubts.items()
+            if doubt.low < doubt.high
+        )
 
     @property
     def area(self) -> float:
@@ -66,38 +78,30 @@ def integrate(
     ``background`` is given where the last wave hides it. None if no area can be had.
     """
     before = _before(trace, wave, quiet_s)
-    before_s, level = float(before.time_s.mean()), background or before.mean()
-    after = find_end(trace, wave, before_s, level.value)
-    seen = trace.between(
-        min(wave.onset_s, before.time_s[-1]), after.time_s[0] if after else math.inf
-    )
-    front_missed = len(before) < 3 and before.time_s[0] == trace.time_s[0]
-    front_missed &= level.value - float((after or trace).values[-1]) > 0.05 * wave.height
-    if after and not front_missed:
-        baseline, doubt = _sloping(seen, before_s, level, after)
-    else:
-        level = (
-            (after or trace.between(trace.time_s[-1], math.inf)).mean() if front_missed else level
-        )
+    level = background or before.mean()
+    after = find_end(trace, wave, float(before.time_s.mean()), level.value)
+    seen = trace.between(before.time_s[-1], after.time_s[0] if after else math.inf)
+    front_missed = False
+    if after is None:
         baseline, doubt = _level(seen, before, level)
+    elif front_missed := len(before) < 3 and level.value - after.mean().value > wave.height / 4:
+        baseline, doubt = _level(seen, after, after.mean())
+    else:
+        baseline, doubt = _sloping(seen, before, level, after)
     excess = seen.less(baseline)
-    tail = None if after or front_missed else extend_tail(excess, wave)
-    area = _area(excess) + (tail.area.value if tail else 0.0)
-    if area <= 0:
-        return None
+    tail = None if after else extend_tail(excess, wave)
     doubts = {
         Cause.BACKGROUND: doubt,
         Cause.NOISE: _about_zero(_noise_error(excess)),
         Cause.GAPS: _about_zero(_gap_error(excess, wave, front_missed)),
-        Cause.TAIL: tail and shifted(tail.area, -tail.area.value),
+        Cause.TAIL: Estimate(0.0, 0.0, hidden_area(wave, after) if after else 0.0),
     }
-    terms = tuple(
-        Term.from_divisor(cause, shifted(doubt, area))
-        for cause, doubt in doubts.items()
-        if doubt and doubt.low < doubt.high
+    if tail:
+        doubts[Cause.TAIL] = shifted(tail.area, -tail.area.value)
+    integral = Integral(
+        excess, baseline, after.span_s if after else None, tail, front_missed, doubts
     )
-    after_s = (float(after.time_s[0]), float(after.time_s[-1])) if after else None
-    return Integral(excess, baseline, level.value, after_s, tail, front_missed, terms)
+    return integral if integral.area > 0 else None
 
 
 def _before(trace: Trace, wave: Wave, quiet_s: float) -> Trace:
@@ -113,9 +117,9 @@ def _before(trace: Trace, wave: Wave, quiet_s: float) -> Trace:
     return before.between(before.time_s[unsettled[-1] + 1], math.inf) if unsettled.size else before
 
 
-def _sloping(seen: Trace, before_s: float, level: Estimate, after: Trace) -> tuple[Array, Estimate]:
+def _sloping(seen: Trace, before: Trace, level: Estimate, after: Trace) -> tuple[Array, Estimate]:
     """The line between the two backgrounds, and how much the area could change with it."""
-    after_s, later = float(after.time_s.mean()), after.mean()
+    before_s, after_s, later = float(before.time_s.mean()), float(after.time_s.mean()), after.mean()
     share = (seen.time_s - before_s) / (after_s - before_s)
     duration_s, weight = float(np.ptp(seen.time_s)), float(np.trapezoid(share, seen.time_s))
     error = math.hypot(
@@ -125,12 +129,9 @@ def _sloping(seen: Trace, before_s: float, level: Estimate, after: Trace) -> tup
     )
     # A change may be drift, or tracer still draining from storage.
     shift = later.value - level.value
-    spread = Z95 * error
-    doubt = Estimate(
-        0.0,
-        -math.hypot(spread, 0.5 * shift * weight),
-        math.hypot(spread, (1.5 if shift > 0 else 0.5) * shift * weight),
-    )
+    bend = shift * weight * (0.5 if min(len(before), len(after)) >= 3 else 1.0)
+    lingering = 1.5 * max(shift, 0.0) * weight
+    doubt = Estimate(0.0, -math.hypot(Z95 * error, bend), math.hypot(Z95 * error, bend, lingering))
     return level.value + shift * share, doubt
 
 

@@ -35,12 +35,20 @@ def find_end(trace: Trace, wave: Wave, before_s: float, background: float) -> Tr
     """The readings of background that follow a wave. None if the record stops before them."""
     if wave.half_fall_s is None:
         return None
-    since_s = 2 * (wave.half_fall_s - wave.peak_s)
-    while (window := _window(trace, wave, since_s)) is not None:
-        if _settled(window, wave, before_s, background):
-            return _window(trace, wave, _MARGIN * since_s) or window
+    excess, since_s = trace.less(background), 2 * (wave.half_fall_s - wave.peak_s)
+    while since_s < trace.time_s[-1] - wave.peak_s:
+        window = _window(excess, wave, since_s)
+        if window and _level(window, wave, before_s) and not _sinks_later(excess, wave, window):
+            return _window(trace, wave, _MARGIN * since_s) or _window(trace, wave, since_s)
         since_s *= 1.1
-    return None
+    last = trace.between(trace.time_s[-1] - (trace.time_s[-1] - wave.peak_s) / 20, math.inf)
+    return last if last.values.mean() <= background else None
+
+
+def hidden_area(wave: Wave, after: Trace) -> float:
+    """How much a tail too faint to see could still hold."""
+    faintest = 2 * after.mean().standard_error + after.rounding_error + _FAINT * wave.height
+    return faintest * (float(after.time_s[0]) - wave.peak_s)
 
 
 def _window(trace: Trace, wave: Wave, since_s: float) -> Trace | None:
@@ -50,9 +58,9 @@ def _window(trace: Trace, wave: Wave, since_s: float) -> Trace | None:
     return window if len(window) >= 3 and np.ptp(window.time_s) >= 0.25 * since_s else None
 
 
-def _settled(window: Trace, wave: Wave, before_s: float, background: float) -> bool:
+def _level(window: Trace, wave: Wave, before_s: float) -> bool:
     """Is it level, or sinking no faster than the background itself has sunk?"""
-    shift = float(window.values.mean()) - background
+    shift = float(window.values.mean())
     if shift > _NEARLY_BACK * wave.height:
         return False
     slope, span_s = window.slope_per_s(), float(np.ptp(window.time_s))
@@ -62,6 +70,18 @@ def _settled(window: Trace, wave: Wave, before_s: float, background: float) -> b
     doubt = slope.standard_error * span_s
     allowed = doubt if shift < 2 * doubt else -doubt / 2
     return falling <= allowed + _FAINT * wave.height
+
+
+def _sinks_later(excess: Trace, wave: Wave, window: Trace) -> bool:
+    """A low shelf that later drains towards the old background was tracer, not drift."""
+    shelf, since_s = window.mean(), float(window.time_s[0]) - wave.peak_s
+    for later in filter(None, (_window(excess, wave, n * since_s) for n in (1.6, 2.5, 4, 6.5))):
+        level = later.mean()
+        noise = math.hypot(shelf.standard_error, level.standard_error)
+        least = max(2 * noise, 0.25 * shelf.value, _FAINT * wave.height)
+        if shelf.value - max(level.value, 0.0) > least:
+            return True
+    return False
 
 
 def extend_tail(excess: Trace, wave: Wave) -> Tail | None:

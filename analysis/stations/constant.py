@@ -119,7 +119,7 @@ def _of_plateau(station: StationResult, rise: Rise) -> Iterator[Notice]:
             "Did the pump falter, or the flow change?",
         )
     if not station.at_plateau:
-        yield Notice("no_plateau", " ".join(_short_of_plateau(station, rise)))
+        yield Notice("no_plateau", " ".join(_short_of_plateau(station)))
 
 
 def _short_of_plateau(station: StationResult) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """The storm models: speed, conservation, step size, and how often the fit's verdict is right.
 
-python benchmarks/storms.py [--verdicts]
+python benchmarks/storms.py [--verdicts STORMS]
 """
 
+import argparse
 import dataclasses
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -58,12 +58,12 @@ def time_long_record() -> None:
     print(f"  {len(events)} events found of {int(time_s[-1] // (10 * 86400)) + 1}")
 
 
-def count_verdicts(experiment: StormExperiment, storms: int = 20) -> None:
+def count_verdicts(storms: int) -> None:
     """The first nine hours of random storms, with noise of 3% of the solute's range."""
     random = np.random.default_rng(0)
-    simulations = finely(experiment.storms[:storms])
-    for model in ("plain", "interface"):
-        for samples in (16, 60):
+    simulations = finely(run_storm_experiment(storms, seed=1).storms)
+    for samples in (60, 16):
+        for model in ("plain", "interface"):
             verdicts: Counter[str] = Counter()
             for simulation in simulations:
                 run, rows = simulation.runs[model], np.linspace(0, 6480, samples).astype(int)
@@ -75,8 +75,10 @@ def count_verdicts(experiment: StormExperiment, storms: int = 20) -> None:
 
 
 def main() -> None:
-    if "--verdicts" in sys.argv:
-        count_verdicts(run_storm_experiment(100, seed=1))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--verdicts", type=int, metavar="STORMS")
+    if storms := parser.parse_args().verdicts:
+        count_verdicts(storms)
         return
     experiment = timed(f"10,000 runs (target {TARGET_S} s)", lambda: run_storm_experiment(seed=1))
     check_accuracy(experiment)

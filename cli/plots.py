@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import dates, ticker
+from matplotlib import dates, rcsetup, ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
@@ -41,7 +41,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=_COLOURS, linestyle=_DASHES),
+    "axes.prop_cycle": rcsetup.cycler(color=_COLOURS, linestyle=_DASHES),
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.6,
     "lines.linewidth": 1.4,

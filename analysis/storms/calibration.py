@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.optimize import differential_evolution, nnls
+from scipy.optimize import Bounds, differential_evolution, nnls
 from scipy.special import expit
 
 from mariotte.analysis.curve import Array
@@ -83,9 +83,9 @@ class Calibration:
         return float(np.average(values, weights=flow[:, 0] * np.gradient(self._time_s)))
 
     def _search(self, bounds: list[tuple[float, float]], start: Array | None) -> Array:
-        found = differential_evolution(  # type: ignore[call-overload]
-            self._costs,
-            bounds,
+        found = differential_evolution(
+            self._costs,  # type: ignore[arg-type]
+            Bounds(*np.transpose(bounds)),
             x0=start,
             popsize=_CANDIDATES_PER_UNKNOWN,
             maxiter=_GENERATIONS,

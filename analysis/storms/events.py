@@ -75,7 +75,21 @@ def split_events(
         start_s, end_s = windows[0]
         if end_s - start_s >= _LONE_STORM_SHARE * np.ptp(time_s):
             return (describe_event(record),)
-    return tuple(describe_event(record.between(*window)) for window in windows)
+    return tuple(
+        describe_event(record.between(_base_sample_s(record, start_s, end_s, longest_gap_s), end_s))
+        for start_s, end_s in windows
+    )
+
+
+def _base_sample_s(record: StormRecord, start_s: float, end_s: float, reach_s: float) -> float:
+    """The last sample before the storm stands for its start, if the flow was much the same."""
+    last = int(np.searchsorted(record.time_s, start_s, "right")) - 1
+    if last < 0 or start_s - record.time_s[last] > reach_s:
+        return start_s
+    since = record.between(record.time_s[last], start_s).hydrograph
+    steady = np.ptp(np.append(since, record.flow[last]))
+    storm = np.ptp(record.between(start_s, end_s).hydrograph)
+    return float(record.time_s[last]) if steady <= _FOOT * storm else start_s
 
 
 def _sampling_notices(record: StormRecord, all_flow: Array) -> Iterator[Notice]:

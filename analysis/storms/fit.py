@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,6 +19,7 @@ Verdict = Literal["interface", "cannot-tell", "neither", "too-few-samples"]
 
 _MOST_SAMPLES = 300
 _DECISIVE_AICC = 10.0
+_FAR_FETCHED = 10.0
 _EXPLAINED = 0.8
 # Of the solute's range. A smaller gain is within what our guess at the inflows could account for.
 _LEAST_GAIN = 0.03
@@ -57,9 +59,20 @@ def fit_storm(record: StormRecord) -> StormFit:
     scores = [_aicc(fit, independent, record.solute) for fit in (plain, interface)]
     delta = scores[0] - scores[1] if math.isfinite(scores[1]) else None
     verdict, explanation = _judge(plain, interface, delta, independent, record.solute)
+    warnings = (*loop.warnings, *_far_fetched(plain, record.solute))
     return StormFit(
-        verdict, explanation, loop.samples, independent, delta, plain, interface, loop.warnings
+        verdict, explanation, loop.samples, independent, delta, plain, interface, warnings
     )
+
+
+def _far_fetched(plain: ModelFit, solute: Array) -> Iterator[Notice]:
+    needed = float(plain.parameters["hillslope_concentration"])
+    if needed > _FAR_FETCHED * solute.max():
+        yield Notice(
+            "far-fetched-source",
+            f"This plain fit has hillslope water at {figures(needed)}, far above anything in the "
+            "stream. A sample of hillslope water would test it better than the loop can.",
+        )
 
 
 def _thinned(record: StormRecord) -> StormRecord:
@@ -75,7 +88,7 @@ def _thinned(record: StormRecord) -> StormRecord:
 
 def _independent_samples(residuals: Array) -> float:
     power = residuals @ residuals
-    streakiness = max(0.0, residuals[1:] @ residuals[:-1] / power) if power else 0.0
+    streakiness = max(0.0, float(residuals[1:] @ residuals[:-1] / power)) if power else 0.0
     return float(len(residuals) * (1 - streakiness) / (1 + streakiness))
 
 

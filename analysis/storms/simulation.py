@@ -150,8 +150,17 @@ def simulate_together(storms: Sequence[Storm], time_s: Array) -> list[StormSimul
     solute = mixing.carry(coupled, surplus, peak_flux * flux)
     coupled_runs = _runs(storms, coupled, solute, peak_flux * sediment)
     base = each("base_flow_m3_s")
-    columns = (storms, (base * hillslope).T, (base * groundwater).T, plain_runs, coupled_runs)
-    return [StormSimulation(storm, time_s, *rest) for storm, *rest in zip(*columns, strict=True)]
+    return [
+        StormSimulation(
+            storm,
+            time_s,
+            base[i] * hillslope[:, i],
+            base[i] * groundwater[:, i],
+            plain_runs[i],
+            coupled_runs[i],
+        )
+        for i, storm in enumerate(storms)
+    ]
 
 
 def imbalance(storm: Storm, time_s: Array, run: ModelRun) -> Imbalance:

@@ -124,7 +124,7 @@ def experiment_figure(experiment: StormExperiment) -> Figure:
 def _draw_map(axes: Axes, plane: Array, percent: Array, title: str) -> None:
     cells = 2 * min(20, max(1, round(math.sqrt(len(percent) / _RUNS_IN_A_CELL) / 2)))
     runs, total = (
-        np.histogram2d(*plane, bins=cells, range=((0, 2), (0, 2)), weights=weights)[0]
+        np.histogram2d(plane[0], plane[1], bins=cells, range=((0, 2), (0, 2)), weights=weights)[0]
         for weights in (None, percent)
     )
     share = total / np.where(runs > 0, runs, np.nan)

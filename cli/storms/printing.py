@@ -61,7 +61,7 @@ def simulation_json(simulation: StormSimulation) -> dict[str, Any]:
 
 
 def print_simulation(simulation: StormSimulation) -> None:
-    rows = [("Model", "mg/L", *_LOOP_HEADINGS, "Budget error")]
+    rows: list[tuple[str, ...]] = [("Model", "mg/L", *_LOOP_HEADINGS, "Budget error")]
     for name, run in simulation.runs.items():
         span = f"{figures(run.concentration_mg_l.min())} to {figures(run.concentration_mg_l.max())}"
         error = max(dataclasses.astuple(simulation.imbalances[name]))
@@ -197,7 +197,9 @@ def _flushing_in_words(loop: Loop) -> str:
 
 
 def _print_events(source: StormSource, events: Sequence[StormEvent]) -> None:
-    rows = [("", "From", "Until", "Peak", "Samples", *_LOOP_HEADINGS, "Warnings")]
+    rows: list[tuple[str, ...]] = [
+        ("", "From", "Until", "Peak", "Samples", *_LOOP_HEADINGS, "Warnings")
+    ]
     for number, event in enumerate(events, 1):
         span = (source.when(event.start_s), source.when(event.end_s), figures(event.peak_flow))
         codes = ", ".join(notice.code.replace("-", " ") for notice in event.loop.warnings)

@@ -10,7 +10,7 @@ from mariotte.analysis.storms.simulation import Storm, simulate_together
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(calibration, "_GENERATIONS", 20)
+    monkeypatch.setattr(calibration, "_GENERATIONS", 12)
     monkeypatch.setattr(calibration, "_STEPS", 100)
 
 

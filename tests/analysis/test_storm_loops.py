@@ -150,3 +150,11 @@ def test_a_spike_that_sets_the_scale_is_pointed_out():
     assert not describe_event(storm_record(TURN * HOUR, solute, FLOW)).loop.warnings
     solute[100] = 0
     assert codes(describe_event(storm_record(TURN * HOUR, solute, FLOW)).loop) == {"spike"}
+
+
+def test_a_sample_from_the_evening_before_starts_the_loop():
+    gauged_s = np.arange(0, 20 * DAY, 900)
+    sampled_s = 10 * DAY + np.array([-9, 1, 2, 3, 5, 8, 12]) * HOUR
+    flow = 1 + 9 * pulse(gauged_s, 10 * DAY)
+    (event,) = split_events(storm_record(sampled_s, [2, 5, 6, 7, 12, 5, 3], flow, gauged_s))
+    assert event.loop.flushing_index == pytest.approx((7 - 2) / (12 - 2))

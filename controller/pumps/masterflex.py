@@ -8,13 +8,12 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.units import format_pump_rate
-from mariotte.controller.pumps.base import Pump, PumpSettings, PumpStatus
+from mariotte.controller.pumps.base import Pump, PumpStatus
 from mariotte.controller.pumps.bounds import (
     LAZY_SHARE,
     LEASE_RAN_OUT,
@@ -23,16 +22,15 @@ from mariotte.controller.pumps.bounds import (
     checked_for_pump,
     rounded_down,
 )
+from mariotte.controller.pumps.masterflex_common import DriveSettings, PatternLink
 from mariotte.daq.instrument import Identity, InstrumentError
 from mariotte.daq.links.exchange import Exchange, Request
 from mariotte.daq.links.port import NoReply, Port
-from mariotte.daq.settings import Volume
 
 _ACK, _NAK = "\x06", "\x15"
 _REPLY = re.compile(rb"\x02([ -~]+)\r|([\x06\x15])")
-_LONGEST_REPLY = 64
 _TIMEOUT_S = 0.5
-_MOST_RPM, _MOST_REVOLUTIONS = 600.0, 99999.99
+_MOST_REVOLUTIONS = 99999.99
 _DECIMAL = r" *[+-]?\d{1,7}\.\d{1,2}"
 _RUNNING = "3"
 _FAULTS = {
@@ -41,44 +39,17 @@ _FAULTS = {
     "6": "its motor is overloaded",
     "7": "its motor ran too fast",
 }
-_NOMINAL_ML = {13: 0.06, 14: 0.22, 16: 0.8, 17: 2.8, 18: 3.8, 25: 1.7}
 
 
-class MasterflexSettings(PumpSettings):
+class MasterflexSettings(DriveSettings):
     baud: int = Field(default=4800, gt=0)
     data_bits: Literal[7, 8] = 7
     parity: Literal["N", "E", "O"] = "O"
     address: int = Field(default=1, ge=1, le=89)
-    tubing: Literal[13, 14, 16, 17, 18, 25] | None = None
-    """The L/S size, which gives a nominal volume for a revolution."""
-    per_revolution: Volume | None = None
-    """As measured, which is better."""
-    direction: Literal["clockwise", "anticlockwise"] = "clockwise"
-
-    @model_validator(mode="after")
-    def _knows_its_tubing(self) -> Self:
-        if not self.tubing and not self.per_revolution:
-            raise InputError(
-                "A Masterflex is set in rpm, so it needs the volume of one revolution. "
-                'Add per_revolution = "0.8 mL" as you measured it, or the L/S size as tubing = 16.'
-            )
-        return self
-
-    @property
-    def revolution_m3(self) -> float:
-        return self.per_revolution or _NOMINAL_ML[self.tubing or 0] * 1e-6
-
-    def rpm_for(self, rate_m3_s: float) -> float:
-        return rounded_down(60 * rate_m3_s / self.revolution_m3, 1)
 
     def check_run(self, rate_m3_s: float, seconds: float) -> None:
-        rpm = self.rpm_for(rate_m3_s)
-        if not 0 < rpm <= _MOST_RPM:
-            raise InputError(
-                f"With this tubing, {format_pump_rate(rate_m3_s)} is outside the drive's "
-                "0.1 to 600 rpm. Change the tubing or the rate."
-            )
-        if not 0 < _revolutions(rpm, seconds) <= _MOST_REVOLUTIONS:
+        super().check_run(rate_m3_s, seconds)
+        if not 0 < _revolutions(self.rpm_for(rate_m3_s), seconds) <= _MOST_REVOLUTIONS:
             raise InputError(
                 'The drive counts from 0.01 to 99999 revolutions. Write lease = "4 min" instead.'
             )
@@ -86,28 +57,6 @@ class MasterflexSettings(PumpSettings):
 
 def _revolutions(rpm: float, seconds: float) -> float:
     return rounded_down(rpm * seconds / 60, 2)
-
-
-class _Replies:
-    """A lone ACK or NAK, or text between STX and CR."""
-
-    def __init__(self, port: Port) -> None:
-        self._port = port
-
-    def send(self, data: bytes) -> None:
-        self._port.discard()
-        self._port.write(data)
-
-    def next_reply(self, deadline: float) -> bytes | None:
-        heard = b""
-        while more := self._port.receive(deadline):
-            heard = heard[-_LONGEST_REPLY:] + more
-            if found := _REPLY.search(heard):
-                self._port.unread(heard[found.end() :])
-                return found[1] or found[2]
-            if self._port.now() >= deadline:
-                break
-        return None
 
 
 class Masterflex(Pump[MasterflexSettings]):
@@ -118,7 +67,9 @@ class Masterflex(Pump[MasterflexSettings]):
     ) -> None:
         super().__init__(port, settings, now)
         self._name = f"P{settings.address:02d}"
-        self._exchange = Exchange(port, _Replies(port), f"Masterflex drive {settings.address}")
+        self._exchange = Exchange(
+            port, PatternLink(port, _REPLY), f"Masterflex drive {settings.address}"
+        )
         self._if_still: str | None = None
         """Why the drive would be still, if it gives no reason of its own."""
 

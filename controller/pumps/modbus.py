@@ -7,8 +7,9 @@ stop and a start. A pump with no timer runs until it is told to stop.
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
+from mariotte.controller.pumps.base import PumpSettings
 from mariotte.controller.pumps.modbus_map import (
     KamoerSettings,
     ModbusPumpSettings,
@@ -26,7 +27,7 @@ _RAMP_LOOKS, _RAMP_LOOK_S = 10, 0.1
 
 
 class ModbusPump(TimedPump[ModbusPumpSettings]):
-    settings_type = ModbusPumpSettings
+    settings_type: ClassVar[type[PumpSettings]] = ModbusPumpSettings
 
     def __init__(
         self, port: Port, settings: ModbusPumpSettings, now: Callable[[], float] = time.monotonic

@@ -15,7 +15,26 @@ _TUBING_ML = {13: 0.06, 14: 0.22, 16: 0.8, 25: 1.7, 17: 2.8, 18: 3.8}
 _COMMAND = r"([A-Z])([+-]?\d+\.?\d*)?"
 
 
-class SimulatedMasterflex(SimulatedPump):
+class SimulatedDrive(SimulatedPump):
+    """A Masterflex pump head, with its tubing threaded as the release file says."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        options = setup.options
+        self._revolution_m3 = (
+            VOLUME.parse(options["per_revolution"])
+            if "per_revolution" in options
+            else _TUBING_ML[options.get("tubing", 16)] * 1e-6
+        )
+        self._towards_stream = -1 if options.get("direction") == "anticlockwise" else 1
+
+    def turn(self, rpm: float, until_s: float) -> None:
+        """Positive is clockwise."""
+        self.forward = rpm * self._towards_stream > 0
+        self.drive(abs(rpm) * self._revolution_m3 / 60, until_s)
+
+
+class SimulatedMasterflex(SimulatedDrive):
     """By default V adds to the revolutions left, even while running, and Z stops the drive."""
 
     QUIRKS = (
@@ -30,17 +49,10 @@ class SimulatedMasterflex(SimulatedPump):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        options = setup.options
-        self._revolution_m3 = (
-            VOLUME.parse(options["per_revolution"])
-            if "per_revolution" in options
-            else _TUBING_ML[options.get("tubing", 16)] * 1e-6
-        )
-        self._towards_stream = -1 if options.get("direction") == "anticlockwise" else 1
         self._slowest, self._fastest = (1.6, 100) if "100-rpm" in self.quirks else (0.1, 600)
         self._forget()
         if "already-numbered" in self.quirks:
-            self._number = int(options.get("address", 1))
+            self._number = int(setup.options.get("address", 1))
 
     def _forget(self) -> None:
         self._number = 0
@@ -142,6 +154,5 @@ class SimulatedMasterflex(SimulatedPump):
 
     def _go(self) -> None:
         if self._rpm:
-            self.forward = self._rpm * self._towards_stream > 0
             seconds = math.inf if self._endless else 60 * self._left / abs(self._rpm)
-            self.drive(abs(self._rpm) * self._revolution_m3 / 60, self.setup.now() + seconds)
+            self.turn(self._rpm, self.setup.now() + seconds)

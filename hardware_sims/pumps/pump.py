@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from mariotte.analysis.units import FLOW
 from mariotte.hardware_sims.device import Device, Reply, Setup
@@ -27,7 +28,7 @@ class _Spell:
 class SimulatedPump(Device):
     """Each run is planned to its end, so it stops on time with nobody looking."""
 
-    FAULTS = (
+    FAULTS: ClassVar[tuple[str, ...]] = (
         "stall",  # the head is jammed
         "empty",  # the motor turns, but the reservoir is dry
         "power-cut",  # dead until switched back, and then freshly started

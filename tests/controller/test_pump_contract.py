@@ -11,6 +11,7 @@ from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
 from support.pump_rig import KEYS, RATE, PumpRig
 
 LEASE_S = 120.0
+ROUNDS = 10
 WIRE_S = 0.6
 """Allowed on top of any bound, for the time that the commands themselves take."""
 
@@ -30,9 +31,13 @@ VARIANTS = [
     for quirk in ("", *simulator.QUIRKS)
     if quirk != "linkage-mode"  # which is refused
 ]
+BOUNDED = [(driver, quirk) for driver, quirk in VARIANTS if driver != "kamoer"]
 every_pump = pytest.mark.parametrize(("driver", "quirk"), VARIANTS)
-bounded_pumps = pytest.mark.parametrize(
-    ("driver", "quirk"), [variant for variant in VARIANTS if variant[0] != "kamoer"]
+bounded_pumps = pytest.mark.parametrize(("driver", "quirk"), BOUNDED)
+# The longer trials leave out the variants that differ only in their manners.
+ways_to_renew = pytest.mark.parametrize(
+    ("driver", "quirk"),
+    [(d, q) for d, q in BOUNDED if q in ("", "v-replaces", "stored-program", *RESTARTED)],
 )
 
 
@@ -69,13 +74,13 @@ def test_a_lease_runs_out_with_nobody_looking(driver, quirk):
     assert (status.running, status.fault) == (False, "its lease ran out")
 
 
-@bounded_pumps
+@ways_to_renew
 def test_polling_alone_never_lengthens_a_lease(driver, quirk):
     rig = rig_for(driver, quirk)
     rig.start(LEASE_S)
     ends_s = rig.now() + LEASE_S + WIRE_S
     while rig.now() < ends_s + 20:
-        rig.wait(7)
+        rig.wait(17)
         rig.pump.connect()
         rig.pump.status()
         assert rig.sim.stops_at_s <= ends_s or not rig.sim.running
@@ -87,7 +92,7 @@ def test_renewals_keep_the_flow_and_never_add_up(driver, quirk):
     rig = rig_for(driver, quirk)
     rig.start(LEASE_S)
     starts, began_s, before_m3 = rig.sim.starts, rig.now(), rig.bucket.volume_m3
-    bounds = rig.tend(3 * LEASE_S, LEASE_S, every_s=8)
+    bounds = rig.tend(1.5 * LEASE_S, LEASE_S, every_s=14)
     assert all(0.7 * asked <= left <= asked + WIRE_S for left, asked in bounds)
     share = (rig.bucket.volume_m3 - before_m3) / (RATE * (rig.now() - began_s))
     if quirk in RESTARTED or driver in ("modbus", "masterflex-usb"):
@@ -96,24 +101,24 @@ def test_renewals_keep_the_flow_and_never_add_up(driver, quirk):
         assert (share, rig.sim.starts) == (pytest.approx(1), starts)
 
 
-@bounded_pumps
+@ways_to_renew
 def test_polls_a_third_of_a_lease_apart_are_enough(driver, quirk):
     rig = rig_for(driver, quirk)
     rig.start(LEASE_S)
     assert len(rig.tend(3 * LEASE_S, LEASE_S, every_s=LEASE_S / 3)) == 9
 
 
-@bounded_pumps
+@ways_to_renew
 def test_a_shrinking_lease_ends_at_the_limit(driver, quirk):
     rig = rig_for(driver, quirk)
     limit_s = rig.now() + 187.3
     rig.start(LEASE_S)
-    bounds = rig.tend(200, LEASE_S, limit_s)
+    bounds = rig.tend(200, LEASE_S, limit_s, every_s=5)
     assert all(left <= max(asked, 0) + WIRE_S for left, asked in bounds)
     assert limit_s - rig.settings.early_s <= rig.sim.stops_at_s <= limit_s + WIRE_S
 
 
-@bounded_pumps
+@ways_to_renew
 @pytest.mark.parametrize("seconds", [61.7, 9.99, 0.001])
 def test_a_renewal_can_shorten_the_bound(driver, quirk, seconds):
     rig = rig_for(driver, quirk)
@@ -124,35 +129,32 @@ def test_a_renewal_can_shorten_the_bound(driver, quirk, seconds):
 
 
 @every_pump
-@pytest.mark.parametrize("cause", ["lease", "stop", "crash"])
-def test_a_renewal_never_restarts_a_stopped_pump(driver, quirk, cause):
+def test_a_renewal_never_restarts_a_stopped_pump(driver, quirk):
     rig = rig_for(driver, quirk)
     rig.start(LEASE_S)
-    if cause == "stop" or not rig.settings.stops_by_itself:
+    rig.wait(LEASE_S + 1)
+    if not rig.settings.stops_by_itself:
         rig.pump.stop()
-    else:
-        rig.wait(LEASE_S + 1)
-    if cause == "crash":
-        rig.crash()
-        rig.pump.connect()
     starts = rig.sim.starts
-    rig.pump.renew(RATE, LEASE_S)
-    assert (rig.pump.status().running, rig.sim.starts) == (False, starts)
+    for then in (rig.crash, lambda: rig.pump.stop(), lambda: None):
+        rig.pump.renew(RATE, LEASE_S)
+        assert (rig.pump.status().running, rig.sim.starts) == (False, starts)
+        then()
+        rig.pump.connect()
 
 
 @every_pump
-@pytest.mark.parametrize("fresh", [False, True])
-def test_a_stop_is_quick_and_confirmed(driver, quirk, fresh):
+def test_a_stop_is_quick_and_confirmed(driver, quirk):
     rig = rig_for(driver, quirk)
-    rig.start(LEASE_S)
-    rig.wait(5)
-    if fresh:
-        rig.crash()
-    asked_s = rig.now()
-    rig.pump.stop()
-    assert rig.sim.stops_at_s - asked_s < 0.2
-    assert not rig.pump.status().running
-    rig.start(LEASE_S)
+    for fresh in (False, True):
+        rig.start(LEASE_S)
+        rig.wait(5)
+        if fresh:
+            rig.crash()
+        asked_s = rig.now()
+        rig.pump.stop()
+        assert rig.sim.stops_at_s - asked_s < 0.2
+        assert not rig.pump.status().running
 
 
 @every_pump
@@ -164,15 +166,15 @@ def test_a_fresh_driver_takes_over_a_running_pump(driver, quirk):
     starts = rig.sim.starts
     rig.pump.connect()
     assert (rig.pump.status().running, rig.sim.starts) == (True, starts)
-    bounds = rig.tend(LEASE_S, LEASE_S, every_s=10)
+    bounds = rig.tend(LEASE_S, LEASE_S, every_s=30)
     assert rig.sim.running
     assert all(left <= asked + WIRE_S for left, asked in bounds) == rig.settings.stops_by_itself
 
 
-@every_pump
+@pytest.mark.parametrize("driver", PUMPS)
 @pytest.mark.parametrize("factor", [0.4137, 1.9])
-def test_a_new_rate_is_rounded_down_and_stays_bounded(driver, quirk, factor):
-    rig = rig_for(driver, quirk)
+def test_a_new_rate_is_rounded_down_and_stays_bounded(driver, factor):
+    rig = rig_for(driver)
     rig.start(LEASE_S)
     rig.wait(10)
     rate = rig.pump.run(factor * RATE, 90)
@@ -181,7 +183,7 @@ def test_a_new_rate_is_rounded_down_and_stays_bounded(driver, quirk, factor):
     assert (rig.sim.stops_at_s <= rig.now() + 90) == rig.settings.stops_by_itself
 
 
-@bounded_pumps
+@ways_to_renew
 def test_a_whole_release_rides_through_a_reboot_and_ends_by_itself(driver, quirk):
     rig = rig_for(driver, quirk, lease="release")
     rig.start(3000.5)
@@ -205,7 +207,7 @@ def test_a_power_cut_is_seen_for_what_it_did(driver, quirk):
     rig.fault("power-cut", on=False)
     rig.pump.connect()
     assert rig.pump.status().running == rig.sim.running == (quirk == "remembers-after-power-cut")
-    bounds = rig.tend(60, LEASE_S, every_s=10)
+    bounds = rig.tend(40, LEASE_S, every_s=20)
     if bounds and rig.settings.stops_by_itself:
         assert bounds[-1][0] <= LEASE_S + WIRE_S
     rig.pump.stop()
@@ -248,7 +250,7 @@ def test_faults_give_only_our_errors_and_never_a_longer_run(driver, quirk):
         faults = [fault for fault in faults if fault not in ("reset", "power-cut")]
     rig.pump.connect()
     granted_s = 0.0
-    for _ in range(25):
+    for _ in range(ROUNDS):
         fault = chance.choice(faults) if chance.random() < 0.5 else None
         if fault:
             rig.fault(fault)

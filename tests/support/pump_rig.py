@@ -25,6 +25,7 @@ KEYS = {
     "new-era": {},
     "atlas-pmp": {},
     "masterflex": {"tubing": 16},
+    "masterflex-usb": {"tubing": 16},
     "waveshare-relay": {},
     "modbus": LEAD_FLUID,
     "kamoer": {"per_revolution": "0.8 mL"},
@@ -103,3 +104,12 @@ class PumpRig:
             self.port.open()
             return getattr(self.pump, call)(*arguments)
         return None
+
+
+def release_text(pump, probes=None, extra=""):
+    """A constant release with these lines in [pump], watched by hand unless probes are given."""
+    probes = probes or '[[probe]]\nname = "lower"\ndistance = "50 m"\ndriver = "handheld"'
+    return (
+        '[release]\ninjectate = "238 g/L NaCl"\nrate = "20 mL/min"  # by cylinder\n'
+        f'reservoir = "18 L"\nmax_duration = "12 h"\n\n[pump]\n{pump}\n\n{probes}\n{extra}'
+    )

@@ -1,0 +1,1 @@
+"""Simulated instruments for a release file, to rehearse with."""

@@ -1,0 +1,112 @@
+"""Serving a rehearsal until it is ended."""
+
+import os
+import shlex
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from mariotte.analysis.results import figures
+from mariotte.analysis.transport.model import Stream
+from mariotte.analysis.units import format_duration, format_pump_rate
+from mariotte.cli.interrupts import deferred_interrupts
+from mariotte.cli.output import new_file
+from mariotte.cli.rehearsal.console import Console
+from mariotte.cli.rehearsal.copy import pointed_at
+from mariotte.cli.rehearsal.stream import reach_length_m, water_for
+from mariotte.cli.typed_lines import TypedLines
+from mariotte.controller.clock import RealClock
+from mariotte.controller.release_file import ReleaseFile
+from mariotte.hardware_sims.bench import PUMP, Bench
+from mariotte.hardware_sims.pumps.pump import SimulatedPump
+
+_LOOK_S = 0.05
+_SHORTEST_REAL_LEASE_S = 1.0
+
+
+def rehearse(release: ReleaseFile, stream: Stream, speed: float, copy: Path, force: bool) -> None:
+    now = RealClock(0.0, speed).now
+    water = water_for(release, stream, now)
+    with deferred_interrupts() as interrupted, Bench(water, now, latency=1 / speed) as bench:
+        ports = _add_instruments(bench, release)
+        with new_file(copy, force) as scratch:
+            scratch.write_text(pointed_at(release.text, ports, speed), encoding="utf-8")
+        _introduce(release, stream, speed, copy.absolute())
+        pump = bench.device(PUMP) if PUMP in ports else None
+        _serve(
+            Console(release, bench, water, list(ports)),
+            pump if isinstance(pump, SimulatedPump) else None,
+            interrupted,
+        )
+    _say("The simulation has ended.")
+
+
+def _add_instruments(bench: Bench, release: ReleaseFile) -> dict[str, str]:
+    """Returns their ports by name. Those that share a port in the file share a bus."""
+    ports = {}
+    if release.pump and release.setup.pump:
+        options = {**release.pump_table, "rate": f"{release.setup.rate_m3_s} m3/s"}
+        ports[PUMP] = bench.add_pump(release.setup.pump, options, release.pump.port)
+    for probe in release.probes:
+        name, driver, distance_m = (
+            probe.station.name,
+            probe.station.driver,
+            probe.station.distance_m,
+        )
+        if probe.settings and driver:
+            distance_m = reach_length_m(release) if distance_m is None else distance_m
+            ports[name] = bench.add_probe(
+                name, driver, distance_m, probe.table, probe.settings.port
+            )
+    return ports
+
+
+def _introduce(release: ReleaseFile, stream: Stream, speed: float, copy: Path) -> None:
+    length_m = reach_length_m(release)
+    travel_s = length_m * stream.reaches[0].area_m2 / stream.discharge_m3_s
+    quoted = f'"{copy}"' if sys.platform == "win32" else shlex.quote(str(copy))
+    _say(
+        f"Wrote {copy}\n"
+        f"In another terminal: mariotte run {quoted}\n"
+        f"The stream carries {figures(1000 * stream.discharge_m3_s)} L/s, and takes about "
+        f"{format_duration(travel_s)} to go {length_m:g} m."
+        + (f" Time runs {speed:g} times fast." if speed != 1 else "")
+    )
+    lease = release.pump.lease if release.pump else "release"
+    if lease != "release" and lease / speed < _SHORTEST_REAL_LEASE_S:
+        _say(
+            f"Warning: at this speed the lease lasts {lease / speed:.2g} s, and may run out. "
+            "Lower --speed, or lengthen the lease."
+        )
+    _say("Type help for faults and more. Ctrl-C ends the simulation.")
+
+
+def _serve(console: Console, pump: SimulatedPump | None, interrupted: Callable[[], bool]) -> None:
+    lines, rate_m3_s = TypedLines(), 0.0
+    while not interrupted():
+        line = lines.next(_LOOK_S)
+        if pump and (new_m3_s := pump.rate_m3_s) != rate_m3_s:
+            _say(_pump_news(rate_m3_s, new_m3_s, pump.delivered_m3))
+            rate_m3_s = new_m3_s
+        if line and line.lower() in ("quit", "exit"):
+            return
+        if line:
+            _say(console.obey(line))
+
+
+def _pump_news(old_m3_s: float, new_m3_s: float, delivered_m3: float) -> str:
+    if not new_m3_s:
+        return f"The pump stopped, having delivered {figures(delivered_m3 * 1e6)} mL in all."
+    return f"The pump {'now runs' if old_m3_s else 'started,'} at {format_pump_rate(new_m3_s)}."
+
+
+def _say(text: str) -> None:
+    try:
+        click.echo(text)
+    except OSError:
+        # Whoever read the copy's path has gone, but the instruments are still wanted.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

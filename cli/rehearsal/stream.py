@@ -1,0 +1,79 @@
+"""A stream that suits a release file, so that its tracer gives a clear curve."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.method import DEFAULT_FACTOR
+from mariotte.analysis.species import Concentration
+from mariotte.analysis.transport.model import Reach, Stream
+from mariotte.analysis.transport.published import published_reach
+from mariotte.controller.release_file import ReleaseFile
+from mariotte.hardware_sims.stream import Nutrient, SimulatedStream
+
+_BRINE = Concentration(238_000, "NaCl")
+_USUAL_LENGTH_M = 100.0
+_USUAL_M3_S = 0.01
+_SALT_RISE_MG_L, _DYE_RISE_MG_L = 30.0, 0.03
+_SLUG_SECONDS_PER_M = 6.0
+_STORAGE_SHARE = 0.3
+_DAMKOHLER = 2.0
+
+
+def reach_length_m(release: ReleaseFile) -> float:
+    farthest_m = max(probe.station.distance_m or 0.0 for probe in release.probes)
+    return farthest_m if farthest_m > 0 else _USUAL_LENGTH_M
+
+
+def stream_for(release: ReleaseFile, name: str | None, discharge_m3_s: float | None) -> Stream:
+    if name is None:
+        return _typical(reach_length_m(release), discharge_m3_s or _suitable_m3_s(release))
+    stream = published_reach(name).stream
+    return replace(stream, discharge_m3_s=discharge_m3_s or stream.discharge_m3_s)
+
+
+def water_for(release: ReleaseFile, stream: Stream, now: Callable[[], float]) -> SimulatedStream:
+    injectate, nutrient = _injectate(release), None
+    with suppress(InputError):  # the tracer holds no nitrogen
+        nutrient = Nutrient(injectate.mg_l_as("N"))
+    return SimulatedStream(
+        stream, now, injectate=injectate, factor=factor_of(release), nutrient=nutrient
+    )
+
+
+def factor_of(release: ReleaseFile) -> float:
+    factors = (probe.station.factor for probe in release.probes)
+    return next((factor.value for factor in factors if factor), DEFAULT_FACTOR)
+
+
+def _injectate(release: ReleaseFile) -> Concentration:
+    setup = release.setup
+    if setup.injectate_us_cm and not setup.injectate:
+        return Concentration(setup.injectate_us_cm * factor_of(release), "NaCl")
+    return setup.injectate or _BRINE
+
+
+def _suitable_m3_s(release: ReleaseFile) -> float:
+    setup, injectate = release.setup, _injectate(release)
+    if setup.kind == "slug" and setup.mass:
+        passing_s = _SLUG_SECONDS_PER_M * reach_length_m(release)
+        species, load_g_s = setup.mass.species, 1000 * setup.mass.kg / passing_s
+    else:
+        species, load_g_s = injectate.species, (setup.rate_m3_s or 0.0) * injectate.mg_l
+    rise_mg_l = _DYE_RISE_MG_L if species in ("rhodamine", "fluorescein") else _SALT_RISE_MG_L
+    return float(f"{load_g_s / rise_mg_l:.2g}") or _USUAL_M3_S
+
+
+def _typical(length_m: float, discharge_m3_s: float) -> Stream:
+    """Velocity grows with discharge about as it does over the published reaches."""
+    velocity_m_s = min(max(0.35 * discharge_m3_s**0.25, 0.03), 1.0)
+    area_m2 = discharge_m3_s / velocity_m_s
+    reach = Reach(
+        length_m,
+        area_m2,
+        dispersion_m2_s=velocity_m_s * length_m / 100,
+        storage_area_m2=_STORAGE_SHARE * area_m2,
+        exchange_per_s=_DAMKOHLER * velocity_m_s / (length_m * (1 + 1 / _STORAGE_SHARE)),
+    )
+    return Stream(discharge_m3_s, (reach,))

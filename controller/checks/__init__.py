@@ -1,0 +1,1 @@
+"""Trying the instruments of a release file before the release."""

@@ -1,0 +1,157 @@
+"""Proof, into a bucket, that a pump starts, stops, renews its lease and stops by itself."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from mariotte.analysis.errors import InputError
+from mariotte.controller.checks.ports import CheckPorts
+from mariotte.controller.pumps.base import Pump, PumpSettings
+from mariotte.controller.pumps.drivers import PUMPS
+from mariotte.daq.instrument import Identity, InstrumentError
+
+_SHORT_LEASE_S = 6.0
+_LONGEST_LEASE_S = 240.0
+_RENEWALS = 4
+_STOP_TRIES = 3
+
+
+@dataclass(frozen=True)
+class Step:
+    code: str
+    passed: bool
+    message: str
+
+
+@dataclass
+class PumpCheck:
+    """Filled in as the check goes, so that it is true wherever the check is interrupted."""
+
+    driver: str
+    port: str
+    identity: Identity | None = None
+    proof: list[Step] = field(default_factory=list)
+    stopped: bool | None = None
+    """False where it may be running. None where it was never reached."""
+    error: str | None = None
+
+
+class _Failed(Exception):
+    """A step failed, and the later ones would mean nothing."""
+
+
+class PumpTrial:
+    def __init__(
+        self, driver: str, settings: PumpSettings, rate_m3_s: float, ports: CheckPorts
+    ) -> None:
+        self.result = PumpCheck(driver, settings.port)
+        self._rate_m3_s = rate_m3_s
+        self._ports = ports
+        self._bound_s = _short_bound_s(settings, rate_m3_s, ports.speed)
+        # Timers run a little slow, and a fast clock magnifies every delay.
+        self._margin_s = max(1.0, 0.05 * self._bound_s, 0.2 * ports.speed)
+        self._leased = settings.lease != "release"
+        self._settings = settings.model_copy(
+            update={"lease": self._bound_s} if self._leased else {}
+        )
+        self._report: Callable[[Step], None] = lambda _: None
+
+    @property
+    def duration_s(self) -> float:
+        if not self._settings.stops_by_itself:
+            return 2.0
+        return 2.0 + self._bound_s * (1 + self._leased * _RENEWALS / 3) + self._margin_s
+
+    def greet(self) -> bool:
+        """Identify the pump. Returns whether it was running, in which case it is now stopped."""
+        running = False
+        try:
+            pump = self._new_driver()
+            self.result.identity = pump.connect()
+            running = pump.status().running
+            self.result.stopped = not running
+        except InstrumentError as error:
+            self.result.error = str(error)
+            with suppress(InstrumentError):  # one that cannot answer may still hear
+                self._new_driver().stop()
+        if running:
+            self._make_safe()
+        return running
+
+    def prove(self, report: Callable[[Step], None]) -> None:
+        self._report, self.result.stopped = report, False
+        try:
+            pump = self._connected_driver()
+            self._prove_start_and_stop(pump)
+            if self._settings.stops_by_itself:
+                self._prove_bound(pump)
+        except _Failed:
+            pass
+        except InstrumentError as error:
+            self.result.error = str(error)
+        finally:
+            self._make_safe()
+
+    def _prove_start_and_stop(self, pump: Pump[Any]) -> None:
+        pump.run(self._rate_m3_s, self._bound_s)
+        self._ports.wait(1.0)
+        self._expect(pump, "starts", True, "starts when told", "Check its supply and settings.")
+        pump.stop()
+        self._expect(pump, "stops", False, "stops when told", "Check its settings.")
+
+    def _prove_bound(self, pump: Pump[Any]) -> None:
+        bound = f"{self._bound_s:g} s"
+        pump.run(self._rate_m3_s, self._bound_s)
+        if self._leased:
+            for _ in range(_RENEWALS):
+                self._ports.wait(self._bound_s / 3)
+                if pump.status().running:
+                    pump.renew(self._rate_m3_s, self._bound_s)
+            claim = f"runs on past a lease of {bound} while it is renewed"
+            self._expect(pump, "renews", True, claim, 'Try lease = "release".')
+        else:
+            self._ports.wait(self._bound_s / 2)
+            self._expect(pump, "rides-through", True, "runs on in silence", "Use a lease.")
+        # A poll would feed a watchdog, and a driver that knew of the lease would end it itself.
+        self._ports.wait(self._bound_s * (1 if self._leased else 0.5) + self._margin_s)
+        claim = f"stops by itself at the end of {bound}"
+        self._expect(self._connected_driver(), "runs-out", False, claim, "Do not leave it alone.")
+
+    def _expect(self, pump: Pump[Any], code: str, running: bool, claim: str, cure: str) -> None:
+        status = pump.status()
+        passed = status.running == running
+        seen = status.fault or ("it is running" if status.running else "it is still")
+        message = f"It {claim}." if passed else f"Not shown that it {claim}: {seen}. {cure}"
+        self.result.proof.append(Step(code, passed, message))
+        self._report(self.result.proof[-1])
+        if not passed:
+            raise _Failed
+
+    def _make_safe(self) -> None:
+        for _ in range(_STOP_TRIES):
+            with suppress(InstrumentError):
+                pump = self._new_driver()
+                pump.stop()
+                self.result.stopped = not pump.status().running
+            if self.result.stopped:
+                return
+
+    def _connected_driver(self) -> Pump[Any]:
+        pump = self._new_driver()
+        pump.connect()
+        return pump
+
+    def _new_driver(self) -> Pump[Any]:
+        port = self._ports.open(self._settings)
+        return PUMPS[self.result.driver](port, self._settings, self._ports.now)
+
+
+def _short_bound_s(settings: PumpSettings, rate_m3_s: float, speed: float) -> float:
+    """The shortest that this pump can be given, and that can be kept up with at this speed."""
+    seconds = min(max(_SHORT_LEASE_S, 1.5 * speed), _LONGEST_LEASE_S)
+    for candidate_s in (seconds, max(seconds, 60.0)):
+        with suppress(InputError):
+            settings.check_run(rate_m3_s, candidate_s)
+            return candidate_s
+    return _LONGEST_LEASE_S if settings.lease == "release" else settings.lease

@@ -21,7 +21,8 @@ def send(log: Path, word: str, fields: dict[str, Any]) -> None:
     try:
         click.echo(remote.send(command))
     except NoService:
-        if isinstance(command, Stop | Finish) and remote.status().phase is Phase.FINISHED:
+        finished = remote.status().phase is Phase.FINISHED
+        if finished and isinstance(command, Stop | Finish):
             click.echo("The release has already finished.")
             return
         raise

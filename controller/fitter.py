@@ -61,7 +61,8 @@ class Fitter:
     def ask(self, time_s: float, tracks: Mapping[str, Track], occasion: str | None) -> None:
         """A newer request takes the place of one that has not begun."""
         with self._changed:
-            self._job = _Job(time_s, tracks, occasion or (self._job and self._job.occasion))
+            waiting = self._job.occasion if self._job else None
+            self._job = _Job(time_s, tracks, occasion or waiting)
             self._changed.notify_all()
 
     def wait(self) -> None:

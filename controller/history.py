@@ -152,11 +152,9 @@ def records_of(recording: Recording) -> Iterator[Record]:
     marked = sorted(
         (time_s, curve.name) for curve in recording.curves for time_s in curve.plateau_marks_s
     )
-    yield from heapq.merge(
-        *(polls_of(curve) for curve in recording.curves),
-        (Event(time_s, "plateau_mark", {"probe": name}) for time_s, name in marked),
-        key=lambda record: record.time_s,
-    )
+    sources: list[Iterator[Record]] = [polls_of(curve) for curve in recording.curves]
+    sources.append(Event(time_s, "plateau_mark", {"probe": name}) for time_s, name in marked)
+    yield from heapq.merge(*sources, key=lambda record: record.time_s)
 
 
 def station_of(curve: Curve) -> Station:
@@ -172,8 +170,9 @@ def polls_of(curve: Curve) -> Iterator[Poll]:
         if math.isnan(temperature_c):
             yield Poll(time_s, curve.name, ((quantity, value, None),))
         else:
-            both = ((quantity, value, None), ("temperature", temperature_c, None))
-            yield Poll(time_s, curve.name, both)  # type: ignore[arg-type]
+            yield Poll(
+                time_s, curve.name, ((quantity, value, None), ("temperature", temperature_c, None))
+            )
 
 
 def _quantity_of(curve: Curve) -> Quantity:

@@ -83,7 +83,7 @@ class Ledger:
             RateCheck(e.time_s, e.detail["volume_m3"] / e.detail["seconds"])
             for e in self.entries("rate_check")
         )
-        first = (*steps, *slugs)
+        first = [*self.entries("pump"), *self.entries("slug")]
         return Injection(
             kind=self.setup.kind,
             start_s=first[0].time_s if first else None,

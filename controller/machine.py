@@ -107,7 +107,9 @@ class Machine:
     def hear(self, time_s: float, report: PumpReport) -> list[Event]:
         """What follows from the pump's answer, or from its silence."""
         self.pump_silence = report.trouble if report.running is None else None
-        if report.order != self._orders or self.phase is Phase.FINISHED:
+        # A halt can stop the pump before the order to stop has reached its worker.
+        halted = report.order == self._orders - 1 and not self.ordered_m3_s
+        if not (report.order == self._orders or halted) or self.phase is Phase.FINISHED:
             return []
         if report.running:
             if self._confirmed or not self.ordered_m3_s:

@@ -120,7 +120,9 @@ def status_of(
         ),
         alarms=ledger.alarms.showing,
         book=tuple(sorted(ledger.book.values(), key=lambda entry: entry.time_s)),
-        results=last and Results(last.time_s, last.detail["analysis"], last.detail["fitted"]),
+        results=Results(last.time_s, last.detail["analysis"], last.detail["fitted"])
+        if last
+        else None,
     )
 
 

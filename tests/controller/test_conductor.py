@@ -1,0 +1,159 @@
+"""The field book, the ceiling, the hold and the watch on probes."""
+
+import pytest
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.species import Mass
+from mariotte.analysis.states import Progress, State, StateChange
+from mariotte.analysis.units import ML_PER_MIN
+from mariotte.controller.commands import (
+    Acknowledge,
+    CheckRate,
+    Correct,
+    Note,
+    Sample,
+    Start,
+    Stop,
+    command_from_json,
+)
+from mariotte.controller.ledger import Ledger, state_event
+from mariotte.daq.instrument import Identity
+from support.tabletop import Tabletop
+
+
+def test_samples_are_numbered_and_a_correction_keeps_both_versions():
+    table = Tabletop("bottle")
+    assert [table.send(Sample()) for _ in range(2)] == ["Sample 1 marked.", "Sample 2 marked."]
+    first, second = table.ledger.entries("sample")
+    with pytest.raises(InputError, match="Sample 1 is taken"):
+        table.send(Correct(second.id, {"number": 1}))
+    table.send(Correct(second.id, {"number": 7, "distance_m": 5, "at_s": 0.5}))
+    table.send(Correct(first.id, void=True))
+
+    (sample,) = Ledger(table.events).entries("sample")
+    assert (sample.time_s, sample.detail["number"], sample.detail["distance_m"]) == (0.5, 7, 5)
+    assert [e.detail["number"] for e in table.events if e.kind == "sample"] == [1, 2]
+
+
+def test_a_bottle_opened_earlier_than_it_was_said_can_be_corrected_within_reason():
+    table = Tabletop("bottle")
+    table.run(100)
+    table.send(Start())
+    table.run(100)
+    table.send(Stop())
+    opened, shut = table.ledger.entries("pump")
+    table.send(Correct(opened.id, {"at_s": 40}))
+
+    assert table.ledger.injection.start_s == 40
+    for refused in (Correct(shut.id, {"at_s": 30}), Correct(shut.id, {"at_s": 1e6})):
+        with pytest.raises(InputError):
+            table.send(refused)
+    with pytest.raises(InputError, match="cannot be struck out"):
+        table.send(Correct(opened.id, void=True))
+
+
+def test_a_rate_check_says_how_far_off_the_pump_is():
+    table = Tabletop("bottle")
+    assert table.send(CheckRate(38e-6, 120)) == "Rate check: 19.0 mL/min, -5.0% from the set rate."
+    assert table.ledger.injection.rate_checks[0].rate_m3_s == pytest.approx(19 * ML_PER_MIN)
+
+
+def test_each_start_of_a_slug_release_is_a_slug():
+    table = Tabletop("bottle", kind="slug", mass="2 kg NaCl")
+    table.send(Start())
+    table.run(60)
+    table.send(Start(Mass(3, "NaCl")))
+    assert [slug.mass.kg for slug in table.ledger.injection.slugs] == [2, 3]
+
+
+def test_a_monitor_only_logs():
+    table = Tabletop("bottle", kind="monitor")
+    with pytest.raises(InputError, match="only logs"):
+        table.send(Start())
+    assert table.send(Note("rain")) == "Logged."
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        {"command": "explode"},
+        {"command": "rate", "rate_m3_s": float("nan")},
+        {"command": "rate", "rate_m3_s": -1},
+        {"command": "note"},
+        {"command": "note", "text": "x", "extra": 1},
+    ],
+)
+def test_a_malformed_command_is_refused(message):
+    with pytest.raises(InputError):
+        command_from_json(message)
+
+
+def feed(table, values, every_s=10):
+    for value in values:
+        table.read(value)
+        table.run(every_s)
+
+
+@pytest.mark.parametrize("ceiling", ["150 uS/cm", "29.5 mg/L Cl"])
+def test_the_ceiling_stops_the_pump_only_when_it_is_sustained(ceiling):
+    # 29.5 mg/L of chloride is 48.6 of NaCl, or 100 µS/cm above the background of 50.
+    table = Tabletop(ceiling=ceiling, ceiling_duration="2 min")
+    feed(table, [50] * 5)
+    table.send(Start())
+    feed(table, [50, 148] + [900] * 4 + [148] * 14)
+    assert table.sim.running
+
+    feed(table, [153] * 6 + [20] + [153] * 7)
+    assert not table.sim.running
+    assert "ceiling" in table.alarms
+
+
+def test_hold_trims_slowly_towards_the_target_and_stays_in_its_range():
+    hold = {"probe": "lower", "rise": "40 uS/cm", "every": "2 min", "range": "20%"}
+    table = Tabletop(lease="4 min", tables={"hold": hold})
+    table.progress = {"lower": Progress(State.PLATEAU, "", background=50.0)}
+    table.send(Start())
+    table.conductor.record([state_event("lower", StateChange(table.now(), State.PLATEAU, ""))])
+
+    def rise_after(minutes, per_ml_min):
+        for _ in range(minutes * 3):
+            feed(table, [50 + per_ml_min * table.sim.rate_m3_s / ML_PER_MIN], every_s=20)
+        return per_ml_min * table.sim.rate_m3_s / ML_PER_MIN
+
+    assert rise_after(14, per_ml_min=1.8) == pytest.approx(40, rel=0.025)
+    assert rise_after(10, per_ml_min=1.0) == pytest.approx(24, rel=0.01)
+    rates = [step.rate_m3_s for step in table.ledger.injection.steps]
+    assert max(b / a for a, b in zip(rates, rates[1:], strict=False)) <= 1.051
+
+
+def test_an_alarm_stays_until_it_is_both_acknowledged_and_over():
+    table = Tabletop("bottle")
+    table.run(30)
+    table.read(50.0)
+    table.run(1)
+    assert "probe_lost" in table.alarms
+    table.send(Acknowledge())
+    assert not table.alarms
+
+    table.read(0.0, flag="sensor error")
+    table.run(30)
+    table.send(Acknowledge())
+    assert "sensor error" in table.alarms["probe_lost"].message
+
+
+def test_crossed_cables_do_not_put_one_probe_under_the_name_of_another():
+    probes = [{"name": name, "driver": "aqua-troll", "port": name} for name in ("lower", "upper")]
+    table = Tabletop("bottle", probes=probes)
+
+    def introduce(name, serial):
+        watch = table.conductor.watch
+        table.conductor.record(watch.identify(table.now(), name, Identity("Troll", serial)))
+        table.read(50.0, name)
+        return table.polls[-1].good("specific_conductance")
+
+    assert (introduce("lower", "1"), introduce("upper", "2")) == (50, 50)
+    assert introduce("lower", "2") is None
+    assert introduce("lower", "1") == 50
+    assert not table.alarms
+    assert introduce("lower", "3") == 50
+    assert "instrument_changed" in table.alarms

@@ -1,0 +1,203 @@
+"""The whole service against simulated instruments on real ports."""
+
+import json
+import random
+import signal
+import stat
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from mariotte.controller.commands import Finish, Note, Start
+from mariotte.controller.conductor import Conductor
+from mariotte.controller.lock import runtime_file
+from mariotte.controller.machine import Phase
+from mariotte.controller.monitor import Monitor
+from mariotte.controller.release_file import read_release_file
+from mariotte.controller.service import Service
+from support.field_day import FieldDay, eventually
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and sockets")
+
+
+@pytest.fixture
+def day(tmp_path):
+    with FieldDay(tmp_path) as field_day:
+        yield field_day
+
+
+@contextmanager
+def serving(day):
+    """The service on a thread of this process. Yields it, and a list for its failure."""
+    service, failures = Service(read_release_file(day.file), day.log), []
+
+    def run():
+        try:
+            service.run()
+        except Exception as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        eventually(day.is_up)
+        yield service, failures
+    finally:
+        service.shut_down("test")
+        thread.join()
+
+
+def start(day):
+    day.remote.send(Start())
+    eventually(lambda: day.remote.status().phase is Phase.INJECTING)
+
+
+def alarms(day):
+    return {alarm.code: alarm for alarm in day.remote.status().alarms}
+
+
+def test_a_release_steered_from_the_command_line(day, mariotte):
+    service = day.launch()
+    assert "The pump is running" in mariotte("send", day.log, "start").output
+    assert day.pump.running
+    assert mariotte("send", day.log, "start").exit_code == 2
+    for words in (["note", "-5 °C,", "[b]ice"], ["sample"], ["check", "41 mL", "2 min"]):
+        assert mariotte("send", day.log, *words).exit_code == 0
+    second = mariotte("run", day.file, "--headless")
+    assert (second.exit_code, "already running" in second.output) == (1, True)
+    assert json.loads(mariotte("status", day.log, "--json").stdout)["phase"] == "injecting"
+    assert "The pump is off" in mariotte("send", day.log, "stop").output
+    assert not day.pump.running
+    assert mariotte("send", day.log, "finish").exit_code == 0
+
+    assert service.wait(60) == 0
+    assert sorted(file.name for file in day.log.parent.iterdir()) == ["release.db", "release.toml"]
+    sample = next(entry for entry in day.remote.status().book if entry.kind == "sample")
+    assert mariotte("send", day.log, "correct", sample.id, "--label", "blank").exit_code == 0
+    shown = mariotte("status", day.log).output
+    assert "Note: -5 °C, [b]ice" in shown and "Sample 1 at 10 m (blank)" in shown
+    again = mariotte("run", day.file, "--headless")
+    assert (again.exit_code, "finished release" in again.output) == (2, True)
+
+
+def test_kill_9_loses_no_reading_and_the_pump_stops_within_its_lease(tmp_path):
+    moments = random.Random(6)
+    with FieldDay(tmp_path, lease="6 s") as day:
+        for _ in range(2):
+            service = day.launch()
+            assert not day.pump.running
+            eventually(lambda: day.remote.status().pump.state == "off")
+            start(day)
+            time.sleep(moments.uniform(0, 1))
+            reported = day.remote.status().readings
+            service.kill()
+            service.wait()
+
+            assert day.pump.stops_at_s <= time.monotonic() + 6
+            assert day.query("pragma integrity_check") == [("ok",)]
+            assert day.query("select count(*) from readings")[0][0] >= reported
+            eventually(lambda: not day.pump.running)
+        assert day.pump.starts == 2
+        assert day.query("select count(*) from events where kind = 'gap'") == [(1,)]
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_stops_the_pump_and_leaves_the_log_to_be_resumed(tmp_path, name):
+    with FieldDay(tmp_path, lease="4 min") as day:
+        service = day.launch("--start-after", "0 s")
+        eventually(lambda: day.remote.status().phase is Phase.INJECTING)
+        service.send_signal(getattr(signal, name))
+
+        assert service.wait(60) == 0
+        assert not day.pump.running
+        assert day.remote.status().phase is Phase.RECOVERY
+
+
+def test_an_internal_error_stops_the_pump(day, monkeypatch):
+    with serving(day) as (_, failures):
+        start(day)
+        monkeypatch.setattr(Conductor, "tick", lambda *_: 1 / 0)
+        eventually(lambda: failures)
+        assert not day.pump.running
+    assert isinstance(failures[0], ZeroDivisionError)
+    assert day.remote.status().stop_s is not None
+
+
+def test_a_failure_of_the_analysis_stops_nothing(day, monkeypatch):
+    monkeypatch.setattr(Monitor, "feed", lambda *_: 1 / 0)
+    with serving(day):
+        start(day)
+        assert eventually(lambda: alarms(day).get("analysis_failed"))
+        readings = day.remote.status().readings
+        eventually(lambda: day.remote.status().readings > readings)
+        assert day.pump.running
+
+
+def test_a_full_disk_leaves_the_pump_running_and_loses_nothing(day):
+    with serving(day) as (service, _):
+        start(day)
+        limit = service._journal._writer._connection.execute
+        limit("pragma max_page_count = 1")
+        day.remote.send(Note("x" * 100_000))
+        assert "held in memory" in eventually(lambda: alarms(day).get("log_unwritable")).message
+        saved = day.remote.status().readings
+        time.sleep(0.5)
+        assert (day.remote.status().readings, day.pump.running) == (saved, True)
+
+        limit("pragma max_page_count = 1000000")
+        eventually(lambda: not alarms(day)["log_unwritable"].ongoing)
+        assert day.remote.status().readings > saved
+    assert day.query("select count(*) from events where kind = 'note'") == [(1,)]
+
+
+def test_a_replugged_probe_comes_back_and_the_other_never_paused(tmp_path):
+    with FieldDay(tmp_path, probes=("aqua-troll", "aqua-troll")) as day, serving(day):
+
+        def count(probe):
+            return day.query(f"select count(*) from readings where probe = '{probe}'")[0][0]
+
+        eventually(lambda: count("probe0"))
+        day.bench.set_fault("probe0", "unplug")
+        other = count("probe1")
+        eventually(lambda: count("probe1") > other + 30)
+        lost_at = count("probe0")
+        day.bench.set_fault("probe0", "unplug", False)
+        assert eventually(lambda: count("probe0") > lost_at)
+
+
+def test_finishing_stops_a_running_pump(day):
+    with serving(day) as (_, failures):
+        start(day)
+        day.remote.send(Finish())
+        day.remote.wait_until_closed(60)
+        assert (day.pump.running, failures) == (False, [])
+    assert day.remote.status().phase is Phase.FINISHED
+
+
+@posix_only
+def test_only_the_owner_can_reach_the_service(day):
+    with serving(day):
+        socket = runtime_file(day.log, ".sock")
+        assert stat.S_ISSOCK(socket.stat().st_mode)
+        assert stat.S_IMODE(socket.parent.stat().st_mode) == 0o700
+
+
+def test_a_missing_port_is_named_and_no_log_is_made(day, mariotte):
+    text = day.file.read_text(encoding="utf-8")
+    port = read_release_file(day.file).probes[0].settings.port
+    day.file.write_text(text.replace(port, "no-such-port"), encoding="utf-8")
+    result = mariotte("run", day.file, "--headless")
+
+    assert result.exit_code == 1
+    assert "probe probe0" in result.output and "no-such-port" in result.output
+    assert not day.log.exists()
+
+
+def test_commands_for_a_release_that_is_not_there_say_so(tmp_path, mariotte):
+    for words in (["status"], ["send", "stop"], ["send", "note", "x"]):
+        result = mariotte(words[0], tmp_path / "none.db", *words[1:])
+        assert (result.exit_code, "There is no log" in result.output) == (2, True)

@@ -1,0 +1,141 @@
+"""The service's deciding parts, a real pump driver and its simulator, on one thread and a
+virtual clock, so that hours of a release take milliseconds."""
+
+import dataclasses
+
+import tomlkit
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import jsonable
+from mariotte.controller.conductor import Conductor
+from mariotte.controller.contact import Contact
+from mariotte.controller.probe_duty import ProbeReport
+from mariotte.controller.pump_duty import PumpDuty
+from mariotte.controller.release_file import parse_release_file
+from mariotte.daq.probes.base import Measurement
+from support.pump_rig import KEYS, PumpRig
+
+
+def release_text(pump=None, probes=None, tables=None, **keys):
+    release = {
+        "name": "Test",
+        "injectate": "238 g/L NaCl",
+        "rate": "20 mL/min",
+        "reservoir": "18 L",
+        "max_duration": "12 h",
+    }
+    probe = {"name": "lower", "distance": "20 m", "driver": "aqua-troll", "port": "probe"}
+    document = {
+        "release": release | keys,
+        "pump": pump or {"driver": "bottle"},
+        "probe": probes or [probe],
+    }
+    return tomlkit.dumps(document | (tables or {}))
+
+
+class Tabletop:
+    def __init__(self, driver="new-era", lease="30 s", quirks=(), **keys):
+        table = {"driver": driver}
+        self.rig = None
+        if driver != "bottle":
+            self.rig = PumpRig(driver, quirks, lease=lease, **KEYS[driver])
+            table |= {"port": "rig", "lease": lease, "consent": "Yes", **KEYS[driver]}
+        self.release = parse_release_file(release_text(table, **keys))
+        self.events, self.polls = [], []
+        self.progress = {}
+        self._time_s = 0.0
+        self._boot(None)
+        self.conductor.describe(self.now())
+        self.run(2)
+
+    def now(self):
+        return self.rig.now() if self.rig else self._time_s
+
+    @property
+    def sim(self):
+        return self.rig.sim
+
+    @property
+    def machine(self):
+        return self.conductor.machine
+
+    @property
+    def ledger(self):
+        return self.conductor.ledger
+
+    @property
+    def alarms(self):
+        return {alarm.code: alarm for alarm in self.ledger.alarms.showing}
+
+    def send(self, command):
+        reply = self.conductor.obey(self.now(), command)
+        self._settle()
+        return reply
+
+    def attempt(self, command):
+        try:
+            return self.send(command)
+        except InputError:
+            return None
+
+    def read(self, value, probe="lower", quantity="specific_conductance", flag=None):
+        self.conductor.hear_probe(
+            self.now(), ProbeReport(probe, [Measurement(quantity, value, flag)])
+        )
+
+    def run(self, seconds, healthy=True):
+        """Unhealthy, the pump's worker goes on while the service's loop is stuck."""
+        until_s = self.now() + seconds
+        while self.now() < until_s:
+            due_s = self.duty.due_s if self.duty else until_s
+            self.wait(max(0.01, min(due_s, until_s) - self.now()))
+            if healthy:
+                self._settle()
+            elif self.duty.due_s <= self.now():
+                self.duty.step()
+
+    def wait(self, seconds):
+        """Time passes with the laptop asleep."""
+        self._time_s += seconds
+        if self.rig:
+            self.rig.wait(seconds)
+
+    def crash(self, down_s):
+        died_s = self.now()
+        self.wait(down_s)
+        self.rig.crash()
+        self._boot(died_s)
+        self._settle()
+
+    def _boot(self, died_s):
+        self._reports = []
+        self.conductor = Conductor(
+            self.release, list(self.events), self.now(), self._keep, self.polls.append
+        )
+        self.duty = None
+        if self.rig:
+            contact = Contact(self.rig.port, self.rig.pump.connect, lambda _: None, [])
+            running_at_s = died_s if self.machine.may_be_flowing else None
+            self.duty = PumpDuty(
+                self.rig.pump, contact, self.now, self._post, self.machine.order, running_at_s
+            )
+
+    def _keep(self, event):
+        kept = dataclasses.replace(event, id=len(self.events) + 1, detail=jsonable(event.detail))
+        self.events.append(kept)
+        return kept
+
+    def _post(self, report):
+        self._reports.append((self.now(), report))
+
+    def _settle(self):
+        for _ in range(4):
+            while self._reports:
+                self.conductor.hear_pump(*self._reports.pop(0))
+            self.conductor.tick(self.now(), self.progress)
+            if not self.duty:
+                return
+            self.duty.assign(self.machine.order)
+            if self.duty.due_s > self.now():
+                return
+            self.duty.step()

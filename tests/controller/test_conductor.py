@@ -1,5 +1,7 @@
 """The field book, the ceiling, the hold and the watch on probes."""
 
+from itertools import pairwise
+
 import pytest
 
 from mariotte.analysis.errors import InputError
@@ -123,7 +125,7 @@ def test_hold_trims_slowly_towards_the_target_and_stays_in_its_range():
     assert rise_after(14, per_ml_min=1.8) == pytest.approx(40, rel=0.025)
     assert rise_after(10, per_ml_min=1.0) == pytest.approx(24, rel=0.01)
     rates = [step.rate_m3_s for step in table.ledger.injection.steps]
-    assert max(b / a for a, b in zip(rates, rates[1:], strict=False)) <= 1.051
+    assert max(b / a for a, b in pairwise(rates)) <= 1.051
 
 
 def test_an_alarm_stays_until_it_is_both_acknowledged_and_over():

@@ -75,7 +75,7 @@ def test_only_a_start_command_starts_the_pump(driver, script):
 
 
 def measure_running_time(table):
-    """From the doses that the simulator gives the stream, and not from anything the service says."""
+    """From the doses that the simulator gives the stream, not from what the service says."""
     doses, dose = [], table.rig.bucket.dose
 
     def watched(rate_m3_s, until_s=float("inf")):

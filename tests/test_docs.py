@@ -1,0 +1,74 @@
+"""The manual's commands and examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import click
+import pytest
+
+from mariotte.cli.main import mariotte as command_line
+from mariotte.controller.release_file import parse_release_file
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(block, prompt):
+    lines = block.replace("\\\n", " ").splitlines()
+    start = f"{prompt}mariotte "
+    words = (
+        shlex.split(line[len(start) :], comments=True) for line in lines if line.startswith(start)
+    )
+    return [each[: each.index(">")] if ">" in each else each for each in words]
+
+
+def flags_of(words):
+    command, context = command_line, click.Context(command_line)
+    flags = {"--help", "--version"}
+    for word in words:
+        if isinstance(command, click.Group):
+            command = command.get_command(context, word) or command
+        flags |= {flag for param in command.params for flag in (*param.opts, *param.secondary_opts)}
+    assert command is not command_line or words[0].startswith("-"), f"no command {words[0]}"
+    return flags
+
+
+@every_page
+def test_examples_run(page, tmp_path, monkeypatch, mariotte):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "tests" / "logs" / "format-1.db", tmp_path / "demo.db")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in blocks(page):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "toml" and "[release]" in block and "[[probe]]" in block:
+            parse_release_file(block)
+        for words in commands(block, "$ ") if language == "console" else []:
+            result = mariotte(*words)
+            assert result.exit_code == 0, f"mariotte {shlex.join(words)}\n{result.output}"
+        for words in commands(block, "") + commands(block, "$ ") if language == "sh" else []:
+            assert {w.split("=")[0] for w in words if w.startswith("--")} <= flags_of(words)
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []

@@ -91,6 +91,10 @@ class Trace:
         above = np.flatnonzero(self.values >= level)
         return self.crossing_s(int(above[0]), level) if above.size else None
 
+    def first_below_s(self, level: float) -> float | None:
+        below = np.flatnonzero(self.values < level)
+        return self.crossing_s(int(below[0]), level) if below.size else None
+
     def last_above_s(self, level: float) -> float | None:
         """When the readings fell below a level for good. None if they end above it."""
         above = np.flatnonzero(self.values >= level)

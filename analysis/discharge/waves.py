@@ -113,13 +113,13 @@ def _shape(smooth: Trace, crest: int, first: int, last: int) -> Wave:
         foot = float(np.median(before.values)) if len(before) else foot
     height = peak - foot
     falling = smooth.between(peak_s, smooth.time_s[last])
-    top_end_s = _fell_s(falling, peak - 0.1 * height) or float(falling.time_s[-1])
+    top_end_s = falling.first_below_s(peak - 0.1 * height) or float(falling.time_s[-1])
     return Wave(
         float(onset_s),
         half_s,
         peak_s,
         height,
-        _fell_s(falling, peak - 0.5 * height),
+        falling.first_below_s(peak - 0.5 * height),
         top_end_s - _rose_s(rising, peak - 0.1 * height),
         float(peak - falling.values.min()) / height if height > 0 else 0.0,
     )
@@ -128,11 +128,6 @@ def _shape(smooth: Trace, crest: int, first: int, last: int) -> Wave:
 def _rose_s(rising: Trace, level: float) -> float:
     below = np.flatnonzero(rising.values[:-1] < level)
     return rising.crossing_s(int(below[-1]) + 1 if below.size else 0, level)
-
-
-def _fell_s(falling: Trace, level: float) -> float | None:
-    below = np.flatnonzero(falling.values < level)
-    return falling.crossing_s(int(below[0]), level) if below.size else None
 
 
 def _came_down_the_stream(wave: Wave, trace: Trace) -> bool:

@@ -112,7 +112,7 @@ def _disagreement(measured: Gauging, recipe: Gauging) -> tuple[Term, Notice]:
 
 
 def _of_plateau(station: StationResult, rise: Rise) -> Iterator[Notice]:
-    if rise.withdrawn:
+    if rise.climb.withdrawn:
         yield Notice(
             "plateau_withdrawn",
             "The curve left a plateau and climbed again, so that plateau was not used. "

@@ -1,0 +1,73 @@
+"""Which part of what the detector said is the release's climb, judged with hindsight."""
+
+import itertools
+from dataclasses import dataclass
+
+from mariotte.analysis.states import State, StateChange, Track
+
+_CLIMBING = (State.RISING, State.LEVELLING, State.PLATEAU)
+_BRIEF = 0.25
+"""A climb this much shorter than the longest is a false start, or the probe being handled."""
+
+
+@dataclass(frozen=True)
+class Climb:
+    """Up to the end of the last plateau that stood, or else as far as the curve rose."""
+
+    arrival_s: float
+    flagged_s: float | None
+    """When that plateau was announced."""
+    until_s: float
+    fell: bool
+    """It ended in a change that was announced some time after it began."""
+    withdrawn: bool
+    """An earlier plateau did not stand."""
+
+
+@dataclass(frozen=True)
+class _Span:
+    began: StateChange
+    ended: StateChange | None
+    until_s: float
+
+
+def find_climb(track: Track, last_s: float) -> Climb | None:
+    """``last_s`` is the time of the last usable reading."""
+    spans = _climbing_spans(track.changes, last_s)
+    if not spans or not track.passages:
+        return None
+    plateaus = [span for span in spans if span.began.state is State.PLATEAU]
+    stood = [span for span in plateaus if not _undone(span, spans)]
+    top = (stood or spans)[-1]
+    arrivals = [p.arrival_s for p in track.passages if p.arrival_s <= spans[0].began.time_s]
+    return Climb(
+        max(arrivals, default=track.passages[0].arrival_s),
+        top.began.time_s if stood else None,
+        top.until_s,
+        fell=top.ended is not None and top.ended.state is not State.DISTURBED,
+        withdrawn=len(stood) < len(plateaus),
+    )
+
+
+def _climbing_spans(changes: tuple[StateChange, ...], last_s: float) -> list[_Span]:
+    spans = [
+        _Span(began, ended, min(ended.time_s, last_s) if ended else last_s)
+        for began, ended in itertools.pairwise([*changes, None])
+        if began and began.time_s <= last_s
+    ]
+    grouped = itertools.groupby(spans, key=lambda span: span.began.state in _CLIMBING)
+    runs = [list(run) for climbing, run in grouped if climbing]
+    lengths_s = [run[-1].until_s - run[0].began.time_s for run in runs]
+    return [
+        span
+        for run, length_s in zip(runs, lengths_s, strict=True)
+        if length_s >= _BRIEF * max(lengths_s)
+        for span in run
+    ]
+
+
+def _undone(plateau: _Span, spans: list[_Span]) -> bool:
+    """Was it withdrawn, and did the curve climb on? A fall alone is the pump stopping."""
+    ended = plateau.ended
+    left = ended is not None and ended.withdrawn and ended.state is not State.DISTURBED
+    return left and plateau is not spans[-1]

@@ -11,3 +11,13 @@ from .storms.loops import describe_loop as describe_loop
 from .storms.record import storm_record as storm_record
 from .storms.simulation import Storm as Storm
 from .storms.simulation import simulate_storm as simulate_storm
+from .transport.fit import fit_stations as fit_stations
+from .transport.fit import fit_transport as fit_transport
+from .transport.model import Inlet as Inlet
+from .transport.model import Reach as Reach
+from .transport.model import Sorbent as Sorbent
+from .transport.model import Stream as Stream
+from .transport.observed import Station as Station
+from .transport.result import TransportFit as TransportFit
+from .transport.series import fit_series as fit_series
+from .transport.spectral import solve as solve

@@ -2,7 +2,8 @@
 
 Each reach is exact while its flow is constant; one that gains or loses water is cut into short
 uniform slices. Slices are joined by continuity of concentration and of dispersive flux. Any
-number in a stream may be a `Dual`, and the result then carries derivatives by it.
+number in a stream may be a `Dual`, of one value or a column of them, and the result then
+carries derivatives by it.
 """
 
 import itertools
@@ -14,13 +15,16 @@ from typing import Any
 import numpy as np
 
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.transport.dual import exp, plain, sqrt
+from mariotte.analysis.transport.dual import exp, greatest, least, plain, sqrt
 from mariotte.analysis.transport.laplace import Spectrum
 from mariotte.analysis.transport.model import Reach, Stream
 from mariotte.analysis.transport.response import cutoff_rad_s
 
 # A boundary feels the stream below it over a few D/u, so slices start this short there.
 _GRADED_EDGES = (0.6, 1.6, 3.5)
+_MOST_SLICES = 400
+_DEAF_PECLET = 30.0
+"""Nothing from below a slice with a greater Péclet number is felt at its top."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,16 @@ def cut(stream: Stream, stations_m: Sequence[float], flow_step: float) -> list[S
         last = number == len(stream.reaches)
         end_m = max(top_m, *stations_m) if last else top_m + reach.length_m
         gain = reach.inflow_m2_s - reach.outflow_m2_s
-        if plain(discharge) + plain(gain) * (end_m - top_m) <= 0:
+        if least(plain(discharge) + plain(gain) * (end_m - top_m)) <= 0:
             raise InputError(f"Reach {number} runs dry. Give it less outflow, or more discharge.")
         marks_m = sorted({top_m, end_m, *(x for x in stations_m if top_m < x < end_m)})
         for upper_m, lower_m in itertools.pairwise([*marks_m, math.inf] if last else marks_m):
-            for edge_m in _edges(reach, plain(discharge), upper_m, lower_m, flow_step):
-                above, discharge = discharge, discharge + gain * (edge_m - top_m)
-                velocity = _logarithmic_mean(above, discharge) / reach.area_m2
+            for edge_m in _edges(reach, least(discharge), upper_m, lower_m, flow_step):
+                mean = discharge
+                if gain:
+                    discharge = discharge + gain * (edge_m - top_m)
+                    mean = _logarithmic_mean(mean, discharge)
+                velocity = mean / reach.area_m2
                 slices.append(Slice(reach, edge_m, edge_m - top_m, velocity))
                 top_m = edge_m
     slices.append(Slice(reach, math.inf, math.inf, discharge / reach.area_m2))
@@ -58,23 +65,29 @@ def cut(stream: Stream, stations_m: Sequence[float], flow_step: float) -> list[S
 def _edges(
     reach: Reach, discharge: float, upper_m: float, lower_m: float, flow_step: float
 ) -> Iterator[float]:
-    gain = abs(plain(reach.inflow_m2_s) - plain(reach.outflow_m2_s))
+    gain = abs(greatest(reach.inflow_m2_s) - reach.outflow_m2_s)
     if gain:
         longest_m = flow_step * discharge / gain
-        scale_m = min(plain(reach.dispersion_m2_s) * plain(reach.area_m2) / discharge, longest_m)
+        felt_m = greatest(plain(reach.dispersion_m2_s) * plain(reach.area_m2)) / discharge
+        scale_m = min(felt_m, longest_m, 0.1 * discharge / gain)
         graded = [x for step in _GRADED_EDGES if (x := upper_m + step * scale_m) < lower_m]
         yield from graded
+        start_m = graded[-1] if graded else upper_m
         if lower_m < math.inf:
-            start_m = graded[-1] if graded else upper_m
-            count = min(math.ceil((lower_m - start_m) / longest_m), 400)
+            count = min(math.ceil((lower_m - start_m) / longest_m), _MOST_SLICES)
             yield from np.linspace(start_m, lower_m, count + 1)[1:-1].tolist()
+        else:
+            losing = reach.outflow_m2_s > greatest(reach.inflow_m2_s)
+            last_m = upper_m + min(6 * felt_m, 0.9 * discharge / gain if losing else math.inf)
+            while (start_m := upper_m + (start_m - upper_m) * 1.3) < last_m:
+                yield start_m
     if lower_m < math.inf:
         yield lower_m
 
 
 def _logarithmic_mean(a: Any, b: Any) -> Any:
     """Keeps a slice's travel time and dilution exact. This form holds for a close to b."""
-    return a if plain(a) is plain(b) else (a + b) / 6 + sqrt(a * b) * (2 / 3)
+    return (a + b) / 6 + sqrt(a * b) * (2 / 3)
 
 
 def slices_cutoff_rad_s(slices: Sequence[Slice], station_m: float, tolerance: float) -> float:
@@ -84,8 +97,8 @@ def slices_cutoff_rad_s(slices: Sequence[Slice], station_m: float, tolerance: fl
     for _, group in itertools.groupby(above, lambda part: id(part.reach)):
         parts = list(group)
         length_m = sum(part.length_m for part in parts)
-        velocity = max(plain(parts[0].velocity), plain(parts[-1].velocity))
-        dispersion = plain(parts[0].reach.dispersion_m2_s)
+        velocity = max(greatest(parts[0].velocity), greatest(parts[-1].velocity))
+        dispersion = least(parts[0].reach.dispersion_m2_s)
         cutoffs.append(cutoff_rad_s(length_m, velocity, dispersion, tolerance))
     return min(cutoffs)
 
@@ -135,10 +148,14 @@ def transfers(
         if admittance is not None:
             slope = admittance / _conductance(part)
             echo = (slope - dying) / (growing - slope)
-            echo_at_top = echo * exp((dying - growing) * part.length_m)
-            share = 1.0 / (echo_at_top + 1.0)
-            factor = factor * (echo + 1.0) * share
-            admittance = (dying + growing * echo_at_top) * share * _conductance(part)
+            factor = factor * (echo + 1.0)
+            slope = dying
+            pace = plain(part.velocity) / plain(part.reach.dispersion_m2_s)
+            if least(pace) * part.length_m < _DEAF_PECLET:
+                echo = echo * exp((dying - growing) * part.length_m)
+                share = 1.0 / (echo + 1.0)
+                factor, slope = factor * share, (dying + growing * echo) * share
+            admittance = slope * _conductance(part)
         factors.append(factor)
         below = part
     products = itertools.accumulate(reversed(factors), lambda a, b: a * b)
@@ -158,6 +175,8 @@ def steady_level(
     slices: Sequence[Slice], station_m: float, inlet_level: float, never_stored: bool = False
 ) -> float:
     """The concentration at a station while the inlet stays at one level."""
+    if not (inlet_level or any(_supply(part.reach, never_stored) for part in slices)):
+        return 0.0
     steps = []  # C at a slice's end is `gain · C at its top + shift`
     admittance = flux = 0.0  # A D C′ = admittance · C + flux, below
     for part in reversed(slices):

@@ -59,6 +59,16 @@ def plain(number: Any) -> Any:
     return number.value if isinstance(number, Dual) else number
 
 
+def least(number: Any) -> float:
+    value = plain(number)
+    return float(value.min() if isinstance(value, np.ndarray) else value)
+
+
+def greatest(number: Any) -> float:
+    value = plain(number)
+    return float(value.max() if isinstance(value, np.ndarray) else value)
+
+
 def sqrt(number: Any) -> Any:
     root = np.sqrt(plain(number))
     return number.chained(root, 0.5 / root) if isinstance(number, Dual) else root

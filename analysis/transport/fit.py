@@ -194,5 +194,5 @@ def _result(
         discharge_m3_s=as_discharge(station.discharge_m3_s),
         _per_discharge={name: estimates.pop(name) for name in _PER_DISCHARGE if name in estimates},
         _metrics=estimates,
-        _model=FittedModel(stream, inlet, task.distances_m[number], values[number]),
+        model=FittedModel(stream, inlet, task.distances_m[number], values[number]),
     )

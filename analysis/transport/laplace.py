@@ -141,17 +141,23 @@ class Sampler:
     """Sample times, for curves that are zero until ``origin_s``.
 
     ``tolerance`` is the error aimed at, as a share of a curve's height. A front too sharp for
-    ``most_frequencies`` is rounded off.
+    ``most_frequencies`` is rounded off. Samplers given the same ``until_s`` have the same bands.
     """
 
     def __init__(
-        self, time_s: Array, origin_s: float, tolerance: float, most_frequencies: int
+        self,
+        time_s: Array,
+        origin_s: float,
+        tolerance: float,
+        most_frequencies: int,
+        until_s: float | None = None,
     ) -> None:
         self.origin_s = origin_s
         self.tolerance = tolerance
         self._elapsed_s = np.maximum(time_s - origin_s, 0.0)
-        period_s = _PERIOD_PER_SPAN * (float(self._elapsed_s.max(initial=0.0)) or 1.0)
-        self._spacing = _even_spacing(self._elapsed_s, period_s)
+        span_s = float(self._elapsed_s.max(initial=0.0)) if until_s is None else until_s - origin_s
+        period_s = _PERIOD_PER_SPAN * (span_s or 1.0)
+        self._spacing = _even_spacing(self._elapsed_s, period_s) if until_s is None else None
         self._period_s = self._spacing.period_s if self._spacing else period_s
         self._most = max(most_frequencies, _FEWEST_FREQUENCIES)
         self._bands: dict[int, Band] = {}

@@ -3,7 +3,7 @@
 Residuals are taken as white noise plus a first-order autoregression. In a cosine basis such noise
 has independent terms, so a whole table of candidates is weighed at once by restricted likelihood,
 which allows for the slow part of the noise that the fit has absorbed. The weighted spectrum then
-fills the sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹, and the spread among candidates sets the degrees of freedom.
+fills the sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹, and the candidates' spread sets the degrees of freedom.
 """
 
 import math

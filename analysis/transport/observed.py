@@ -13,6 +13,8 @@ from mariotte.analysis.transport.model import Inlet
 
 FEWEST_READINGS = 8
 _SMOOTHED_NOISE = 0.015
+_NARROW_WAVE = 8
+"""A wave of fewer readings would lose its peak to smoothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,14 @@ class Observed:
         if background is None:
             background = float(smooth[: smooth.argmax() + 1].min())
         height = float(smooth.max()) - background
-        if not height > 0:
+        if not (height > 0 and time_s[-1] > time_s[0]):
             raise no_rise(station.name)
         return cls(station.name, time_s, values, (smooth - background) / height, height, background)
+
+    @property
+    def falls(self) -> bool:
+        """It ends well below its peak."""
+        return bool(self.outline[-3:].mean() < 0.75)
 
     def rise_times_s(self, *shares: float) -> list[float]:
         """When the first rise passed these shares of the peak, the highest of them last."""
@@ -88,7 +95,11 @@ class Observed:
         count = len(self.time_s)
         if most is None or count <= most:
             return Readings(self.time_s, self.values, weight)
-        progress = np.arange(count) * (2 / count) + np.maximum.accumulate(self.outline)
+        order = np.arange(count)
+        risen = np.maximum.accumulate(self.outline)
+        # A tail needs bins that grow with the time since the rise.
+        since = np.log1p(np.maximum(order - risen.searchsorted(0.1), 0))
+        progress = order * (1.5 / count) + since * (1 / math.log(count)) + risen
         progress -= np.maximum.accumulate(self.outline[::-1])[::-1]
         bins = ((progress - progress[0]) * (most / (progress[-1] - progress[0]))).astype(np.intp)
         sizes = np.bincount(bins)
@@ -138,15 +149,17 @@ def _in_order(station: Station) -> tuple[Array, Array]:
 
 def _smoothed(values: Array) -> Array:
     """Without lone spikes, and averaged just enough to see the curve through its noise."""
-    if len(values) < 50:
-        return values
     before, here, after = values[:-2], values[1:-1], values[2:]
     smooth = values.copy()
     smooth[1:-1] = np.minimum(np.maximum(before, here), np.maximum(np.minimum(before, here), after))
-    smooth[0], smooth[-1] = smooth[1], smooth[-2]
+    smooth[0], smooth[-1] = min(smooth[:2]), min(smooth[-2:])
+    lowest, highest = smooth.min(), smooth.max()
+    high = np.count_nonzero(smooth > (lowest + highest) / 2)
+    if high < _NARROW_WAVE:
+        return values
     removed = values - smooth
-    noise = math.sqrt(removed @ removed / len(values)) / (smooth.max() - smooth.min() or 1.0)
-    half = min(int((noise / _SMOOTHED_NOISE) ** 2 / 2), len(values) // 100)
+    noise = math.sqrt(removed @ removed / len(values)) / (highest - lowest)
+    half = min(int((noise / _SMOOTHED_NOISE) ** 2 / 2), len(values) // 100, high // 10)
     if not half:
         return smooth
     total = np.cumsum(np.pad(smooth, (half + 1, half), "edge"))

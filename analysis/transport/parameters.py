@@ -1,7 +1,7 @@
 """The parameters of a fit, and where each one sits in the vector that the optimiser moves."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -85,12 +85,25 @@ class Layout:
 
     def values(self, point: Array, moving: Collection[int] = ()) -> list[dict[str, Any]]:
         """Each station's values by name. Those in a ``moving`` slot are `Dual`."""
-        decoded: list[Any] = []
-        for slot, coded in enumerate(point.tolist()):
-            logarithmic = KINDS[self.names[slot]].logarithmic
-            value = math.exp(coded) if logarithmic else coded * self.units[slot]
-            slope = value if logarithmic else self.units[slot]
-            decoded.append(Dual(value, {slot: slope}) if slot in moving else value)
+        return self._decoded(point.tolist(), moving, math.exp)
+
+    def columns(self, points: Array, moving: Collection[int]) -> list[dict[str, Any]]:
+        """The same for many points, which differ only in the ``moving`` slots."""
+        coded = points[0].tolist()
+        for slot in moving:
+            coded[slot] = points[:, slot, None]
+        return self._decoded(coded, moving, np.exp)
+
+    def _decoded(
+        self, coded: Sequence[Any], moving: Collection[int], exp: Callable[[Any], Any]
+    ) -> list[dict[str, Any]]:
+        decoded = []
+        for slot, (name, unit, code) in enumerate(zip(self.names, self.units, coded, strict=True)):
+            logarithmic = KINDS[name].logarithmic
+            value = exp(code) if logarithmic else code * unit
+            decoded.append(
+                Dual(value, {slot: value if logarithmic else unit}) if slot in moving else value
+            )
         return [{name: decoded[slot] for name, slot in slots.items()} for slots in self.slots]
 
 

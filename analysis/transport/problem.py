@@ -64,7 +64,8 @@ def moved(inlet: Inlet, values: Mapping[str, float]) -> Inlet:
 class Problem:
     """Stations' readings below one inlet.
 
-    With ``rough_cutoff_rad_s`` the model is cheap and good to a part in a thousand or so.
+    No frequency above a station's cutoff is computed, which bounds the cost of a trial reach with
+    a far sharper front than the readings show. A ``rough`` model is good to 1e-3 or so.
     """
 
     def __init__(
@@ -73,20 +74,24 @@ class Problem:
         inlet: Inlet,
         distances_m: Sequence[float],
         readings: Sequence[Readings],
-        rough_cutoff_rad_s: float | None = None,
+        cutoffs_rad_s: Sequence[float],
+        rough: bool = False,
     ) -> None:
         self.layout = layout
         self.readings = readings
         self._inlet = inlet
         self._distances_m = distances_m
-        self._rough_cutoff_rad_s = rough_cutoff_rad_s
+        self._cutoffs_rad_s = cutoffs_rad_s
+        self._rough = rough
         self._edges = {name: layout.slots[0][name] for name in EDGES if name in layout.names}
         self._simple = len(readings) == 1 and set(REACTIONS).isdisjoint(layout.names)
         self._moving = set((layout.lower < layout.upper).nonzero()[0].tolist())
         self._origin_s = layout.values(layout.lower)[0].get("start_s", float(inlet.time_s[0]))
-        tolerance = FIT_TOLERANCE if rough_cutoff_rad_s is None else 1e-4
+        tolerance = 1e-4 if rough else FIT_TOLERANCE
+        until_s = max(each.time_s[-1] for each in readings) if len(readings) > 1 else None
         self._samplers = [
-            Sampler(each.time_s, self._origin_s, tolerance, _MOST_FREQUENCIES) for each in readings
+            Sampler(each.time_s, self._origin_s, tolerance, _MOST_FREQUENCIES, until_s)
+            for each in readings
         ]
         self._sources: dict[Band, Spectrum] = {}
         self._recent: list[tuple[list[list[float]], list[Array]]] = []
@@ -106,10 +111,7 @@ class Problem:
 
     def rows(self, points: Array) -> list[Array]:
         """For each station and point: a derivative by each slot, then the residuals; weighted."""
-        if self._simple:
-            stations = [self._one_reach(points)]
-        else:
-            stations = [np.array(each) for each in zip(*map(self._chained, points), strict=True)]
+        stations = [self._one_reach(points)] if self._simple else self._chained(points)
         for rows, slots, readings in zip(stations, self.layout.slots, self.readings, strict=True):
             np.subtract(rows[:, slots["amplitude"]], readings.values, out=rows[:, -1])
             if (slot := slots.get("background")) is not None:
@@ -143,32 +145,35 @@ class Problem:
         return rows.transpose(1, 0, 2)
 
     def _band_for(self, hydraulics: Array) -> Band:
-        cutoff = self._rough_cutoff_rad_s or max(
+        if self._rough:
+            return self._samplers[0].band(self._cutoffs_rad_s[0])
+        needed = max(
             cutoff_rad_s(self._distances_m[0], velocity, dispersion, FIT_TOLERANCE)
             for velocity, dispersion, _, _ in hydraulics.tolist()
         )
-        return self._samplers[0].band(cutoff)
+        return self._samplers[0].band(min(needed, self._cutoffs_rad_s[0]))
 
-    def _chained(self, point: Array) -> list[Array]:
-        values = self.layout.values(point, self._moving)
-        stream = stream_of(values, self._distances_m)
-        slices = chain.cut(stream, self._distances_m, _FLOW_STEP)
+    def _chained(self, points: Array) -> list[Array]:
+        values = self.layout.columns(points, self._moving)
+        slices = chain.cut(stream_of(values, self._distances_m), self._distances_m, _FLOW_STEP)
+        needed = max(
+            min(chain.slices_cutoff_rad_s(slices, distance_m, self._samplers[0].tolerance), cutoff)
+            for distance_m, cutoff in zip(self._distances_m, self._cutoffs_rad_s, strict=True)
+        )
+        bands = [sampler.band(needed) for sampler in self._samplers]
+        source, *by_edges = self._source(bands[0], points)
+        inlet = Dual(source, dict(zip(self._edges.values(), by_edges, strict=True)))
+        transfers = chain.transfers(slices, self._distances_m, bands[0].s)
         stations = []
-        for each, sampler, distance_m in zip(
-            values, self._samplers, self._distances_m, strict=True
+        for band, transfer, each, slots, readings in zip(
+            bands, transfers, values, self.layout.slots, self.readings, strict=True
         ):
-            band = sampler.band(chain.slices_cutoff_rad_s(slices, distance_m, FIT_TOLERANCE))
-            (transfer,) = chain.transfers(slices, [distance_m], band.s)
-            source, *by_edges = (np.ravel(row) for row in self._source(band, point[None]))
-            outlet = Dual(source, dict(zip(self._edges.values(), by_edges, strict=True)))
-            outlet = outlet * transfer * plain(each["amplitude"])
-            spectra = outlet.partials | {
-                self.layout.slots[len(stations)]["amplitude"]: outlet.value
-            }
-            curves = band.invert(np.array(list(spectra.values())))
-            rows = np.zeros((len(point) + 1, curves.shape[1]))
-            rows[list(spectra)] = curves
-            stations.append(rows)
+            outlet = inlet * plain(each["amplitude"]) * transfer
+            spectra = outlet.partials | {slots["amplitude"]: outlet.value}
+            curves = band.invert(np.array(np.broadcast_arrays(*spectra.values()), ndmin=2))
+            rows = np.zeros((points.shape[1] + 1, len(points), len(readings.time_s)))
+            rows[list(spectra)] = curves.reshape(len(spectra), -1, len(readings.time_s))
+            stations.append(rows.transpose(1, 0, 2))
         return stations
 
     def _source(self, band: Band, points: Array) -> list[Spectrum]:

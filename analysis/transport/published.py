@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.transport.metrics import reach_metrics
 from mariotte.analysis.transport.model import Reach, Stream
+from mariotte.analysis.transport.parameters import HYDRAULICS
 
 _DANGELO = "D'Angelo et al. 1993"
 _THOMAS = "Thomas et al. 2003"
@@ -46,6 +48,20 @@ class PublishedReach:
     @property
     def velocity_m_s(self) -> float:
         return self.stream.discharge_m3_s / self.reach.area_m2
+
+    def figures(self) -> dict[str, float]:
+        """Parameters and metrics, under the names that a fit gives them."""
+        reach = self.reach
+        ratio = reach.storage_area_m2 / reach.area_m2
+        hydraulics = (self.velocity_m_s, reach.dispersion_m2_s, reach.exchange_per_s, ratio)
+        return {
+            "length_m": reach.length_m,
+            "discharge_m3_s": self.stream.discharge_m3_s,
+            "area_m2": reach.area_m2,
+            "storage_area_m2": reach.storage_area_m2,
+            **dict(zip(HYDRAULICS, hydraulics, strict=True)),
+            **{name: float(x) for name, x in reach_metrics(reach.length_m, *hydraulics).items()},
+        }
 
 
 PUBLISHED = {

@@ -60,9 +60,9 @@ class TransportFit:
     notices: tuple[Notice, ...]
     seconds: float
     discharge_m3_s: Estimate | None
+    model: FittedModel = field(repr=False)
     _metrics: Mapping[str, Estimate | None] = field(repr=False)
     _per_discharge: Mapping[str, Estimate | None] = field(repr=False)
-    _model: FittedModel = field(repr=False)
 
     @property
     def velocity_m_s(self) -> Estimate | None:
@@ -115,11 +115,11 @@ class TransportFit:
     def hydraulics(self) -> dict[str, float]:
         """The values to hold when a reactive solute is fitted to the same reach."""
         names = (*HYDRAULICS, "inflow_per_m")
-        return {name: value for name, value in self._model.values.items() if name in names}
+        return {name: value for name, value in self.model.values.items() if name in names}
 
     def predict(self, time_s: ArrayLike, *, never_stored: bool = False) -> Array:
         """The fitted curve; with ``never_stored``, the part that has not been in storage."""
-        model = self._model
+        model = self.model
         unit = solve(model.stream, model.inlet, model.distance_m, time_s, never_stored=never_stored)
         curve = unit * model.values["amplitude"] + model.values.get("background", 0.0)
         return np.asarray(curve)

@@ -10,7 +10,7 @@ import numpy as np
 from mariotte.analysis.curve import Array
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.parameters import EDGES, HYDRAULICS, REACTIONS
+from mariotte.analysis.transport.parameters import EDGES, HYDRAULICS, NO_EXCHANGE, REACTIONS
 from mariotte.analysis.transport.problem import Problem, moved
 from mariotte.analysis.transport.response import Response
 from mariotte.analysis.transport.task import STORAGE_PER_DISCHARGE, Task
@@ -21,10 +21,15 @@ _SHAPES = np.array(
         *((0.1, 0.3), (0.4, 1.0), (1.0, 3.0)),
         *((0.3, 0.1), (0.8, 0.4), (1.8, 1.3)),
         *((2.0, 0.15), (4.0, 0.6), (8.0, 2.0)),
-        (1e-30, 1.0),
+        (NO_EXCHANGE, 1.0),
     ]
 )
 _FAMILIES = 3
+_FIRST_OF_FAMILY = np.array([0, 3, 6])
+# Fast exchange catches the whole front, holds it back and does some of the spreading.
+_CAUGHT = _SHAPES[:, 0] ** 2 / (_SHAPES[:, 0] ** 2 + 9)
+_HELD_BACK = np.log1p(_SHAPES[:, 1] * _CAUGHT)
+_SHARPENED = np.log1p(2 * _CAUGHT)
 _BINS = 56
 CHAIN_BINS = 128
 _SAME_COST = 1.01
@@ -56,62 +61,73 @@ def search(task: Task) -> Basins:
 def _search_one_reach(task: Task) -> Basins:
     """Screen a table of shapes, and descend from the best of each family.
 
-    Unless two of them agree on the best fit, descend from every shape.
+    Unless two of them agree on a fit with plain storage, descend from every shape and more.
     """
     plain_inlet = len(task.inlet.time_s) <= 2 or task.inlet.shape == "linear"
-    problem = task.problem(_BINS if plain_inlet else 4 * _BINS, rough=True)
-    starts, misfit = _screened(task, problem)
-    shapes = np.arange(len(_SHAPES))
-    starts, misfit = starts[misfit.argmin(axis=0), shapes], misfit.min(axis=0)
-    leaders = misfit[:-1].reshape(_FAMILIES, -1).argmin(axis=1) + shapes[:-1:_FAMILIES]
+    problem = task.problem(_BINS if plain_inlet else 4 * _BINS)
+    starts, misfit = _screened(task, problem, _timings(task))
+    leaders = misfit[:-1].reshape(_FAMILIES, -1).argmin(axis=1) + _FIRST_OF_FAMILY
     dry = [*[()] * _FAMILIES, (0,) if task.fits_storage(0) else ()]
     found = task.descend(
-        problem, starts[[*leaders, -1]], dry, tolerance=1e-3, damping=0.05, most_steps=30
+        problem, starts[[*leaders, -1]], dry, tolerance=2e-3, damping=0.02, most_steps=30
     )
     points, cost, without_storage = found.points[:-1], found.cost[:-1], found.points[-1:]
-    if np.count_nonzero(cost <= cost.min() * _SAME_COST + task.least_variance * 1e4) < 2:
-        sharper = starts[:-1].copy()
-        sharper[:, task.layout.slots[0]["dispersion_m2_s"]] -= 1.5
-        others = np.concatenate([np.delete(starts[:-1], leaders, axis=0), sharper])
+    least, second = sorted(cost.tolist())[:2]
+    agreed = second <= least * _SAME_COST + task.least_variance * 1e4
+    if not agreed or (dry[-1] and least > found.cost[-1] / 2):
+        others = _other_starts(task, problem, np.delete(starts[:-1], leaders, 0), without_storage)
         more = task.descend(
-            problem, others, [()] * len(others), tolerance=1e-3, damping=0.3, most_steps=40
+            problem, others, [()] * len(others), tolerance=2e-3, damping=0.3, most_steps=30
         )
         points, cost = np.concatenate([points, more.points]), np.concatenate([cost, more.cost])
     order = cost.argsort()
     return Basins(points[order], cost[order], without_storage)
 
 
-def _screened(task: Task, problem: Problem) -> tuple[Array, Array]:
-    """Starts for two timings of each shape, with the best amplitude, and the misfit of each."""
-    front, layout, length_m = task.fronts[0], task.layout, task.lengths_m[0]
-    exchanges, ratios = _SHAPES.T
-    centre_s = [[min(front.early_s + 1.3 * front.width_s, front.half_s)], [front.half_s]]
-    if task.inlet.shape == "pulses":
-        centre_s[1][0] += 1.5 * front.width_s
-    # Fast exchange holds the whole front back, and does some of the spreading.
-    caught = exchanges**2 / (exchanges**2 + 9)
-    travel_s = np.array(centre_s) / (1 + ratios * caught)
-    peclet = min(max(2 * (centre_s[0][0] / front.width_s) ** 2, 2.0), 2e4) * (1 + 2 * caught)
-    starts = np.zeros((*travel_s.shape, len(layout.names)))
-    starts[..., 1] = np.log(length_m / travel_s)
-    starts[..., 2] = starts[..., 1] + np.log(length_m / peclet)
-    starts[..., 3] = np.log(exchanges / travel_s)
-    starts[..., 4] = np.log(ratios)
+def _timings(task: Task) -> Array:
+    """Rows of the time at which the front's middle comes, and its Péclet number."""
+    front = task.fronts[0]
+    early_s = min(front.early_s + 1.3 * front.width_s, front.half_s)
+    late_s = front.half_s + (1.5 * front.width_s if task.inlet.shape == "pulses" else 0.0)
+    peclet = min(max(2 * (early_s / front.width_s) ** 2, 2.0), 2e4)
+    return np.array([(early_s, peclet), (late_s, peclet)])
+
+
+def _other_starts(task: Task, problem: Problem, untried: Array, without_storage: Array) -> Array:
+    """Starts about the fit without storage, with a sharper front, and with a far blunter one."""
+    plain, length_m = task.layout.values(without_storage[0])[0], task.lengths_m[0]
+    velocity, (early_s, peclet) = plain["velocity_m_s"], _timings(task)[0]
+    timings = [
+        [(length_m / velocity, velocity * length_m / plain["dispersion_m2_s"])],
+        [(early_s, 5 * peclet), (3 * early_s, 5.0), (8 * early_s, 3.0)],
+    ]
+    screened = (_screened(task, problem, np.array(each))[0][:-1] for each in timings)
+    return np.concatenate([untried[::2], *(each[[0, 1, 2, 4, 7]] for each in screened)])
+
+
+def _screened(task: Task, problem: Problem, timings: Array) -> tuple[Array, Array]:
+    """A start for each shape, with the best of the timings and amplitudes, and its misfit."""
+    layout, length_m = task.layout, task.lengths_m[0]
+    starts = np.zeros((len(timings), len(_SHAPES), len(layout.names)))
+    logs = np.log(timings)
+    pace = -logs[:, :1] + _HELD_BACK
+    starts[..., 1] = pace + math.log(length_m)
+    starts[..., 2] = pace - logs[:, 1:] - _SHARPENED + 2 * math.log(length_m)
+    starts[..., 3] = pace + np.log(_SHAPES[:, 0])
+    starts[..., 4] = np.log(_SHAPES[:, 1])
     for name, guess in _offset_guesses(task).items():
         if (slot := layout.slots[0].get(name)) is not None:
             starts[..., slot] = layout.encode(slot, guess)
-    dry_start = starts[:, -1, 3].copy()
-    flat = np.minimum(np.maximum(starts, layout.lower), layout.upper)
+    starts = np.minimum(np.maximum(starts, layout.lower), layout.upper)
     if task.fits_storage(0):
-        flat[:, -1, 3] = dry_start
-    flat = flat.reshape(-1, len(layout.names))
-    readings = problem.readings[0]
+        starts[:, -1, 3] = math.log(NO_EXCHANGE)
+    flat, readings = starts.reshape(-1, len(layout.names)), problem.readings[0]
     curves = problem.unit_curves(flat) * readings.weights
-    target = (readings.values - task.observed[0].background) * readings.weights
-    overlap, size = curves @ target, np.vecdot(curves, curves) + 1e-200
-    flat[:, 0] = np.log(np.maximum(overlap / size, 1e-20))
-    misfit = -overlap * np.abs(overlap) / size
-    return flat.reshape(starts.shape), misfit.reshape(travel_s.shape)
+    overlap = curves @ ((readings.values - task.observed[0].background) * readings.weights)
+    amplitude = np.maximum(overlap / (np.vecdot(curves, curves) + 1e-200), 1e-20)
+    flat[:, 0] = np.log(amplitude)
+    misfit = (-amplitude * overlap).reshape(len(timings), -1)
+    return starts[misfit.argmin(axis=0), np.arange(len(_SHAPES))], misfit.min(axis=0)
 
 
 def _offset_guesses(task: Task) -> dict[str, float]:

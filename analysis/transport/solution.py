@@ -7,16 +7,15 @@ import numpy as np
 from scipy import special
 
 from mariotte.analysis.curve import Array
-from mariotte.analysis.transport.intervals import Intervals, profile_ends
+from mariotte.analysis.transport.intervals import Intervals
 from mariotte.analysis.transport.noise import Uncertainty, uncertainty
 from mariotte.analysis.transport.observed import no_rise
-from mariotte.analysis.transport.parameters import KINDS, STORAGE
+from mariotte.analysis.transport.parameters import STORAGE
+from mariotte.analysis.transport.profile import profile_ends
 from mariotte.analysis.transport.search import Basins, search
 from mariotte.analysis.transport.task import Task
 
 _SIGNIFICANCE = 0.05
-_CURVED = 0.25
-"""Beyond this half-width in a logarithm, curvature at the best fit no longer tells the interval."""
 _LEAST_SIGNAL = 30.0
 """The fitted curve's sum of squares, in variances of the noise."""
 
@@ -77,8 +76,7 @@ def solve_task(task: Task, profile: bool) -> Solution:
     if task.uniform and tests:
         tests, dry = dict.fromkeys(stations, tests[0]), frozenset(stations if dry else ())
     intervals = Intervals(task, best.point, best.free, best.noise)
-    profiled = frozenset(s for s in stations if profile or _is_curved(task, intervals, s))
-    intervals.profile(profiled, dry)
+    profiled = intervals.profile(profile, dry)
     rivals = [] if dry else _rivals(basins, best.noise)
     for point in rivals:
         intervals.include(point)
@@ -121,11 +119,6 @@ def _storage_test(task: Task, best: Optimum, without: list[float], station: int)
     gain -= task.least_variance * len(task.observed[station].time_s)
     p_value = special.fdtrc(len(slots), best.noise.degrees, max(gain, 0.0) / variance / len(slots))
     return StorageTest(float(p_value), best.squares[station], without[station])
-
-
-def _is_curved(task: Task, intervals: Intervals, station: int) -> bool:
-    names = (name for name in task.layout.slots[station] if KINDS[name].logarithmic)
-    return any(intervals.half_width((station, name)) > _CURVED for name in names)
 
 
 def _rivals(basins: Basins, noise: Uncertainty) -> list[Array]:

@@ -1,5 +1,6 @@
 """What is to be fitted: curves, an inlet, and the parameters with their limits."""
 
+import dataclasses
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.transport.least_squares import Minima, minimise
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.observed import Observed, rise_times_s
+from mariotte.analysis.transport.observed import Observed, Readings, rise_times_s
 from mariotte.analysis.transport.parameters import (
     ALWAYS,
     NO_EXCHANGE,
@@ -28,6 +29,8 @@ _RISE_SHARES = (0.1, 0.25, 0.5)
 _LONGEST_UNKNOWN_TRAVEL = 25.0
 """In widths of the front, which is a Péclet number of about 1200."""
 _STIFFNESS = 1e3
+# The highest frequency computed, in radians per width of the front.
+_ROUGH_BAND, _NEAR_BAND, _EXACT_BAND = 5.0, 10.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Front:
     half_s: float
     width_s: float
     """As a standard deviation."""
+    finest_s: float
+    """The width, or less where the readings are too far apart to show it."""
     clock_s: float
     """The time of half rise."""
 
@@ -62,19 +67,38 @@ class Task:
         self.fronts = self._fronts()
         ranges = [self._ranges(station) for station in range(len(observed))]
         self.layout = lay_out(ranges, free, held[0], uniform)
-        self._problems: dict[tuple[int | None, bool], Problem] = {}
+        self._problems: dict[int | None, Problem] = {}
 
-    def problem(self, bins: int | None = None, rough: bool = False) -> Problem:
-        """On all the readings, or on this many bins at each station."""
-        if bins and all(len(each.time_s) <= bins for each in self.observed):
-            bins = None
-        if (bins, rough) not in self._problems:
+    def problem(self, bins: int | None = None) -> Problem:
+        """The exact model on all the readings, or a rough one on this many bins at each station."""
+        if bins not in self._problems:
             pairs = zip(self.observed, self.weights, strict=True)
             readings = [each.readings(weight, bins) for each, weight in pairs]
-            cutoff = 5 / self.fronts[0].width_s if rough else None
-            problem = Problem(self.layout, self.inlet, self.distances_m, readings, cutoff)
-            self._problems[bins, rough] = problem
-        return self._problems[bins, rough]
+            self._problems[bins] = self._problem(readings, _ROUGH_BAND if bins else _EXACT_BAND)
+        return self._problems[bins]
+
+    def _problem(self, readings: Sequence[Readings], band: float) -> Problem:
+        cutoffs = [band / front.finest_s for front in self.fronts]
+        rough = band < _EXACT_BAND
+        return Problem(self.layout, self.inlet, self.distances_m, readings, cutoffs, rough)
+
+    def problem_near(self, point: Array, bins: int) -> Problem:
+        """On bins, less the bias that binning a curve like this one would bring."""
+        pairs = zip(self.observed, self.weights, strict=True)
+        binned = self._problem([each.readings(weight, bins) for each, weight in pairs], _NEAR_BAND)
+        readings = []
+        for observed, weight, fine, coarse, each in zip(
+            self.observed,
+            self.weights,
+            self.problem().rows_at(point),
+            binned.rows_at(point),
+            binned.readings,
+            strict=True,
+        ):
+            residuals = dataclasses.replace(observed, values=fine[-1] / weight).readings(1.0, bins)
+            bias = coarse[-1] / each.weights - residuals.values
+            readings.append(dataclasses.replace(each, values=each.values + bias))
+        return self._problem(readings, _NEAR_BAND)
 
     @property
     def least_variance(self) -> float:
@@ -140,20 +164,25 @@ class Task:
         fronts: list[Front] = []
         above_s = _inlet_rise_times_s(self.inlet)
         for observed in self.observed:
-            early_s, quarter_s, half_s = times_s = observed.rise_times_s(*_RISE_SHARES)
-            span_s = float(observed.time_s[-1] - observed.time_s[0])
+            times_s = observed.rise_times_s(*_RISE_SHARES)
+            after = min(int(observed.time_s.searchsorted(times_s[-1])), len(observed.time_s) - 1)
+            seen_s = float(observed.time_s[after])
+            gap_s = seen_s - float(observed.time_s[max(after - 1, 0)])
+            early_s, quarter_s, half_s = times_s
             width_s = min((half_s - early_s) / 1.28, (quarter_s - early_s) / 0.6)
-            width_s = width_s or span_s / len(observed.time_s)
+            width_s = width_s or float(np.ptp(observed.time_s)) / len(observed.time_s)
             if "start_s" in self.free and not fronts:
                 above_s = [early_s - 4 * width_s] * 3
-            elif times_s[-1] <= (above_s[0] if fronts else self.inlet.time_s[0]):
+            elif seen_s <= (above_s[0] if fronts else self.inlet.time_s[0]):
                 raise InputError(
                     f"The curve at {observed.name} rises before the tracer can have reached it. "
                     "Check the start time, the distances and the loggers' clocks."
                 )
-            travel_s = max(half_s - above_s[-1], width_s / 10)
-            early_travel_s = min(max(early_s - above_s[0], travel_s / 20), travel_s)
-            fronts.append(Front(early_travel_s, travel_s, min(width_s, travel_s * 4), half_s))
+            travel_s = max(half_s - above_s[-1], (seen_s - above_s[-1]) / 2, width_s / 10)
+            early_s = min(max(early_s - above_s[0], travel_s / 20), travel_s)
+            width_s = min(width_s, travel_s * 4)
+            finest_s = width_s / 2 if width_s < 1.5 * gap_s else width_s
+            fronts.append(Front(early_s, travel_s, width_s, finest_s, half_s))
             above_s = above_s if self.uniform else times_s
         return fronts
 

@@ -1,0 +1,122 @@
+"""Fits of an analysed release, with the choices that the analysis itself does not offer."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.release import ReleaseResult
+from mariotte.analysis.results import Estimate, Notice
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.stations.transport import _explained_until_s, _measured, _poured, _pumped
+from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.fit import fit_stations
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.observed import Observed, Station
+from mariotte.analysis.transport.parameters import Held
+
+
+@dataclass(frozen=True)
+class Choices:
+    hold: Held = field(default_factory=dict)
+    free: tuple[str, ...] = ()
+    upstream: str | None = None
+    """The station whose curve is the inlet."""
+    joint: bool = False
+    uniform: bool = False
+    rising_limb: bool = False
+    profile: bool = False
+    discharge_m3_s: Estimate | None = None
+    """In place of what the release itself gives."""
+
+
+def fit_release(
+    release: ReleaseResult, injection: Injection, choices: Choices
+) -> list[StationResult]:
+    """The stations that saw tracer below the inlet, upstream first, with their fits."""
+    seen = [station for station in release.stations if station.excess and not station.upstream]
+    upper = None if choices.upstream is None else _named(seen, choices.upstream)
+    top_m = (upper.distance_m or 0.0) if upper else 0.0
+    below = [s for s in seen if s is not upper and (s.distance_m is None or s.distance_m > top_m)]
+    if not below:
+        raise InputError("No station below the inlet has a curve to fit. Check each --distance.")
+    below.sort(key=lambda station: station.distance_m or math.inf)
+    injection = dataclasses.replace(injection, kind=release.kind, start_s=_start_s(injection))
+    if choices.joint or choices.uniform or len(below) == 1:
+        return _fitted(below, upper, injection, choices)
+    fitted, failures = [], []
+    for station in below:
+        try:
+            fitted += _fitted([station], upper, injection, choices)
+        except MariotteError as error:
+            failures.append(error)
+            fitted.append(station.noting(Notice("fit_failed", str(error))))
+    if len(failures) == len(below):
+        raise failures[0]
+    return fitted
+
+
+def _named(stations: Sequence[StationResult], name: str) -> StationResult:
+    for station in stations:
+        if station.name.casefold() == name.casefold():
+            return station
+    names = ", ".join(station.name for station in stations)
+    raise InputError(f"No station with a tracer curve is called {name!r}. Use one of: {names}.")
+
+
+def _start_s(injection: Injection) -> float | None:
+    inlet = inlets.inlet_of(injection)
+    return None if inlet is None else float(inlet.time_s[0])
+
+
+def _fitted(
+    group: Sequence[StationResult],
+    upper: StationResult | None,
+    injection: Injection,
+    choices: Choices,
+) -> list[StationResult]:
+    stations = [_station(each, upper, choices) for each in group]
+    inlet, unknown = (
+        (_measured(upper), []) if upper else _injected(group[0], stations[0], injection)
+    )
+    if choices.rising_limb and "stop_s" in unknown:
+        inlet, unknown = inlets.step(float(inlet.time_s[0])), unknown[:-1]
+    fits = fit_stations(
+        stations,
+        inlet,
+        hold=choices.hold,
+        free=(*choices.free, *unknown),
+        uniform=choices.uniform,
+        rising_limb=choices.rising_limb,
+        profile=choices.profile,
+    )
+    return [
+        dataclasses.replace(each, fit=fit, fit_from=upper.name if upper else None)
+        for each, fit in zip(group, fits, strict=True)
+    ]
+
+
+def _station(result: StationResult, upper: StationResult | None, choices: Choices) -> Station:
+    excess, distance_m = result.excess, result.distance_m
+    assert excess is not None
+    if upper:
+        excess = excess.between(-math.inf, _explained_until_s(result, upper))
+        distance_m = distance_m and distance_m - (upper.distance_m or 0.0)
+    discharge = choices.discharge_m3_s or result.discharge_m3_s
+    return Station(result.name, distance_m, excess.time_s, excess.values, discharge)
+
+
+def _injected(
+    result: StationResult, station: Station, injection: Injection
+) -> tuple[Inlet, list[str]]:
+    """The inlet, and which of its times must be fitted."""
+    if injection.kind == "slug":
+        inlet = _poured(result)
+        return (inlet, []) if inlet else (inlets.slug(), ["start_s"])
+    if inlet := _pumped(result, injection):
+        return inlet, [] if result.guessed_stop_s is None else ["stop_s"]
+    if injection.stop_s is not None:
+        return inlets.step(injection.stop_s - 1, injection.stop_s), ["start_s"]
+    return inlets.step(), ["start_s", "stop_s"] if Observed.of(station, 0.0).falls else ["start_s"]

@@ -1,0 +1,146 @@
+"""From a pandas series to a fit."""
+
+import math
+from collections.abc import Callable, Collection
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from mariotte.analysis import units
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.model import Inlet
+from mariotte.analysis.transport.observed import Observed, Station
+from mariotte.analysis.transport.parameters import Held
+from mariotte.analysis.transport.result import TransportFit
+
+When = str | datetime | timedelta | float
+
+
+def fit_series(
+    series: "pd.Series[float]",
+    distance: str | float | None = None,
+    *,
+    start: When | None = None,
+    stop: When | None = None,
+    slug: bool = False,
+    upstream: "pd.Series[float] | None" = None,
+    discharge: str | float | Estimate | None = None,
+    background: float | None = None,
+    hold: Held | None = None,
+    free: Collection[str] = (),
+    rising_limb: bool = False,
+    profile: bool = False,
+) -> TransportFit:
+    """Fit readings indexed by date and time, by elapsed time, or by seconds.
+
+    Quantities are text with a unit ("152 m") or numbers in SI. The background, the start, and the
+    stop of a curve that falls are fitted unless given. ``upstream`` replaces the injection by
+    another station's readings, and ``distance`` is then from there. The fit's own times are
+    seconds from the first timestamp, or the index itself where that counts elapsed time.
+    """
+    clock = _Clock(series.index)
+    station = Station(str(series.name or "the series"), None, clock.seconds(series.index), series)
+    fitted, held = set([free] if isinstance(free, str) else free), dict(hold or {})
+    if background is not None:
+        held["background"] = background
+    elif "background" not in held:
+        fitted.add("background")
+    if upstream is not None:
+        if slug or start is not None or stop is not None:
+            raise InputError(
+                "An upstream curve takes the injection's place. Give only one of them."
+            )
+        inlet = _measured(
+            Station("the upstream station", None, clock.seconds(upstream.index), upstream)
+        )
+    else:
+        inlet = _injected(clock.at(start), clock.at(stop), slug)
+        if start is None:
+            fitted.add("start_s")
+        if not (slug or rising_limb) and stop is None and Observed.of(station, None).falls:
+            fitted.add("stop_s")
+    return fit_transport(
+        station.time_s,
+        station.excess,
+        inlet,
+        None if distance is None else _in_si(distance, units.LENGTH.parse),
+        discharge_m3_s=units.FLOW.parse(discharge) if isinstance(discharge, str) else discharge,
+        hold=held,
+        free=fitted,
+        rising_limb=rising_limb,
+        profile=profile,
+        name=station.name,
+    )
+
+
+def _in_si(amount: str | float, parse: Callable[[str], float]) -> float:
+    return parse(amount) if isinstance(amount, str) else float(amount)
+
+
+def _injected(start_s: float | None, stop_s: float | None, slug: bool) -> Inlet:
+    if slug and stop_s is not None:
+        raise InputError("A slug has no stop. Leave out one or the other.")
+    if start_s is None:
+        start_s = 0.0 if stop_s is None else stop_s - 1
+    return inlets.slug(start_s) if slug else inlets.step(start_s, stop_s)
+
+
+def _measured(station: Station) -> Inlet:
+    """Less the median of the readings that come well before the rise."""
+    observed = Observed.of(station, None)
+    early_s, half_s = observed.rise_times_s(0.1, 0.5)
+    before = observed.values[observed.time_s <= early_s - 2 * (half_s - early_s)]
+    background = np.median(before) if len(before) else observed.values[0]
+    return inlets.measured(observed.time_s, observed.values - background)
+
+
+class _Clock:
+    def __init__(self, index: "pd.Index[float]") -> None:
+        self._origin = index.min() if isinstance(index, pd.DatetimeIndex) else None
+
+    def seconds(self, index: "pd.Index[float]") -> Array:
+        if isinstance(index, pd.DatetimeIndex) != (self._origin is not None):
+            raise InputError("Only one of the two series has timestamps. Index both alike.")
+        try:
+            elapsed = index if self._origin is None else index - self._origin
+            if isinstance(elapsed, pd.TimedeltaIndex):
+                return elapsed.total_seconds().to_numpy(float)
+            return elapsed.to_numpy(float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "Index the series by timestamps in one time zone, by timedeltas or by seconds. "
+                "For times held as text, use pd.to_datetime."
+            ) from None
+
+    def at(self, when: When | None) -> float | None:
+        if when is None:
+            return None
+        if isinstance(when, timedelta):
+            return when.total_seconds()
+        if self._origin is not None and isinstance(when, str | datetime):
+            return self._since_origin(when, self._origin)
+        if isinstance(when, datetime):
+            raise InputError('The series counts elapsed time. Give a time such as "10 min".')
+        seconds = _in_si(when, units.parse_duration)
+        if not math.isfinite(seconds):
+            raise InputError(f"{when!r} is not a time. Leave it out if it is not known.")
+        return seconds
+
+    @staticmethod
+    def _since_origin(when: str | datetime, origin: pd.Timestamp) -> float:
+        clock_only = isinstance(when, str) and ":" in when.strip()[:3]
+        try:
+            moment = pd.Timestamp(f"{origin:%Y-%m-%d} {when}" if clock_only else when)
+            if moment.tz is None:
+                moment = moment.tz_localize(origin.tz)
+            return (moment - origin).total_seconds()
+        except (TypeError, ValueError):
+            raise InputError(
+                f'{when!r} is not a time on the series\' clock. Write it like "10:49" or '
+                '"2024-06-29 10:49".'
+            ) from None

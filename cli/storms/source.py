@@ -11,7 +11,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.results import Notice, figures
+from mariotte.analysis.results import Notice
 from mariotte.analysis.storms.events import StormEvent, describe_event, split_events
 from mariotte.analysis.storms.record import StormRecord, storm_record
 from mariotte.cli.storms.options import StormOptions
@@ -41,7 +41,7 @@ class StormSource:
         """As --from and --until take it."""
         if self.origin:
             return f"{self._date(self.origin, time_s):%Y-%m-%d %H:%M}"
-        return format_clock(time_s) if self.clock_only else f"{figures(time_s / 3600, 4)} h"
+        return format_clock(time_s) if self.clock_only else f"{time_s / 3600:.6g} h"
 
     def axis(self, time_s: Array) -> Any:
         """To plot against: dates on the record's own clock, or else hours."""

@@ -135,7 +135,8 @@ class Deck:
 
     @property
     def reach_ends(self) -> Array:
-        return self.top + np.cumsum([reach.length for reach in self.solutes[0].reaches])
+        lengths: Array = np.array([reach.length for reach in self.solutes[0].reaches])
+        return self.top + np.cumsum(lengths)
 
     @property
     def centres(self) -> Array:
@@ -147,12 +148,13 @@ class Deck:
         centres = self.centres
         if self.clock.steady:
             return centres
-        stations = np.maximum(self.stations, centres[0])
+        stations: Array = np.maximum(self.stations, centres[0])
         if self.interpolates:
             return stations
-        return centres[np.searchsorted(centres, stations + 1e-9 * np.ptp(centres), "right") - 1]
+        above = np.searchsorted(centres, stations + 1e-9 * np.ptp(centres), "right") - 1
+        return np.take(centres, above)
 
 
 def segment_centres(top: float, reaches: tuple[DeckReach, ...]) -> Array:
-    widths = np.concatenate([np.full(r.segments, r.length / r.segments) for r in reaches])
+    widths: Array = np.concatenate([np.full(r.segments, r.length / r.segments) for r in reaches])
     return top + np.cumsum(widths) - widths / 2

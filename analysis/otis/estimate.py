@@ -1,6 +1,7 @@
 """Fitting an OTIS-P deck: by least squares, reach by reach from the top, as OTIS-P does."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -116,10 +117,14 @@ class _Search:
         observed = self._target.observed.values
         # Of order one, so that the tolerances mean the same in any unit.
         weights = weights / (np.abs(weights * observed).max() or 1.0)
+
+        def residuals(point: Array) -> Array:
+            return weights * (self._curve(point) - observed)
+
         found = least_squares(
-            lambda point: weights * (self._curve(point) - observed),
+            residuals,
             start,
-            lambda point: self._slopes(point, weights),
+            partial(self._slopes, weights=weights),
             (self._lower, self._upper),
             ftol=1e-6,
             gtol=1e-10,
@@ -148,4 +153,4 @@ class _Search:
         return dict(zip(self._names, (self._unit * np.sinh(point)).tolist(), strict=True))
 
     def _point(self, values: Values) -> Array:
-        return np.arcsinh(np.array([values[name] for name in self._names]) / self._unit)
+        return np.asarray(np.arcsinh([values[name] for name in self._names] / self._unit))

@@ -36,7 +36,7 @@ def decks_of(title: str, fit: TransportFit, time_s: Array, excess: Array) -> tup
 
     Without a discharge, the channel's area is taken as 1.
     """
-    model = fit._model
+    model = fit.model
     zero_s = model.inlet.time_s[0]
     time_h = (time_s - zero_s) / HOUR_S
     mesh = choose_mesh(model.stream, np.array([model.distance_m]), _COARSENESS, _MOST_SEGMENTS)

@@ -33,7 +33,7 @@ def export_decks(recording: Recording, result: ReleaseResult) -> ExportedDecks:
     files: dict[str, str] = {}
     notices: list[Notice] = []
     for number, station in enumerate(fitted, 1):
-        plain_name = re.sub(r"[^A-Za-z0-9]+", "-", station.name)[:30]
+        plain_name = re.sub(r"[^A-Za-z0-9]+", "-", station.name)[:30].strip("-")
         folder = "" if number == 1 else f"station-{number}-{plain_name}".rstrip("-") + "/"
         files |= {folder + name: text for name, text in _files(recording, station).items()}
         notices += _notices(station)

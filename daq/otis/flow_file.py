@@ -75,7 +75,7 @@ def _places(records: Records, deck: Deck) -> Array:
     if places[-1] < deck.centres[-1]:
         problem = f"the last is short of the stream's end. Give {deck.reach_ends[-1]:g} or more."
         raise record.refusal("FLOWLOC", problem)
-    return np.array(places) - deck.top
+    return np.array([place - deck.top for place in places])
 
 
 def _block(records: Records, deck: Deck, time_h: float, places: Array) -> list[Flow]:

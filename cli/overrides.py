@@ -30,42 +30,59 @@ class _Times:
     until_s: float | None
 
 
-def apply_options(recording: Recording, options: SourceOptions, whole: bool) -> Recording:
-    """``whole`` is for a log, which is one release however long it runs."""
+def apply_options(recording: Recording, options: SourceOptions, is_log: bool) -> Recording:
+    """A log is one release however long it runs, so only --from and --until cut it."""
     timetable = Timetable(recording, options.layout.date_order)
     times = _placed(timetable, options)
     injection = _injection(recording.injection, options, times)
     _check_times(timetable, times, injection)
-    notices: tuple[Notice, ...] = ()
-    if whole:
-        window = Stretch(
-            *(
-                end if t is None else t
-                for t, end in ((times.from_s, -np.inf), (times.until_s, np.inf))
-            )
-        )
-    else:
+    window, notices = Stretch.between(times.from_s, times.until_s), _unanswered(recording, options)
+    if not is_log:
         events_s = [injection.start_s, injection.stop_s, *(slug.time_s for slug in injection.slugs)]
-        window, notices = timetable.window(
-            times.from_s, times.until_s, [t for t in events_s if t is not None]
-        )
-    curves = [
-        curve.between(window.from_s, window.until_s)
-        for curve in _stations(recording.curves, options)
-    ]
-    if any(len(curve.values) for curve in recording.curves) and not any(
-        len(c.values) for c in curves
-    ):
+        window, chosen = timetable.window(window, [t for t in events_s if t is not None])
+        notices += chosen
+    curves = [curve.between(window.from_s, window.until_s) for curve in recording.curves]
+    if any(len(c.values) for c in recording.curves) and not any(len(c.values) for c in curves):
         raise InputError(
             "No readings lie between --from and --until. The whole record is "
             f"{timetable.flags(timetable.span)}."
         )
+    curves = _with_station_flags(curves, options)
+    if not is_log:
+        curves, left_out = _of_this_release(curves, injection)
+        notices += left_out
     return dataclasses.replace(
         recording,
-        curves=tuple(curve for curve in curves if whole or len(curve.values)),
+        curves=tuple(curves),
         injection=injection,
         method=_method(recording.method, options),
-        notices=_unanswered(recording.notices, options) + notices + _unused(curves, options),
+        notices=notices + _unused(curves, options),
+    )
+
+
+def _of_this_release(
+    curves: list[Curve], injection: Injection
+) -> tuple[list[Curve], tuple[Notice, ...]]:
+    """One sheet may hold the curves of several releases, and each has its own mass."""
+    start_s = -np.inf if injection.start_s is None else injection.start_s
+    present = [curve for curve in curves if len(curve.values)]
+    kept = [curve for curve in present if curve.time_s[-1] >= start_s] or present
+    first_to_end = min(kept, key=lambda curve: curve.time_s[-1])
+    last_to_begin = max(kept, key=lambda curve: curve.time_s[0])
+    if (
+        len(injection.slugs) == 1
+        and injection.start_s is None
+        and (first_to_end.time_s[-1] < last_to_begin.time_s[0])
+    ):
+        raise InputError(
+            f"Station {first_to_end.name} ends before {last_to_begin.name} begins, so they may "
+            "not have seen the same slug. Give its --start, or choose with --station."
+        )
+    if len(kept) == len(curves):
+        return kept, ()
+    names = ", ".join(curve.name for curve in curves if curve not in kept)
+    return kept, (
+        Notice("stations_left_out", f"Left out, with no readings in this release: {names}."),
     )
 
 
@@ -107,8 +124,8 @@ def _check_times(timetable: Timetable, times: _Times, injection: Injection) -> N
 
 
 def _injection(known: Injection, options: SourceOptions, times: _Times) -> Injection:
-    pumped = options.rate_m3_s is not None or options.stop is not None
-    if options.masses and (pumped or options.injectates):
+    pumped = bool(options.rate_m3_s or options.stop or options.injectates)
+    if options.masses and pumped:
         raise InputError(
             "--mass is for a slug, and --rate, --injectate and --stop are for a constant-rate "
             "release. Give those of one kind."
@@ -125,7 +142,7 @@ def _injection(known: Injection, options: SourceOptions, times: _Times) -> Injec
         known = dataclasses.replace(
             known, injectate=next(iter(recipes), None), injectate_us_cm=next(iter(measured), None)
         )
-    if pumped or options.injectates:
+    if pumped:
         known = dataclasses.replace(known, kind="constant", slugs=())
     return _with_pump(known, options.rate_m3_s, next(iter(times.starts_s), None), times.stop_s)
 
@@ -181,7 +198,7 @@ def _slugs(known: Injection, options: SourceOptions, starts_s: list[float]) -> I
     )
 
 
-def _stations(curves: Sequence[Curve], options: SourceOptions) -> list[Curve]:
+def _with_station_flags(curves: Sequence[Curve], options: SourceOptions) -> list[Curve]:
     names = [curve.name for curve in curves]
     if len(names) > 1 and [station for station, _ in options.distances] == [None]:
         raise InputError(
@@ -231,7 +248,7 @@ def _method(method: Method, options: SourceOptions) -> Method:
     return dataclasses.replace(method, compensation=options.compensation or method.compensation)
 
 
-def _unanswered(notices: Sequence[Notice], options: SourceOptions) -> tuple[Notice, ...]:
+def _unanswered(recording: Recording, options: SourceOptions) -> tuple[Notice, ...]:
     """Leave out the doubts that a flag has settled."""
     answered = {
         "injectate_disagrees": options.injectates or options.masses,
@@ -240,7 +257,7 @@ def _unanswered(notices: Sequence[Notice], options: SourceOptions) -> tuple[Noti
         "temperature_column": options.water_temperature_c is not None,
         "temperature_unit": options.water_temperature_c is not None,
     }
-    return tuple(notice for notice in notices if not answered.get(notice.code))
+    return tuple(notice for notice in recording.notices if not answered.get(notice.code))
 
 
 def _unused(curves: Sequence[Curve], options: SourceOptions) -> tuple[Notice, ...]:

@@ -194,10 +194,9 @@ def open_source(
 ) -> "Recording":
     """All that a log or a file holds, as it was recorded."""
     from mariotte.daq.files.recordings import read_recording, with_stations
-    from mariotte.daq.log import is_log
 
     signal = signal or Signal()
-    if not (path.is_file() and is_log(path)):
+    if not _is_log(path):
         return read_recording(path, layout, signal)
 
     from mariotte.controller.history import read_log
@@ -214,17 +213,21 @@ def open_source(
 def load_source(path: Path, options: SourceOptions | None = None) -> "Recording":
     """The release to analyse: the flags applied, and a long record cut down to it."""
     from mariotte.cli.overrides import apply_options
-    from mariotte.daq.log import is_log
 
     options = options or SourceOptions()
     recording = open_source(path, options.layout, options.signal)
-    chosen = apply_options(recording, options, whole=path.is_file() and is_log(path))
-    if (
-        recording.injection.kind is None
-        and recording.format.startswith("NEON")
-        and len(chosen.curves) < len(recording.curves)
-    ):
-        # The window has picked one of a month's releases, whose details can now be read.
+    chosen = apply_options(recording, options, _is_log(path))
+    narrowed = len(chosen.curves) < len(recording.curves)
+    if narrowed and any(notice.code == "several_releases" for notice in recording.notices):
+        # The window has picked one of a NEON month's releases, whose details can now be read.
         signal = dataclasses.replace(options.signal, stations=tuple(c.name for c in chosen.curves))
-        return apply_options(open_source(path, options.layout, signal), options, whole=False)
+        return apply_options(open_source(path, options.layout, signal), options, is_log=False)
     return chosen
+
+
+def _is_log(path: Path) -> bool:
+    from mariotte.daq.files.sheets import refusing_unreadable
+    from mariotte.daq.log import is_log
+
+    with refusing_unreadable(path):
+        return path.is_file() and is_log(path)

@@ -64,15 +64,27 @@ def conductivity_columns(table: Table) -> list[Column]:
     return list(filter(holds_conductivity, table.columns))
 
 
-def refuse_text_for_numbers(table: Table) -> None:
-    """Say what is wrong with a column that is named as conductivity and holds no numbers."""
+def why_no_curve(table: Table) -> InputError | None:
+    """The refusal of a table that has something like a curve, in one sentence."""
     for column in table.columns:
         if column.kind != "number" and labels.conductivity_scale(full_label(table, column)):
             found = f"cells such as {column.sample[0][:40]!r}" if column.sample else "no values"
-            raise InputError(
+            return InputError(
                 f"Column {column.name} of {table.name} has {found}, so fill it with plain numbers "
                 "or choose another with --column."
             )
+    for column in _concentration_columns(table):
+        return InputError(
+            f"{table.name} has no column of conductivity, so to take a concentration as the "
+            f'curve, add --column "{column.name}".'
+        )
+    return None
+
+
+def _concentration_columns(table: Table) -> list[Column]:
+    """Series that are named as a tracer's concentration. They are read only when asked for."""
+    series = (c for c in table.columns if c.kind == "number" and len(set(c.sample)) > 2)
+    return [column for column in series if _concentration_in(column.label)]
 
 
 def _without_ids(column: Column) -> str:

@@ -81,18 +81,21 @@ def _without_torn_cell(text: str, separator: str) -> str:
 
 def _pack(text: bytes, separator: str) -> bytes | None:
     """The quick way, for text whose quotes all enclose whole cells on one line."""
+    to_cell_end = bytes.maketrans(separator.encode(), CELL_END.encode())
     if b'"' not in text:
-        return text.replace(separator.encode(), CELL_END.encode())
-    codes = np.frombuffer(text, np.uint8).copy()
+        return text.translate(to_cell_end)
+    codes = np.frombuffer(text, np.uint8)
     quotes = np.flatnonzero(codes == _QUOTE)
-    outside = np.concatenate([codes[quotes[::2] - 1], codes[quotes[1::2] + 1]])
-    if not ((outside == ord(separator)) | (outside == _NEWLINE)).all():
+    ends = (codes == ord(separator)) | (codes == _NEWLINE)
+    if len(quotes) % 2 or not (ends[quotes[::2] - 1].all() and ends[quotes[1::2] + 1].all()):
         return None
+    if not np.logical_or.reduceat(ends, quotes)[::2].any():
+        return text.translate(to_cell_end, b'"')
     quoted = np.logical_xor.accumulate(codes == _QUOTE)
     if quoted[codes == _NEWLINE].any():
         return None
-    codes[(codes == ord(separator)) & ~quoted] = ord(CELL_END)
-    return codes.tobytes().translate(None, b'"')
+    marked = np.where((codes == ord(separator)) & ~quoted, np.uint8(ord(CELL_END)), codes)
+    return marked.tobytes().translate(None, b'"')
 
 
 def _records(lines: list[str], first_line: int, separator: str) -> Iterator[NumberedRow]:

@@ -72,8 +72,13 @@ class Block:
         starts, lengths = self._spans(column)
         width = int(np.clip(lengths.max(), 1, _WIDEST_VALUE))
         codes = sliding_window_view(self._codes, width)[starts]
-        codes *= np.arange(width) < lengths[:, None]
-        cells = np.strings.strip(codes.view(f"S{width}").ravel())
+        if lengths.min() < width:
+            codes *= np.arange(width, dtype=np.int32) < lengths[:, None]
+        cells = codes.view(f"S{width}").ravel()
+        edges = self._codes[np.concatenate([starts, starts + lengths - 1])]
+        if not ((edges == ord(" ")) | (edges == ord("\t"))).any():
+            return cells
+        cells = np.strings.strip(cells)
         return cells.astype(f"S{max(1, np.strings.str_len(cells).max())}")
 
     def text(self, column: int) -> list[str]:

@@ -26,6 +26,7 @@ def _numeral(decimal: bytes, thousands: bytes) -> re.Pattern[bytes]:
 
 
 _NUMERALS = {".": _numeral(b".", b","), ",": _numeral(b",", b".")}
+_EXACT_DIGITS = 15  # so few are a float exactly, and one division rounds them rightly
 _OTHER = {".": ",", ",": "."}
 
 
@@ -102,6 +103,11 @@ def _only_sensible_mark(groups: list[Group]) -> str:
 
 
 def _convert(group: Group, mark: str) -> Array:
+    if b"e" not in group.shape and group.shape.count(b"9") <= _EXACT_DIGITS:
+        divisor = 10.0 ** group.shape.partition(mark.encode())[2].count(b"9")
+        return group.integers((0, len(group.shape))) / (
+            -divisor if b"-" in group.shape else divisor
+        )
     ignored = f"<' {_OTHER[mark]}".encode()
     kept = [place for place, code in enumerate(group.shape) if code not in ignored]
     codes = np.ascontiguousarray(group.codes[:, kept])

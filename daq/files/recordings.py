@@ -7,7 +7,7 @@ from pathlib import Path
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import MICROSIEMENS
 from mariotte.daq.files import neon
-from mariotte.daq.files.channels import refuse_text_for_numbers
+from mariotte.daq.files.channels import why_no_curve
 from mariotte.daq.files.curves import has_curves, recording_of
 from mariotte.daq.files.layout import Layout, Signal
 from mariotte.daq.files.sheets import refusing_unreadable
@@ -69,7 +69,7 @@ def _table_of_readings(path: Path, layout: Layout, signal: Signal) -> Table:
             if has_curves(table, signal):
                 tables.append(table)
             else:
-                refuse_text_for_numbers(table)
+                refusal = refusal or why_no_curve(table)
         except InputError as error:
             refusal = refusal or error
         if len(tables) > 1:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mariotte.daq.files.grid import Cells, Indices
 
 _SHAPING = bytes(range(256)).lower().translate(bytes.maketrans(b"012345678", b"9" * 9))
-_CHUNK = 200_000
+_CHUNK = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,12 @@ class Group:
     """The cells' bytes, one cell to a row."""
 
     def integers(self, span: tuple[int, int]) -> NDArray[np.int64]:
-        """The number that the digits in this span spell; 0 where the span is empty."""
+        """The number that the digits in this span spell, marks aside; 0 where there are none."""
         total = np.zeros(len(self.rows), np.int64)
         for place in range(*span):
-            total = total * 10 + (self.codes[:, place] - ord("0"))
+            if self.shape[place] == ord("9"):
+                total *= 10
+                total += self.codes[:, place] - ord("0")
         return total
 
 
@@ -36,12 +38,21 @@ def shape_of(cell: str) -> bytes:
 
 
 def by_shape(cells: Cells) -> Iterator[Group]:
-    width = -(-cells.itemsize // 8) * 8
     for start in range(0, len(cells), _CHUNK):
-        packed = cells[start : start + _CHUNK].astype(f"S{width}").tobytes()
-        codes = np.frombuffer(packed, np.uint8).reshape(-1, width)
-        words = np.frombuffer(packed.translate(_SHAPING), np.uint64).reshape(len(codes), -1)
-        order = np.lexsort(words.T)
-        changes = np.flatnonzero((words[order[1:]] != words[order[:-1]]).any(axis=1)) + 1
-        for rows in np.split(order, changes):
-            yield Group(words[rows[0]].tobytes().rstrip(b"\0"), rows + start, codes[rows])
+        chunk = np.ascontiguousarray(cells[start : start + _CHUNK])
+        codes = np.zeros((len(chunk), -(-cells.itemsize // 8) * 8), np.uint8)
+        codes[:, : cells.itemsize] = chunk.view(np.uint8).reshape(len(chunk), -1)
+        shapes = np.frombuffer(codes.tobytes().translate(_SHAPING), np.uint64)
+        words = shapes.reshape(len(chunk), -1)
+        for rows in _equal_rows(words):
+            shape = words[rows[0]].tobytes().rstrip(b"\0")
+            yield Group(shape, rows + start, codes.take(rows, axis=0))
+
+
+def _equal_rows(words: NDArray[np.uint64]) -> list[Indices]:
+    differing = [column for column in words.T if (column != column[0]).any()]
+    if not differing:
+        return [np.arange(len(words))]
+    order = np.lexsort(differing)
+    changes = np.any([np.diff(column[order]) != 0 for column in differing], axis=0)
+    return np.split(order, np.flatnonzero(changes) + 1)

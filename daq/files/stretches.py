@@ -29,6 +29,11 @@ class Stretch:
     from_s: float
     until_s: float
 
+    @classmethod
+    def between(cls, from_s: float | None, until_s: float | None) -> "Stretch":
+        """An end that is not given is open."""
+        return cls(-np.inf if from_s is None else from_s, np.inf if until_s is None else until_s)
+
     def __contains__(self, time_s: float) -> bool:
         return self.from_s <= time_s <= self.until_s
 

@@ -77,9 +77,8 @@ def _is_temperature(table: Table, column: Column) -> bool:
 def _remoteness(column: Column, conductivity: Column, table: Table) -> tuple[int, float]:
     """A word in common, such as "upper", counts first, and then nearness in the table."""
     shared = set(column.words.split()) & set(conductivity.words.split())
-    # Between two that are equally near, the side on which the table's first one lies decides.
-    first = next(
-        c for c in table.columns if c.words[:4] in (column.words[:4], conductivity.words[:4])
-    )
-    lean = 0.25 if first.words[:4] == conductivity.words[:4] else -0.25
+    # Between two that are equally near, the order of the table's first pair decides.
+    first = next(c for c in table.columns if _is_temperature(table, c))
+    leads = not any(labels.conductivity_scale(c.label) for c in table.columns[: first.index])
+    lean = -0.25 if leads else 0.25
     return -len(shared), abs(column.index - conductivity.index - lean)

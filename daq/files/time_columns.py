@@ -41,6 +41,17 @@ def choose_time_columns(
     return None, time
 
 
+def stated_interval(table: "Table") -> tuple[Column, float] | None:
+    """The seconds between rows, where a hand-built sheet has a cell for that."""
+    for column in table.find(r"\binterval\b"):
+        unit_s = labels.seconds_in_unit(column.label)
+        if column.kind == "number" and len(set(column.sample)) == 1 and unit_s:
+            interval_s = float(table.parse(column).values[0]) * unit_s
+            if interval_s > 0:
+                return column, interval_s
+    return None
+
+
 def _is_dotted_clock(column: Column) -> bool:
     """10.30.15 under "Time", as it is written in Finland and Denmark."""
     named = labels.names_time(column.label) and not re.search(r"dat|fecha", column.words)

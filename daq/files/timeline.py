@@ -1,5 +1,6 @@
 """The time of each row of a table, from whichever columns hold it."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,7 +19,7 @@ from mariotte.daq.files.grid import Cells
 from mariotte.daq.files.layout import DateOrder
 from mariotte.daq.files.moments import parse_moment
 from mariotte.daq.files.stamps import DAY_S, EPOCH, Stamps, moment, parse_stamps
-from mariotte.daq.files.time_columns import choose_time_columns, is_packed
+from mariotte.daq.files.time_columns import choose_time_columns, is_packed, stated_interval
 
 if TYPE_CHECKING:
     from mariotte.daq.files.table import ColumnKey, Table
@@ -43,7 +44,17 @@ def read_times(table: "Table", key: "ColumnKey | None", near: Column | None) -> 
     key = key or table.layout.time_column
     if table.layout.interval_s:
         return _counted(table, key, near, table.layout.interval_s)
-    date, time = choose_time_columns(table, key, near)
+    try:
+        date, time = choose_time_columns(table, key, near)
+    except InputError:
+        if key or not (stated := stated_interval(table)):
+            raise
+        message = (
+            f"There is no column of times, so the rows were taken as {stated[1]:g} s apart, as "
+            f"{stated[0].name} says. If they are not, add --interval."
+        )
+        counted = _counted(table, None, near, stated[1])
+        return dataclasses.replace(counted, notices=(Notice("interval_assumed", message),))
     if date is None and time.kind == "number" and not is_packed(time):
         times = _from_numbers(table, time)
     else:

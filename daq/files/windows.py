@@ -16,6 +16,7 @@ from mariotte.daq.recording import Recording
 
 LONG_RECORD_S = 20 * 3600.0
 """A record up to this long is a day's work, and is analysed whole."""
+_USUAL_TRAVEL_S = 3600.0
 _LONGEST_TRAVEL_S = 6 * 3600.0
 _MOST_LISTED = 12
 
@@ -81,15 +82,17 @@ class Timetable:
         return times_s[0]
 
     def _plausible(self, times_s: list[float], ending: bool) -> list[float]:
-        """Those with a release close by, or failing that, with a logger in the stream."""
+        """Those with a release closest by, or failing that, with a logger in the stream."""
 
-        def fits(time_s: float, release: Candidate) -> bool:
+        def fits(time_s: float, release: Candidate, reach_s: float) -> bool:
             if ending:
-                return -_LONGEST_TRAVEL_S / 2 <= time_s - release.arrival_s <= 2 * _LONGEST_TRAVEL_S
-            return release.arrival_s - _LONGEST_TRAVEL_S <= time_s <= release.peak_s
+                return release.arrival_s - reach_s <= time_s <= release.window.until_s + reach_s
+            return release.arrival_s - reach_s <= time_s <= release.peak_s
 
-        by_release = [t for t in times_s if any(fits(t, release) for release in self.releases)]
-        return by_release or [t for t in times_s if any(t in s for s in self.stays)] or times_s
+        for reach_s in (_USUAL_TRAVEL_S, _LONGEST_TRAVEL_S):
+            if near := [t for t in times_s if any(fits(t, r, reach_s) for r in self.releases)]:
+                return near
+        return [t for t in times_s if any(t in stay for stay in self.stays)] or times_s
 
     def _readings_of(self, text: str, flag: str) -> list[float]:
         given = parse_moment(text, self._date_order)
@@ -138,23 +141,18 @@ class Timetable:
             return clock_s + given.zone_s - offset.total_seconds()
         return clock_s
 
-    def window(
-        self, from_s: float | None, until_s: float | None, events_s: list[float]
-    ) -> tuple[Stretch, tuple[Notice, ...]]:
+    def window(self, asked: Stretch, events_s: list[float]) -> tuple[Stretch, tuple[Notice, ...]]:
         """The part to analyse: what was asked for and, in a long record, the release within it.
 
         ``events_s`` are the starts and the stop of the injection, which are always kept.
         """
-        asked = Stretch(
-            -math.inf if from_s is None else from_s, math.inf if until_s is None else until_s
-        )
         lasting_s = min(asked.until_s, self.span.until_s) - max(asked.from_s, self.span.from_s)
-        if lasting_s <= LONG_RECORD_S or (from_s is not None and until_s is not None):
+        if lasting_s <= LONG_RECORD_S or math.isfinite(asked.until_s - asked.from_s):
             return asked, ()
         found, what = self._release_within(asked, events_s)
         window = Stretch(
-            found.from_s if from_s is None else from_s,
-            found.until_s if until_s is None else until_s,
+            asked.from_s if math.isfinite(asked.from_s) else found.from_s,
+            asked.until_s if math.isfinite(asked.until_s) else found.until_s,
         )
         if window.from_s <= self.span.from_s and window.until_s >= self.span.until_s:
             return window, ()
@@ -174,18 +172,11 @@ class Timetable:
         if len(releases) == 1:
             return releases[0].window, "the one release found"
         if releases:
-            lines = [f"  {self.describe(release)}" for release in releases[:_MOST_LISTED]]
-            more = ["  and more, which `mariotte inspect` lists"] * (len(releases) > _MOST_LISTED)
-            cause = f"There seem to be {len(releases)} releases. Give the --start of one, or add:"
-            raise InputError(
-                "\n".join(
-                    [
-                        cause,
-                        *lines,
-                        *more,
-                    ]
-                )
-            )
+            lines = [f"There seem to be {len(releases)} releases. Give the --start of one, or add:"]
+            lines += [f"  {self.describe(release)}" for release in releases[:_MOST_LISTED]]
+            if len(releases) > _MOST_LISTED:
+                lines.append("  or another of those that `mariotte inspect` lists")
+            raise InputError("\n".join(lines))
         stays = self.stays or [self.span]
         return _hull(stays), "the time in the stream"
 

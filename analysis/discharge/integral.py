@@ -56,10 +56,14 @@ class Integral:
     def half_passed_s(self) -> float | None:
         return half_passed_s(self.excess, self.area)
 
+    @property
+    def whole(self) -> bool:
+        """Little or none of it went by unseen."""
+        return self.tail_share <= _PROVISIONAL_TAIL and not self.front_missed
+
     def gauging(self, amount: float) -> Gauging:
         """The discharge that dilutes an amount, in the curve's unit times m³, to this area."""
-        provisional = self.tail_share > _PROVISIONAL_TAIL or self.front_missed
-        return Gauging(amount / self.area, "integral", self.terms, provisional)
+        return Gauging(amount / self.area, "integral", self.terms, provisional=not self.whole)
 
 
 def half_passed_s(excess: Trace, whole_area: float) -> float | None:
@@ -79,15 +83,15 @@ def integrate(
     """
     before = _before(trace, wave, quiet_s)
     level = background or before.mean()
+    floor = _floor_after(trace, wave)
+    front_missed = len(before) < 3 and level.value - floor.value > wave.height / 4
+    level = floor if front_missed else level
     after = find_end(trace, wave, float(before.time_s.mean()), level.value)
     seen = trace.between(before.time_s[-1], after.time_s[0] if after else math.inf)
-    front_missed = False
-    if after is None:
-        baseline, doubt = _level(seen, before, level)
-    elif front_missed := len(before) < 3 and level.value - after.mean().value > wave.height / 4:
-        baseline, doubt = _level(seen, after, after.mean())
-    else:
+    if after and not front_missed:
         baseline, doubt = _sloping(seen, before, level, after)
+    else:
+        baseline, doubt = _level(seen, before, level)
     excess = seen.less(baseline)
     tail = None if after else extend_tail(excess, wave)
     doubts = {
@@ -115,6 +119,11 @@ def _before(trace: Trace, wave: Wave, quiet_s: float) -> Trace:
     limit = max(5 * trace.noise, 1.5 * trace.step, 0.02 * wave.height)
     unsettled = np.flatnonzero(np.abs(before.values[: len(before) // 2] - latest) > limit)
     return before.between(before.time_s[unsettled[-1] + 1], math.inf) if unsettled.size else before
+
+
+def _floor_after(trace: Trace, wave: Wave) -> Estimate:
+    later = trace.between(wave.peak_s, wave.peak_s + 20 * wave.width_s)
+    return later.between(later.time_s[-1 - len(later) // 5], math.inf).mean()
 
 
 def _sloping(seen: Trace, before: Trace, level: Estimate, after: Trace) -> tuple[Array, Estimate]:
@@ -161,7 +170,7 @@ def _gap_error(excess: Trace, wave: Wave, front_missed: bool) -> float:
     # The farther down its tail, the straighter a wave runs.
     scales_s = np.maximum(wave.width_s, excess.time_s[:-1] - wave.peak_s)
     bends = np.minimum((widths_s / scales_s) ** 2, 1.0) / 2
-    front = float(excess.values[0]) * wave.width_s / 4 if front_missed else 0.0
+    front = float(excess.values[0]) * wave.width_s / 3 if front_missed else 0.0
     return float((widths_s * heights * bends)[gaps].sum()) + abs(front)
 
 

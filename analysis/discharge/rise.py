@@ -1,7 +1,7 @@
 """How far a constant-rate release raised a station, and how far it would in the end."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,10 @@ from mariotte.analysis.cleaning.clean import Cleaned
 from mariotte.analysis.discharge.budget import Cause, Term, combined, shifted
 from mariotte.analysis.discharge.climb import Climb, find_climb
 from mariotte.analysis.discharge.integral import Integral, integrate
+from mariotte.analysis.discharge.pumping import Pumping, pumping_of
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave
+from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.states import Track
 
@@ -23,21 +25,17 @@ _FEWEST_READINGS = 5
 
 @dataclass(frozen=True, eq=False)
 class Rise:
-    background: Background
+    pumping: Pumping
     climb: Climb
+    background: Background
     excess: Trace
     """All the usable readings, less the background."""
     top: Trace
     """The excess that was averaged: the end of the plateau, or of the climb."""
-    final: float | None
-    """The whole rise. None while it is too early to say."""
-    terms: tuple[Term, ...]
     integral: Integral | None
     """Of the whole curve, where it has come at least half way back down."""
-
-    @property
-    def arrival_s(self) -> float:
-        return self.climb.arrival_s
+    final: Estimate | None = None
+    """The whole rise, with only its distance from plateau in doubt. None if it is too early."""
 
     @property
     def at_plateau(self) -> bool:
@@ -48,30 +46,63 @@ class Rise:
         return float(self.top.values.mean())
 
     @property
-    def until_s(self) -> float:
-        """When the tracer had passed, or else the last reading."""
-        return (self.integral.excess if self.integral else self.excess).span_s[1]
+    def passing(self) -> Trace:
+        """The excess from the tracer's arrival until it had passed, or the record ends."""
+        until_s = self.integral.excess.span_s[1] if self.integral else math.inf
+        return self.excess.between(self.climb.arrival_s, until_s)
+
+    @property
+    def lag_s(self) -> float:
+        """Roughly how long a change at the pump takes to show here."""
+        half_s = self.passing.first_above_s(self.reached / 2) or self.climb.arrival_s
+        return max(half_s - self.pumping.start_s, 0.0)
+
+    @property
+    def rate_m3_s(self) -> float:
+        """The pump rate that the final rise answers to."""
+        if not self.at_plateau:
+            return self.pumping.last_rate_m3_s
+        from_s, until_s = self.top.span_s
+        return self.pumping.running_rate(from_s - self.lag_s, until_s - self.lag_s)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        if self.final is None:
+            return ()
+        # Both the top and the background are rounded by the logger.
+        noise = math.hypot(self.top.mean().standard_error, math.sqrt(2) * self.top.rounding_error)
+        drift = self.background.error_at(float(self.top.time_s.mean()))
+        return (
+            Term.from_divisor(Cause.PLATEAU, self.final),
+            Term.from_divisor(Cause.NOISE, Estimate.from_error(self.final.value, noise)),
+            Term.from_divisor(Cause.BACKGROUND, Estimate.from_error(self.final.value, drift)),
+        )
 
     @property
     def estimate(self) -> Estimate | None:
-        if self.final is None:
-            return None
+        """The whole rise, with all of its doubts."""
         ratio = combined(self.terms)
-        return Estimate(self.final, self.final / ratio.high, self.final / ratio.low)
+        return self.final and Estimate(1.0, 1 / ratio.high, 1 / ratio.low).scaled(self.final.value)
 
 
 def measure_rise(
-    cleaned: Cleaned,
-    track: Track,
-    tolerance: float,
-    upstream: Cleaned | None,
-    start_s: float | None,
+    cleaned: Cleaned, track: Track, injection: Injection, tolerance: float, upstream: Cleaned | None
 ) -> Rise | None:
     """None until tracer has arrived."""
-    trace = Trace.of(cleaned)
-    if (climb := find_climb(track, trace.span_s[1])) is None:
+    climb = find_climb(track, float(cleaned.time_s[-1]))
+    rise = climb and _observed(cleaned, climb, pumping_of(injection, climb.arrival_s), upstream)
+    if rise is None or rise.reached <= 0:
         return None
-    lag_s = 0.0 if start_s is None else max(climb.arrival_s - start_s, 0.0)
+    projected = _projected(track, rise)
+    if rise.at_plateau:
+        return replace(rise, final=_at(rise.reached, projected, tolerance))
+    return replace(rise, final=_beyond(rise.reached, projected))
+
+
+def _observed(
+    cleaned: Cleaned, climb: Climb, pumping: Pumping, upstream: Cleaned | None
+) -> Rise | None:
+    trace, lag_s = Trace.of(cleaned), max(climb.arrival_s - pumping.start_s, 0.0)
     find = partial(find_background, cleaned, climb.arrival_s, upstream=upstream, lag_s=lag_s)
     if (background := find()) is None or len(trace.between(climb.arrival_s, climb.until_s)) < 2:
         return None
@@ -82,16 +113,7 @@ def measure_rise(
         background = find(integral.after_s[0]) or background
         excess = trace.less(background.at(trace.time_s))
     top = _top(excess.between(climb.arrival_s, end_s), climb.flagged_s)
-    if (reached := float(top.values.mean())) <= 0:
-        return None
-    projected = _projected(track, top, background)
-    final = (
-        _beyond(reached, projected)
-        if climb.flagged_s is None
-        else _at(reached, projected, tolerance)
-    )
-    terms = _terms(final, top, background) if final else ()
-    return Rise(background, climb, excess, top, final.value if final else None, terms, integral)
+    return Rise(pumping, climb, background, excess, top, integral)
 
 
 def _top_end_s(climb: Trace, fell: bool) -> float:
@@ -125,15 +147,16 @@ def _whole_curve(excess: Trace, arrival_s: float, end_s: float) -> Integral | No
     return integrate(excess, Wave(arrival_s, half_rise_s, end_s, height, half_fall_s, 0.0, 0.5))
 
 
-def _projected(track: Track, top: Trace, background: Background) -> Estimate | None:
+def _projected(track: Track, rise: Rise) -> Estimate | None:
     """The detector's last word on the final rise, unless that was about another level."""
     word = track.at_shutoff or track.progress
     if word.plateau is None or word.level is None or not math.isfinite(word.plateau.high):
         return None
-    beneath, reached = float(background.at(top.time_s)[-1]), float(top.values.mean())
+    top, reached = rise.top, rise.reached
+    beneath = float(rise.background.at(top.time_s)[-1])
     if abs(word.level - beneath - reached) > _SAME_LEVEL * reached + 3 * top.noise + top.step:
         return None
-    return shifted(word.plateau, -beneath)
+    return shifted(word.plateau, -beneath).scaled(rise.rate_m3_s / rise.pumping.last_rate_m3_s)
 
 
 def _beyond(reached: float, projected: Estimate | None) -> Estimate | None:
@@ -149,14 +172,3 @@ def _at(reached: float, projected: Estimate | None, tolerance: float) -> Estimat
     to_come = max(projected.value - reached, 0.0)
     trust = to_come**2 / (to_come**2 + projected.standard_error**2) if to_come else 0.0
     return Estimate(min(reached + trust * to_come, most), reached, max(projected.high, reached))
-
-
-def _terms(final: Estimate, top: Trace, background: Background) -> tuple[Term, ...]:
-    # Both the top and the background are rounded by the logger.
-    noise = math.hypot(top.mean().standard_error, top.rounding_error, top.rounding_error)
-    drift = background.error_at(float(top.time_s.mean()))
-    return (
-        Term.from_divisor(Cause.PLATEAU, final),
-        Term.from_divisor(Cause.NOISE, Estimate.from_error(final.value, noise)),
-        Term.from_divisor(Cause.BACKGROUND, Estimate.from_error(final.value, drift)),
-    )

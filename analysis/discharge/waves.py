@@ -48,10 +48,12 @@ def find_waves(trace: Trace, start_s: float | None) -> list[Wave]:
     after_s = -math.inf if start_s is None else start_s
     smooth = _smoothed(trace, after_s)
     crests = _crests(smooth, after_s)
+    heights = _heights(smooth)[1:-1]
     waves = [
-        _shape(smooth, crest, *_troughs(smooth.values, crests, crest)) for crest in crests.tolist()
+        _shape(smooth, crest, heights[crest], *_troughs(smooth.values, crests, crest))
+        for crest in crests.tolist()
     ]
-    real = [wave for wave in waves if _came_down_the_stream(wave, trace)]
+    real = [wave for wave in waves if _came_down_the_stream(wave, smooth)]
     # A background that climbs to the end of the record must not outrank a wave that passed.
     whole = [wave for wave in real if wave.half_fall_s is not None]
     tallest = max(whole or real, key=lambda wave: wave.height, default=None)
@@ -84,12 +86,12 @@ def _heights(trace: Trace) -> Array:
 
 def _crests(trace: Trace, after_s: float) -> np.ndarray:
     heights = _heights(trace)
-    heights[0] = heights[1]
-    least = max(_SIGNIFICANT * trace.noise, 2.5 * trace.step, 1e-9 * heights.max())
+    # A faint slope leaves only one crest where a logger's steps make several equal.
+    heights *= 1 + np.linspace(0, 1e-12, len(heights))
+    least = max(_least_height(trace), 1e-9 * float(np.abs(trace.values).max()))
     crests, found = find_peaks(heights, prominence=least)
     # A bump on the side of a wave is part of it.
     apart = found["prominences"] >= 0.5 * heights[crests]
-    apart[found["left_bases"] == 0] = True
     kept: np.ndarray = crests[apart & (trace.time_s[crests - 1] > after_s)] - 1
     return kept
 
@@ -102,10 +104,10 @@ def _troughs(values: Array, crests: np.ndarray, crest: int) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def _shape(smooth: Trace, crest: int, first: int, last: int) -> Wave:
+def _shape(smooth: Trace, crest: int, rough_height: float, first: int, last: int) -> Wave:
     peak_s, peak = float(smooth.time_s[crest]), float(smooth.values[crest])
     rising = smooth.between(max(smooth.time_s[first], peak_s - _SLOW_S), peak_s)
-    foot = float(rising.values.min())
+    foot = max(float(rising.values.min()), peak - rough_height)
     for _ in range(3):  # The foot of the wave and the time of its onset each sharpen the other.
         tenth_s, half_s = (_rose_s(rising, foot + share * (peak - foot)) for share in (0.1, 0.5))
         onset_s = max(tenth_s - 2 * (half_s - tenth_s) - smooth.interval_s, rising.time_s[0])
@@ -133,7 +135,11 @@ def _rose_s(rising: Trace, level: float) -> float:
 def _came_down_the_stream(wave: Wave, trace: Trace) -> bool:
     """A real wave spans several readings and stands clear of the logger's steps."""
     readings = trace.between(wave.half_rise_s, wave.half_fall_s or math.inf)
-    return len(readings) >= 2 and wave.height > 2 * trace.step and wave.width_s > 0
+    return len(readings) >= 2 and wave.height > _least_height(trace) / 2 and wave.width_s > 0
+
+
+def _least_height(trace: Trace) -> float:
+    return max(_SIGNIFICANT * trace.noise, 2.5 * trace.step)
 
 
 def _alike(wave: Wave, tallest: Wave) -> bool:

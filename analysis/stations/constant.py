@@ -1,14 +1,12 @@
 """One station of a constant-rate release."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 
 from mariotte.analysis.cleaning.clean import Cleaned
 from mariotte.analysis.discharge import strength
 from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
 from mariotte.analysis.discharge.constant import gauge_constant
-from mariotte.analysis.discharge.pumping import Pumping, pumping_of
 from mariotte.analysis.discharge.rise import Rise, measure_rise
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.errors import InputError
@@ -24,16 +22,15 @@ def analyze_constant(
     station: StationResult, injection: Injection, method: Method, upstream: Cleaned | None
 ) -> StationResult:
     cleaned, track = station.cleaned, station.track
-    rise = measure_rise(cleaned, track, method.tolerance, upstream, injection.start_s)
+    rise = measure_rise(cleaned, track, injection, method.tolerance, upstream)
     if rise is None:
         return station
-    pumping = pumping_of(injection, unknown_start_s=rise.arrival_s)
-    station = _with_travel(_with_levels(station, rise), rise, pumping, injection)
+    station = _with_travel(_with_levels(station, rise), rise, injection)
     try:
-        station = _with_discharge(station, rise, pumping, injection)
+        station = _with_discharge(station, rise, injection)
     except InputError as error:
         station = station.noting(Notice("no_discharge", str(error)))
-    quiet = rise.excess.between(rise.arrival_s - 1200, rise.arrival_s)
+    quiet = rise.excess.between(rise.climb.arrival_s - 1200, rise.climb.arrival_s)
     if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
         station = station.doubting(*lumps)
     return station.noting(*_of_plateau(station, rise), *quality.of_rise(rise.reached, cleaned))
@@ -46,7 +43,7 @@ def _with_levels(station: StationResult, rise: Rise) -> StationResult:
         station,
         background=background.level,
         baseline=Trace(background.time_s, background.values, 0.0, 0.0),
-        excess=rise.excess.between(-math.inf, rise.until_s),
+        excess=rise.passing,
         used_s=(rise.top.span_s,),
         at_plateau=rise.at_plateau,
         rise=final,
@@ -55,12 +52,10 @@ def _with_levels(station: StationResult, rise: Rise) -> StationResult:
     )
 
 
-def _with_travel(
-    station: StationResult, rise: Rise, pumping: Pumping, injection: Injection
-) -> StationResult:
-    half_at_s = travel.half_rise_at_s(rise, pumping)
-    stop_unknown = pumping.stop_s is None and not injection.logged
-    stop_s = travel.guessed_stop_s(rise, pumping) if stop_unknown else None
+def _with_travel(station: StationResult, rise: Rise, injection: Injection) -> StationResult:
+    half_at_s = travel.half_rise_at_s(rise)
+    stop_unknown = rise.pumping.stop_s is None and not injection.logged
+    stop_s = travel.guessed_stop_s(rise) if stop_unknown else None
     station = dataclasses.replace(station, half_rise_at_s=half_at_s, guessed_stop_s=stop_s)
     if half_at_s is None or injection.start_s is None or half_at_s <= injection.start_s:
         return station
@@ -68,27 +63,24 @@ def _with_travel(
     return dataclasses.replace(
         station,
         half_rise_s=half_rise_s,
-        nominal_travel_s=travel.nominal_travel_s(rise, pumping, half_rise_s, stop_s),
+        nominal_travel_s=travel.nominal_travel_s(rise, stop_s),
     )
 
 
-def _with_discharge(
-    station: StationResult, rise: Rise, pumping: Pumping, injection: Injection
-) -> StationResult:
+def _with_discharge(station: StationResult, rise: Rise, injection: Injection) -> StationResult:
     curve = station.cleaned.curve
-    travel_s = station.half_rise_s or max(rise.arrival_s - pumping.start_s, 0.0)
     timed = injection.start_s is not None
     ways = strength.of_injectate(injection, curve)
     gaugings = {
         way: gauging
         for way, injectate in ways.items()
-        if (gauging := gauge_constant(rise, pumping, injectate, travel_s, timed))
+        if (gauging := gauge_constant(rise, injectate, timed))
     }
     if not gaugings:
         return station
     best = next(iter(gaugings))
     station = dataclasses.replace(station, gauging=gaugings[best])
-    station = station.noting(*pumping.notices, *ways[best].notices)
+    station = station.noting(*rise.pumping.notices, *ways[best].notices)
     if rise.integral and gaugings[best].basis == "integral":
         station = dataclasses.replace(station, used_s=(rise.integral.excess.span_s,))
     if len(gaugings) == 1:

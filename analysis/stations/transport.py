@@ -21,13 +21,13 @@ def with_fit(
     excess, distance_m, upper = station.excess, station.distance_m, None
     if excess is None:
         return station
-    inlet = _poured(station) if injection.kind == "slug" else _pumped(station, injection)
+    inlet = poured_inlet(station) if injection.kind == "slug" else pumped_inlet(station, injection)
     if inlet is None:
         upper = _next_up(station, stations)
         if not (upper and upper.excess and upper.distance_m and distance_m):
             return station
-        inlet, distance_m = _measured(upper), distance_m - upper.distance_m
-        excess = excess.between(-math.inf, _explained_until_s(station, upper))
+        inlet, distance_m = measured_inlet(upper), distance_m - upper.distance_m
+        excess = excess.between(-math.inf, explained_until_s(station, upper))
     stop_guessed = upper is None and station.guessed_stop_s is not None
     fit = fit_transport(
         excess.time_s,
@@ -36,18 +36,19 @@ def with_fit(
         distance_m,
         discharge_m3_s=station.discharge_m3_s,
         free=("stop_s",) if stop_guessed else (),
+        name=station.name,
     )
     station = dataclasses.replace(station, fit=fit, fit_from=upper.name if upper else None)
     return station.noting(*fit.notices)
 
 
-def _poured(station: StationResult) -> Inlet | None:
+def poured_inlet(station: StationResult) -> Inlet | None:
     if station.main_slug is None or station.main_slug.slug.time_s is None:
         return None
     return Inlet(np.array([station.main_slug.slug.time_s]), np.ones(1), "pulses")
 
 
-def _pumped(station: StationResult, injection: Injection) -> Inlet | None:
+def pumped_inlet(station: StationResult, injection: Injection) -> Inlet | None:
     if injection.start_s is None:
         return None
     pumping = pumping_of(injection, injection.start_s)
@@ -69,7 +70,7 @@ def _next_up(station: StationResult, stations: Sequence[StationResult]) -> Stati
     return max(above, key=lambda other: other.distance_m or 0, default=None)
 
 
-def _measured(upper: StationResult) -> Inlet:
+def measured_inlet(upper: StationResult) -> Inlet:
     excess = _with_tail(upper)
     return Inlet(excess.time_s, excess.values, "linear")
 
@@ -85,7 +86,7 @@ def _with_tail(upper: StationResult) -> Trace:
     return Trace(np.r_[upper.excess.time_s, later_s], np.r_[upper.excess.values, later], 0.0, 0.0)
 
 
-def _explained_until_s(station: StationResult, upper: StationResult) -> float:
+def explained_until_s(station: StationResult, upper: StationResult) -> float:
     """What the pump did after the upper probe came out is unknown."""
     if upper.main_slug or upper.excess is None:
         return math.inf

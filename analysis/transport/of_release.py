@@ -10,7 +10,12 @@ from mariotte.analysis.injection import Injection
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.stations.result import StationResult
-from mariotte.analysis.stations.transport import _explained_until_s, _measured, _poured, _pumped
+from mariotte.analysis.stations.transport import (
+    explained_until_s,
+    measured_inlet,
+    poured_inlet,
+    pumped_inlet,
+)
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.fit import fit_stations
 from mariotte.analysis.transport.model import Inlet
@@ -79,7 +84,7 @@ def _fitted(
 ) -> list[StationResult]:
     stations = [_station(each, upper, choices) for each in group]
     inlet, unknown = (
-        (_measured(upper), []) if upper else _injected(group[0], stations[0], injection)
+        (measured_inlet(upper), []) if upper else _injected(group[0], stations[0], injection)
     )
     if choices.rising_limb and "stop_s" in unknown:
         inlet, unknown = inlets.step(float(inlet.time_s[0])), unknown[:-1]
@@ -102,7 +107,7 @@ def _station(result: StationResult, upper: StationResult | None, choices: Choice
     excess, distance_m = result.excess, result.distance_m
     assert excess is not None
     if upper:
-        excess = excess.between(-math.inf, _explained_until_s(result, upper))
+        excess = excess.between(-math.inf, explained_until_s(result, upper))
         distance_m = distance_m and distance_m - (upper.distance_m or 0.0)
     discharge = choices.discharge_m3_s or result.discharge_m3_s
     return Station(result.name, distance_m, excess.time_s, excess.values, discharge)
@@ -113,9 +118,9 @@ def _injected(
 ) -> tuple[Inlet, list[str]]:
     """The inlet, and which of its times must be fitted."""
     if injection.kind == "slug":
-        inlet = _poured(result)
+        inlet = poured_inlet(result)
         return (inlet, []) if inlet else (inlets.slug(), ["start_s"])
-    if inlet := _pumped(result, injection):
+    if inlet := pumped_inlet(result, injection):
         return inlet, [] if result.guessed_stop_s is None else ["stop_s"]
     if injection.stop_s is not None:
         return inlets.step(injection.stop_s - 1, injection.stop_s), ["start_s"]

@@ -1,0 +1,182 @@
+"""How right the discharge is, how honest its interval, and how long the analysis takes.
+
+Usage: python benchmarks/discharge.py [constant] [slugs] [field] [speed] [--quick]
+"""
+
+import dataclasses
+import functools
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.discharge.budget import Cause, Gauging, combined
+from mariotte.analysis.injection import Injection, Slug
+from mariotte.analysis.method import DEFAULT_FACTOR
+from mariotte.analysis.release import analyze_release
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.model import Stream
+from mariotte.analysis.transport.published import PUBLISHED
+from mariotte.analysis.transport.spectral import solve
+
+FIELD_DATA = Path(__file__).resolve().parents[2] / "shared" / "field-data"
+BACKGROUND, RISE, BEFORE_S = 50.0, 40.0, 900.0
+BRINE = Concentration(238_000, "NaCl")
+FACTOR = Estimate(DEFAULT_FACTOR, DEFAULT_FACTOR, DEFAULT_FACTOR)
+NOISES = (0.003, 0.01)
+# The dose is exact here, so an interval should hold the truth by these terms alone.
+OF_THE_CURVE = (Cause.BACKGROUND, Cause.NOISE, Cause.PLATEAU, Cause.TAIL, Cause.GAPS)
+FIELD_CASES = (
+    ("slug-100kg-20100926/SD_data.csv", "", 11.9, ("--mass", "100 kg", "--factor", "0.4865")),
+    ("slug-oak-reach1-20230905/*", "upper", 0.01177, ("--mass", "2 kg", "--factor", "0.5837")),
+    ("slug-blaine-20180823/*", "", 0.0255, ("--mass", "1209 g", "--factor", "0.476")),
+    ("neon-leco-20160627/*conductivityFieldData*", "S1", 0.083, ("--factor", "0.476")),
+)
+
+
+def streams(quick: bool) -> Iterator[Stream]:
+    """The published reaches, and each again with every parameter moved by up to 25%."""
+    random = np.random.default_rng(5)
+    for published in list(PUBLISHED.values())[:: 3 if quick else 1]:
+        yield published.stream
+        reach = published.reach
+        names = ("area_m2", "dispersion_m2_s", "storage_area_m2", "exchange_per_s")
+        moved = {name: getattr(reach, name) * random.uniform(0.75, 1.25) for name in names}
+        discharge = published.stream.discharge_m3_s * random.uniform(0.75, 1.25)
+        yield Stream(discharge, (dataclasses.replace(reach, **moved),))
+
+
+@functools.cache
+def time_to_share_s(stream: Stream, share: float) -> float:
+    time_s = np.geomspace(100, 1e5, 2000)
+    reached = solve(stream, inlets.step(), stream.reaches[0].length_m, time_s)
+    return float(time_s[np.argmax(reached >= share)])
+
+
+def times_s(stream: Stream, until_s: float) -> Array:
+    """A reading every 2 to 30 s, as a crew would choose for the stream."""
+    return np.arange(-BEFORE_S, until_s, np.clip(time_to_share_s(stream, 0.5) // 150, 2, 30))
+
+
+def read(stream: Stream, time_s: Array, excess: Array, noise: float, seed: int) -> Curve:
+    scatter = np.random.default_rng(seed).normal(0, noise * RISE, len(time_s))
+    distance_m = stream.reaches[0].length_m
+    return Curve(
+        "probe", time_s, BACKGROUND + excess + scatter, distance_m=distance_m, factor=FACTOR
+    )
+
+
+def drip(stream: Stream, stop_s: float | None = None) -> Injection:
+    rate = stream.discharge_m3_s * RISE / (BRINE.mg_l / DEFAULT_FACTOR - BACKGROUND)
+    return Injection("constant", 0.0, stop_s, rate, injectate=BRINE)
+
+
+def constant_run(stream: Stream, share: float, noise: float, seed: int) -> StationResult:
+    time_s = times_s(stream, time_to_share_s(stream, share))
+    excess = RISE * solve(stream, inlets.step(), stream.reaches[0].length_m, time_s)
+    curve = read(stream, time_s, excess, noise, seed)
+    return analyze_release([curve], drip(stream), fit=False).stations[0]
+
+
+def slug_run(stream: Stream, cut: float, drift: float, noise: float, seed: int) -> StationResult:
+    """Cut when the wave has fallen to a share of its peak. Drift is a share of it, end to end."""
+    time_s = times_s(stream, 1.6 * time_to_share_s(stream, 0.995))
+    shape = solve(stream, inlets.slug(), stream.reaches[0].length_m, time_s)
+    kept = slice(np.flatnonzero(shape >= cut * shape.max())[-1] if cut else None)
+    excess = RISE * (shape / shape.max() + drift * time_s / time_s[-1])
+    mass = Mass(RISE / shape.max() * stream.discharge_m3_s * DEFAULT_FACTOR / 1000, "NaCl")
+    curve = read(stream, time_s[kept], excess[kept], noise, seed)
+    injection = Injection("slug", 0.0, slugs=(Slug(0.0, mass),))
+    return analyze_release([curve], injection, fit=False).stations[0]
+
+
+def by_the_curve(gauging: Gauging) -> Estimate:
+    return combined(t for t in gauging.terms if t.name in OF_THE_CURVE).scaled(gauging.value_m3_s)
+
+
+def score(label: str, runs: list[tuple[float, StationResult]]) -> None:
+    gauged = [(truth, station.gauging) for truth, station in runs if station.gauging]
+    errors = np.abs([gauging.value_m3_s / truth - 1 for truth, gauging in gauged])
+    widths = [np.log(g.discharge_m3_s.high / g.discharge_m3_s.low) / 2 for _, g in gauged]
+    counts = (
+        sum(errors <= 0.02),
+        sum(gauging.provisional for _, gauging in gauged),
+        sum(truth in gauging.discharge_m3_s for truth, gauging in gauged),
+        sum(truth in by_the_curve(gauging) for truth, gauging in gauged),
+    )
+    cells = [f"{len(gauged)}/{len(runs)}", f"{np.median(errors):.1%}", f"{errors.max():.1%}"]
+    row(label, *cells, *(f"{n / len(runs):.0%}" for n in counts), f"±{np.median(widths):.0%}")
+
+
+def row(label: str, *cells: str) -> None:
+    print(f"{label:<28}" + "".join(f"{cell:>10}" for cell in cells), flush=True)
+
+
+def heading(label: str) -> None:
+    print()
+    row("", "", "median", "worst", "within", "marked", "interval", "by curve", "median")
+    row(label, "gauged", "error", "error", "2%", "provis.", "holds", "alone", "interval")
+
+
+def cases(quick: bool) -> list[tuple[int, Stream, float]]:
+    pairs = [(stream, noise) for stream in streams(quick) for noise in NOISES]
+    return [(seed, stream, noise) for seed, (stream, noise) in enumerate(pairs)]
+
+
+def constant(quick: bool) -> None:
+    heading("Constant rate")
+    for share in (0.99, 0.85):
+        runs = [(s.discharge_m3_s, constant_run(s, share, n, seed)) for seed, s, n in cases(quick)]
+        score(f"stopped at {share:.0%}", runs)
+
+
+def slugs(quick: bool) -> None:
+    heading("Slugs")
+    for label, cut, drift in (
+        ("whole", 0.0, 0.0),
+        ("background drifts up 5%", 0.0, 0.05),
+        ("background drifts down 5%", 0.0, -0.05),
+        ("cut at 5% of the peak", 0.05, 0.0),
+        ("cut at 30% of the peak", 0.3, 0.0),
+    ):
+        runs = [(s.discharge_m3_s, slug_run(s, cut, drift, n, seed)) for seed, s, n in cases(quick)]
+        score(label, runs)
+
+
+def field(quick: bool) -> None:
+    if not FIELD_DATA.is_dir():
+        print(f"\nNo field data at {FIELD_DATA}.")
+        return
+    print()
+    row("Field data", "expected", "found", "off by")
+    for pattern, name, expected, flags in FIELD_CASES:
+        path = next(FIELD_DATA.glob(pattern))
+        words = [sys.executable, "-m", "mariotte.cli", "analyze", str(path), "--no-fit", "--json"]
+        stations = json.loads(subprocess.check_output([*words, *flags]))["stations"]
+        found = next(s for s in stations if name in s["name"])["discharge_m3_s"]["value"]
+        row(path.parent.name, f"{expected:.4g}", f"{found:.4g}", f"{found / expected - 1:+.1%}")
+
+
+def speed(quick: bool) -> None:
+    stream, time_s = PUBLISHED["snake-den-may"].stream, np.arange(-BEFORE_S, 43_200 - BEFORE_S)
+    excess = RISE * solve(stream, inlets.step(0, 6 * 3600), stream.reaches[0].length_m, time_s)
+    curve = read(stream, time_s, excess, NOISES[0], 0)
+    wall, cpu = time.perf_counter(), time.process_time()
+    station = analyze_release([curve], drip(stream, 6 * 3600)).stations[0]
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    fitted = "with" if station.fit else "WITHOUT"
+    print(f"\n12 h of 1 s readings, {fitted} a transport fit: {wall:.1f} s ({cpu:.1f} s of CPU)")
+
+
+if __name__ == "__main__":
+    parts = (constant, slugs, field, speed)
+    for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+        part("--quick" in sys.argv)

@@ -23,7 +23,7 @@ from mariotte.analysis.transport.response import cutoff_rad_s
 # A boundary feels the stream below it over a few D/u, so slices start this short there.
 _GRADED_EDGES = (0.6, 1.6, 3.5)
 _MOST_SLICES = 400
-_DEAF_PECLET = 30.0
+_DEAF_PECLET = 18.0
 """Nothing from below a slice with a greater Péclet number is felt at its top."""
 
 
@@ -135,6 +135,7 @@ def transfers(
     slices: Sequence[Slice], stations_m: Sequence[float], s: Spectrum, never_stored: bool = False
 ) -> list[Any]:
     """Each station's transform over the inlet's."""
+    slices = _within_earshot(slices, max(stations_m))
     reaches = {id(part.reach): part.reach for part in slices}
     losses = {key: loss_rate(reach, s, never_stored) for key, reach in reaches.items()}
     factors = []
@@ -150,8 +151,7 @@ def transfers(
             echo = (slope - dying) / (growing - slope)
             factor = factor * (echo + 1.0)
             slope = dying
-            pace = plain(part.velocity) / plain(part.reach.dispersion_m2_s)
-            if least(pace) * part.length_m < _DEAF_PECLET:
+            if _peclet(part) < _DEAF_PECLET:
                 echo = echo * exp((dying - growing) * part.length_m)
                 share = 1.0 / (echo + 1.0)
                 factor, slope = factor * share, (dying + growing * echo) * share
@@ -161,6 +161,19 @@ def transfers(
     products = itertools.accumulate(reversed(factors), lambda a, b: a * b)
     at = {part.end_m: product for part, product in zip(slices, products, strict=False)}
     return [at[station_m] for station_m in stations_m]
+
+
+def _within_earshot(slices: Sequence[Slice], station_m: float) -> Sequence[Slice]:
+    """Without the slices too far below the station to affect it."""
+    peclet = 0.0
+    for count, part in enumerate(slices[:-1], 1):
+        if part.end_m > station_m and (peclet := peclet + _peclet(part)) > _DEAF_PECLET:
+            return slices[:count]
+    return slices
+
+
+def _peclet(part: Slice) -> float:
+    return least(plain(part.velocity) / plain(part.reach.dispersion_m2_s)) * part.length_m
 
 
 def _gains(reach: Reach) -> bool:

@@ -162,10 +162,13 @@ class Sampler:
         self._most = max(most_frequencies, _FEWEST_FREQUENCIES)
         self._bands: dict[int, Band] = {}
 
-    def band(self, cutoff_rad_s: float) -> Band:
+    def count(self, cutoff_rad_s: float) -> int:
         """Enough frequencies for a transform that is negligible above the cutoff."""
         wanted = cutoff_rad_s * self._period_s / (2 * math.pi * _TAPER_MIDDLE)
-        count = _round_up(min(max(wanted, _FEWEST_FREQUENCIES), self._most))
+        return _round_up(min(max(wanted, _FEWEST_FREQUENCIES), self._most))
+
+    def band(self, cutoff_rad_s: float) -> Band:
+        count = self.count(cutoff_rad_s)
         if count not in self._bands:
             self._bands[count] = self._new_band(count)
         return self._bands[count]

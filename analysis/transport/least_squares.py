@@ -1,18 +1,37 @@
 """Levenberg-Marquardt with bounds, on many starts at once.
 
-These problems are so small that scipy's solvers spend most of their time on bookkeeping. Stepping
-all starts together shares each call into numpy between them.
+These problems are so small that scipy's solvers spend most of their time on bookkeeping. Here the
+model is computed for all starts in one call, and the bookkeeping is in plain floats.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import mul
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from mariotte.analysis.curve import Array
 
+SAME_COST = 1.01
 _LONGEST_STEP = 1.5
 _MOST_DAMPING = 1e6
+_RIGID = 1e150
+
+
+@dataclass(frozen=True)
+class Patience:
+    """When a descent ends: once a step promises under ``tolerance · cost + floor``."""
+
+    tolerance: float
+    floor: float
+    damping: float
+    """To begin with. It limits a step to 1 / (2 √damping), whatever the residuals' unit."""
+    most_steps: int
+    slack: float = 0.0
+    """A start also ends once a step promises under this share of its lag behind the best."""
+    voters: int = 0
+    """Once two of this many leading starts end at the best cost, the others of them may stop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,58 +50,88 @@ def gram(rows: Array) -> Array:
 def minimise(
     evaluate: Callable[[Array], Array],
     starts: Array,
-    lower: Array,
-    upper: Array,
-    *,
-    tolerance: float,
-    damping: float,
-    most_steps: int,
-    floor: float = 0.0,
+    bounds: tuple[Array, Array],
+    patience: Patience,
     pins: Array | None = None,
 ) -> Minima:
-    """Descend from each start until a step promises under ``tolerance · cost + floor``.
+    """Descend from each start.
 
     ``evaluate`` gives the `gram` at each point. Bounds have a row for each start, and hold a
     parameter where they meet. Each row ``(*a, c)`` of a start's ``pins`` adds the residual a·x + c.
     """
-    points = np.minimum(np.maximum(starts, lower), upper)
-    found = Minima(points.copy(), np.empty(len(points)))
-    going = np.arange(len(points))
-    normal = _pinned(evaluate(points), points, pins)
-    restraint = np.full(len(points), damping)
-    identity = np.eye(points.shape[1])
-    for remaining in range(most_steps, -1, -1):
-        cost, slope = normal[:, -1, -1], normal[:, :-1, -1]
-        loose = np.where(slope > 0, points > lower, points < upper)
-        # Damping in proportion to the cost limits a step to 1 / (2 √restraint) in any units.
-        damped = normal[:, :-1, :-1] * (loose[:, :, None] & loose[:, None, :])
-        damped += (restraint * (cost + floor))[:, None, None] * identity
-        step = np.linalg.solve(damped, (slope * loose)[:, :, None])[:, :, 0]
-        promised = np.vecdot(step, slope)
-        more = (promised > tolerance * cost + floor) & (restraint < _MOST_DAMPING)
-        if not (remaining and more.all()):
-            found.points[going], found.cost[going] = points, cost
-            if not (remaining and more.any()):
-                break
-            going, points, normal, step = going[more], points[more], normal[more], step[more]
-            lower, upper, restraint = lower[more], upper[more], restraint[more]
-            cost, promised = cost[more], promised[more]
-            pins = None if pins is None else pins[more]
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1.0)
-        trial = np.minimum(np.maximum(points - step, lower), upper)
-        at_trial = _pinned(evaluate(trial), trial, pins)
-        gain = (cost - at_trial[:, -1, -1]) / promised
-        better = gain > 0
-        restraint *= np.where(better, np.where(gain > 0.5, 0.2, 1.0), 8.0)
-        np.maximum(restraint, 1e-9, out=restraint)
-        np.copyto(points, trial, where=better[:, None])
-        np.copyto(normal, at_trial, where=better[:, None, None])
-    return found
+    rows = zip(starts.tolist(), bounds[0].tolist(), bounds[1].tolist(), strict=True)
+    descents = [_Descent(*row, patience) for row in rows]
+    going = list(range(len(descents)))
+    for _ in range(patience.most_steps + 1):
+        trials = np.array([descents[index].trial for index in going])
+        normals = evaluate(trials)
+        if pins is not None:
+            normals = normals + _pinned(pins[going], trials)
+        for index, normal in zip(going, normals, strict=True):
+            descents[index].consider(normal)
+        going = _worth_going_on(descents, going, patience)
+        if not going:
+            break
+    return Minima(np.array([d.point for d in descents]), np.array([d.cost for d in descents]))
 
 
-def _pinned(normal: Array, points: Array, pins: Array | None) -> Array:
-    if pins is None:
-        return normal
-    rows = pins.copy()
-    rows[:, :, -1] += np.vecdot(pins[:, :, :-1], points[:, None, :])
-    return normal + gram(rows.transpose(0, 2, 1))
+def _worth_going_on(
+    descents: Sequence["_Descent"], going: list[int], patience: Patience
+) -> list[int]:
+    best = min(descent.cost for descent in descents)
+    going = [index for index in going if descents[index].promises(best, patience.slack)]
+    agreed = [n for n in range(patience.voters) if descents[n].cost <= best * SAME_COST]
+    if len(agreed) >= 2 and not set(agreed).issubset(going):
+        return [index for index in going if index >= patience.voters]
+    return going
+
+
+def _pinned(pins: Array, points: Array) -> Array:
+    pins[:, :, -1] += np.vecdot(pins[:, :, :-1], points[:, None, :])
+    return gram(pins.transpose(0, 2, 1))
+
+
+class _Descent:
+    def __init__(
+        self, start: list[float], lower: list[float], upper: list[float], patience: Patience
+    ) -> None:
+        self._lower, self._upper, self._patience = lower, upper, patience
+        self.point = self.trial = self._within_bounds(start)
+        self.cost = self._promised = np.inf
+        self._damping = patience.damping
+        self._normal: Array | None = None
+
+    def promises(self, best: float, slack: float) -> bool:
+        patience = self._patience
+        needed = patience.tolerance * self.cost + patience.floor + slack * (self.cost - best)
+        return self._promised > needed and self._damping < _MOST_DAMPING
+
+    def consider(self, normal: Array) -> None:
+        """Take or refuse the trial, and choose the next."""
+        cost = normal.item(-1)
+        if self._normal is None or cost < self.cost:
+            if self._normal is not None and self.cost - cost > self._promised / 2:
+                self._damping = max(self._damping / 5, 1e-9)
+            self.point, self.cost, self._normal = self.trial, cost, normal
+        else:
+            self._damping = max(self._damping * 8, 1e-6)
+        self._propose(self._normal)
+
+    def _propose(self, normal: Array) -> None:
+        slope = normal[-1, :-1].tolist()
+        damping = self._damping * (self.cost + self._patience.floor)
+        damped = normal[:-1, :-1].copy()
+        damped.flat[:: len(slope) + 1] += [
+            damping if (x > low if rise > 0 else x < high) else _RIGID
+            for x, rise, low, high in zip(self.point, slope, self._lower, self._upper, strict=True)
+        ]
+        _, solved, failed = dposv(damped, normal[-1, :-1])
+        step = solved.tolist()
+        self._promised = 0.0 if failed else sum(map(mul, step, slope))
+        shrink = max(max(map(abs, step)) / _LONGEST_STEP, 1.0)
+        self.trial = self._within_bounds(
+            [x - change / shrink for x, change in zip(self.point, step, strict=True)]
+        )
+
+    def _within_bounds(self, point: list[float]) -> list[float]:
+        return list(map(min, map(max, point, self._lower), self._upper))

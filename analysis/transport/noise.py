@@ -9,6 +9,7 @@ fills the sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹, and the candidates' spread
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ class Uncertainty:
     """Of one weighted residual."""
     degrees: float
 
-    @property
+    @cached_property
     def quantile(self) -> float:
         """Standard errors to each side of a 95% interval."""
         return float(special.stdtrit(self.degrees, 0.975))
@@ -77,38 +78,40 @@ def _filling(
     count, fitted = len(residuals), len(own)
     rows = np.concatenate([jacobian[own], residuals[None], jacobian * _loudness(residuals, curve)])
     cosines = fft.dct(rows, norm="ortho")
-    edges = _BAND_EDGES[: _BAND_EDGES.searchsorted(count)]
-    widths = np.concatenate([edges[1:], [count]]) - edges
-    spectra = _candidates((edges + (widths - 1) / 2) * (math.pi / count), count)
+    edges, widths, inverses, logs, prior_deviance = _candidates(count)
     seen, felt = cosines[: fitted + 1], cosines[fitted + 1 :]
     seen[:-1] /= np.sqrt(np.vecdot(seen[:-1], seen[:-1]) + 1e-200)[:, None]
     products = np.add.reduceat(seen[:, None] * seen, edges, axis=2).reshape(-1, len(edges))
-    whitened = ((1 / spectra) @ products.T).reshape(-1, fitted + 1, fitted + 1)
-    diagonal = np.einsum("gii->gi", whitened)
-    diagonal *= 1 + 1e-9
-    diagonal += 1e-200
-    pivots = 2 * np.log(np.einsum("gii->gi", np.linalg.cholesky(whitened)))
+    squares = products[:: fitted + 2]
+    squares += 1e-9 * squares + 1e-200  # keeps the factorisation safe where rows are dependent
+    whitened = (inverses @ products.T).reshape(-1, fitted + 1, fitted + 1)
+    pivots = 2 * np.log(np.linalg.cholesky(whitened).diagonal(axis1=1, axis2=2))
     spare = max(count - fitted, 1)
-    logs = np.log(spectra)
-    deviance = logs @ widths + pivots[:, :-1].sum(axis=1) + spare * pivots[:, -1]
-    deviance[0] -= 2 * math.log(_ODDS_OF_WHITE * len(spectra))
+    deviance = prior_deviance + pivots @ np.array([*[1.0] * fitted, spare])
     weights = np.exp((deviance.min() - deviance) / 2)
     weights /= weights.sum()
-    logs += pivots[:, -1:] - math.log(spare)
+    logs = logs + (pivots[:, -1:] - math.log(spare))
     spectrum = np.maximum(np.exp(weights @ logs), least_variance)
     # The level of noise at the frequencies that the parameters answer to.
-    level = logs @ (products[:: fitted + 2][:-1].sum(axis=0) / max(fitted, 1))
+    level = logs @ (squares[:-1].sum(axis=0) / max(fitted, 1))
     doubt = weights @ (level - weights @ level) ** 2 + 2 / spare
     return (felt * spectrum.repeat(widths)) @ felt.T, max(2 / doubt, _FEWEST_DEGREES)
 
 
-def _candidates(frequencies: Array, count: int) -> Array:
-    """Spectra of any height, the first of them white."""
+@lru_cache(maxsize=16)
+def _candidates(count: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Array, Array, Array]:
+    """Edges and widths of bands; each spectrum's inverse, logarithm and deviance before the data."""
+    edges = _BAND_EDGES[: _BAND_EDGES.searchsorted(count)]
+    widths = np.concatenate([edges[1:], [count]]) - edges
+    frequencies = (edges + (widths - 1) / 2) * (math.pi / count)
     memory = 0.5 * (count / 2) ** _MEMORIES[:, None]
-    red = 1 / (1 + (2 * np.sinh(0.5 / memory)) ** -2 * (2 - 2 * np.cos(frequencies)))
-    spectra = np.ones((1 + len(_WHITE_SHARES) * len(red), len(frequencies)))
-    spectra[1:] = (red + _WHITE_SHARES[:, None, None]).reshape(-1, len(frequencies))
-    return spectra
+    red = 1 / (1 + (np.sin(frequencies / 2) / np.sinh(0.5 / memory)) ** 2)
+    spectra = np.ones((1 + len(_WHITE_SHARES) * len(red), len(edges)))
+    spectra[1:] = (red + _WHITE_SHARES[:, None, None]).reshape(-1, len(edges))
+    logs = np.log(spectra)
+    deviance = logs @ widths
+    deviance[0] -= 2 * math.log(_ODDS_OF_WHITE * len(spectra))
+    return edges, widths, 1 / spectra, logs, deviance
 
 
 def _loudness(residuals: Array, curve: Array) -> Array | float:

@@ -22,6 +22,8 @@ from mariotte.analysis.transport.response import (
 )
 
 _MOST_FREQUENCIES = 2**14
+_MOST_ROUGH_JOINT_FREQUENCIES = 512
+_SHARED_FREQUENCIES = 256
 _FLOW_STEP = 0.05
 
 
@@ -89,9 +91,9 @@ class Problem:
         self._origin_s = layout.values(layout.lower)[0].get("start_s", float(inlet.time_s[0]))
         tolerance = 1e-4 if rough else FIT_TOLERANCE
         until_s = max(each.time_s[-1] for each in readings) if len(readings) > 1 else None
+        most = _MOST_ROUGH_JOINT_FREQUENCIES if rough and len(readings) > 1 else _MOST_FREQUENCIES
         self._samplers = [
-            Sampler(each.time_s, self._origin_s, tolerance, _MOST_FREQUENCIES, until_s)
-            for each in readings
+            Sampler(each.time_s, self._origin_s, tolerance, most, until_s) for each in readings
         ]
         self._sources: dict[Band, Spectrum] = {}
         self._recent: list[tuple[list[list[float]], list[Array]]] = []
@@ -156,25 +158,33 @@ class Problem:
     def _chained(self, points: Array) -> list[Array]:
         values = self.layout.columns(points, self._moving)
         slices = chain.cut(stream_of(values, self._distances_m), self._distances_m, _FLOW_STEP)
-        needed = max(
-            min(chain.slices_cutoff_rad_s(slices, distance_m, self._samplers[0].tolerance), cutoff)
+        bands = self._bands_for(slices)
+        stations = {}
+        for size in {len(band.s) for band in bands}:
+            group = [station for station, band in enumerate(bands) if len(band.s) == size]
+            shared = bands[group[0]]
+            source, *by_edges = self._source(shared, points)
+            inlet = Dual(source, dict(zip(self._edges.values(), by_edges, strict=True)))
+            transfers = chain.transfers(slices, [self._distances_m[n] for n in group], shared.s)
+            for station, transfer in zip(group, transfers, strict=True):
+                outlet = inlet * plain(values[station]["amplitude"]) * transfer
+                spectra = outlet.partials | {self.layout.slots[station]["amplitude"]: outlet.value}
+                curves = bands[station].invert(np.array(np.broadcast_arrays(*spectra.values())))
+                rows = np.zeros((points.shape[1] + 1, len(points), curves.shape[-1]))
+                rows[list(spectra)] = curves.reshape(len(spectra), -1, curves.shape[-1])
+                stations[station] = rows.transpose(1, 0, 2)
+        return [stations[station] for station in range(len(bands))]
+
+    def _bands_for(self, slices: Sequence[chain.Slice]) -> list[Band]:
+        """Stations with narrow bands take the widest of them, and so share one pass."""
+        tolerance = self._samplers[0].tolerance
+        needed = [
+            min(chain.slices_cutoff_rad_s(slices, distance_m, tolerance), cutoff)
             for distance_m, cutoff in zip(self._distances_m, self._cutoffs_rad_s, strict=True)
-        )
-        bands = [sampler.band(needed) for sampler in self._samplers]
-        source, *by_edges = self._source(bands[0], points)
-        inlet = Dual(source, dict(zip(self._edges.values(), by_edges, strict=True)))
-        transfers = chain.transfers(slices, self._distances_m, bands[0].s)
-        stations = []
-        for band, transfer, each, slots, readings in zip(
-            bands, transfers, values, self.layout.slots, self.readings, strict=True
-        ):
-            outlet = inlet * plain(each["amplitude"]) * transfer
-            spectra = outlet.partials | {slots["amplitude"]: outlet.value}
-            curves = band.invert(np.array(np.broadcast_arrays(*spectra.values()), ndmin=2))
-            rows = np.zeros((points.shape[1] + 1, len(points), len(readings.time_s)))
-            rows[list(spectra)] = curves.reshape(len(spectra), -1, len(readings.time_s))
-            stations.append(rows.transpose(1, 0, 2))
-        return stations
+        ]
+        narrow = [each for each in needed if self._samplers[0].count(each) <= _SHARED_FREQUENCIES]
+        pairs = zip(self._samplers, needed, strict=True)
+        return [sampler.band(max([cutoff, *narrow])) for sampler, cutoff in pairs]
 
     def _source(self, band: Band, points: Array) -> list[Spectrum]:
         """The inlet's transform, then its derivative by each edge that is free to move."""

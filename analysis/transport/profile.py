@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mariotte.analysis.curve import Array
-from mariotte.analysis.transport.least_squares import minimise
+from mariotte.analysis.transport.least_squares import Patience, minimise
 from mariotte.analysis.transport.noise import Uncertainty
 from mariotte.analysis.transport.task import Task
 
@@ -13,7 +13,7 @@ FARTHEST = 10.0
 """No interval is followed farther than this in a logarithm."""
 _PROFILE_BINS = 96
 _PROFILE_ROUNDS = 9
-_CLOSE = 0.03
+_CLOSE = 0.04
 
 
 def profile_ends(
@@ -21,7 +21,7 @@ def profile_ends(
 ) -> Sequence[Array]:
     """The fits that lie farthest each way along each direction, and are still within 95%."""
     problem = task.problem_near(best, _PROFILE_BINS)
-    centre = task.descend(problem, best[None], [dry], tolerance=1e-5, damping=1e-3)
+    centre = task.descend(problem, best[None], [dry], task.patience(1e-5, 1e-3))
     best, least = centre.points[0], centre.cost[0]
     directions = np.concatenate([directions, -directions])
     allowed = noise.quantile**2 * noise.effective_variance(directions)
@@ -33,20 +33,18 @@ def profile_ends(
     brackets = [_Bracket(best) for _ in directions]
     going = np.arange(len(directions))
     starts = best + leads * distance[:, None]
+    patience = Patience(0.0, 0.01 * float(allowed.min()), damping=1e-4, most_steps=15)
     for _ in range(_PROFILE_ROUNDS):
         stiffness = 30 * np.sqrt(allowed[going]) / np.minimum(distance, 1.0)
         targets = directions[going] @ best + distance
         pins = np.column_stack([directions[going], -targets]) * stiffness[:, None]
-        held = task.pins()[None].repeat(len(going), axis=0)
+        held = task.pins[None].repeat(len(going), axis=0)
         found = minimise(
             problem.normal_equations,
             starts,
-            *task.bounds([dry] * len(going)),
-            tolerance=0.0,
-            floor=0.003 * float(allowed.min()),
-            damping=1e-4,
-            most_steps=15,
-            pins=np.concatenate([pins[:, None], held], axis=1),
+            task.bounds([dry] * len(going)),
+            patience,
+            np.concatenate([pins[:, None], held], axis=1),
         )
         missed = np.vecdot(found.points, directions[going]) - targets
         worse = np.maximum(found.cost - (missed * stiffness) ** 2 - least, 0.0) / allowed[going]

@@ -9,6 +9,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.least_squares import SAME_COST
 from mariotte.analysis.transport.model import Inlet
 from mariotte.analysis.transport.parameters import EDGES, HYDRAULICS, NO_EXCHANGE, REACTIONS
 from mariotte.analysis.transport.problem import Problem, moved
@@ -31,8 +32,9 @@ _CAUGHT = _SHAPES[:, 0] ** 2 / (_SHAPES[:, 0] ** 2 + 9)
 _HELD_BACK = np.log1p(_SHAPES[:, 1] * _CAUGHT)
 _SHARPENED = np.log1p(2 * _CAUGHT)
 _BINS = 56
-CHAIN_BINS = 128
-_SAME_COST = 1.01
+_CHAIN_BINS = 128
+_TOLERANCE = 2e-3
+_CLEARLY_WORSE = 20.0
 # Starts for reactions. Rates are in units of one over the travel time.
 _REACTION_STARTS = {
     "inflow_per_m": (0.05, 0.05, 0.05),
@@ -52,6 +54,8 @@ class Basins:
     cost: Array
     without_storage: Array
     """For each station, a start for the fit with no storage in its reach."""
+    clear_gain: float | None = None
+    """What storage takes off the sum of squares, where that is far beyond doubt."""
 
 
 def search(task: Task) -> Basins:
@@ -68,20 +72,22 @@ def _search_one_reach(task: Task) -> Basins:
     starts, misfit = _screened(task, problem, _timings(task))
     leaders = misfit[:-1].reshape(_FAMILIES, -1).argmin(axis=1) + _FIRST_OF_FAMILY
     dry = [*[()] * _FAMILIES, (0,) if task.fits_storage(0) else ()]
-    found = task.descend(
-        problem, starts[[*leaders, -1]], dry, tolerance=2e-3, damping=0.02, most_steps=30
-    )
+    patience = task.patience(_TOLERANCE, 0.02, voters=_FAMILIES)
+    found = task.descend(problem, starts[[*leaders.tolist(), -1]], dry, patience)
     points, cost, without_storage = found.points[:-1], found.cost[:-1], found.points[-1:]
+    plain_cost = float(found.cost[-1])
     least, second = sorted(cost.tolist())[:2]
-    agreed = second <= least * _SAME_COST + task.least_variance * 1e4
-    if not agreed or (dry[-1] and least > found.cost[-1] / 2):
+    agreed = second <= least * SAME_COST + task.least_variance * 1e4
+    if not agreed or (dry[-1] and least > plain_cost / 2):
         others = _other_starts(task, problem, np.delete(starts[:-1], leaders, 0), without_storage)
-        more = task.descend(
-            problem, others, [()] * len(others), tolerance=2e-3, damping=0.3, most_steps=30
-        )
+        more = task.descend(problem, others, [()] * len(others), task.patience(_TOLERANCE, 0.3))
         points, cost = np.concatenate([points, more.points]), np.concatenate([cost, more.cost])
     order = cost.argsort()
-    return Basins(points[order], cost[order], without_storage)
+    least = float(cost[order[0]])
+    clear = dry[-1] and plain_cost > _CLEARLY_WORSE * least
+    return Basins(
+        points[order], cost[order], without_storage, plain_cost - least if clear else None
+    )
 
 
 def _timings(task: Task) -> Array:
@@ -142,7 +148,7 @@ def _search_chain(task: Task) -> Basins:
     """Fit each reach alone for a conservative tracer, then descend on the whole from there."""
     alone: list[list[dict[str, float]]] = []
     dry: list[dict[str, float]] = []
-    inlet = task.inlet
+    inlet, scatters = task.inlet, []
     for station, observed in enumerate(task.observed):
         part = _reach_alone(task, station, inlet)
         basins = search(part)
@@ -151,13 +157,13 @@ def _search_chain(task: Task) -> Basins:
         dry.append(part.layout.values(basins.without_storage[0])[0])
         if len(task.observed) > 1:
             squares = part.problem().normal_equations(basins.points[:1])[0, -1, -1]
-            # Each station counts by its own scatter. None is allowed to swamp the others.
-            scatter = math.sqrt(squares / len(observed.time_s))
-            task.weights[station] = 1 / max(scatter, 1e-4 * observed.height)
+            scatters.append(math.sqrt(squares / len(observed.time_s)))
             inlet = _outlet(task, part, alone[-1][0], station)
-    problem = task.problem(CHAIN_BINS)
+    if scatters:
+        task.weigh(scatters)
+    problem = task.problem(_CHAIN_BINS)
     starts = np.array([_with_amplitudes(task, each) for each in _chain_starts(task, alone)])
-    found = task.descend(problem, starts, [()] * len(starts), tolerance=1e-3, damping=0.05)
+    found = task.descend(problem, starts, [()] * len(starts), task.patience(_TOLERANCE, 0.05))
     order = found.cost.argsort()
     without_storage = found.points[order[:1]].repeat(len(dry), axis=0)
     for point, slots, values in zip(without_storage, task.layout.slots, dry, strict=True):
@@ -216,7 +222,7 @@ def _reaction_start(task: Task, station: int, name: str, variant: int) -> float:
 
 
 def _with_amplitudes(task: Task, point: Array) -> Array:
-    problem = task.problem(CHAIN_BINS)
+    problem = task.problem(_CHAIN_BINS)
     scaled = point.copy()
     stations = zip(problem.rows(point[None]), task.layout.slots, strict=True)
     for rows, slots in reversed(list(stations)):

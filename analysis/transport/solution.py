@@ -35,7 +35,7 @@ class Optimum:
         slots = task.layout.slots
         curves = [each[own["amplitude"]] for each, own in zip(rows, slots, strict=True)]
         own_slots = [[slot for slot in own.values() if free[slot]] for own in slots]
-        noise = uncertainty(rows, curves, own_slots, free, task.pins(), task.least_variance)
+        noise = uncertainty(rows, curves, own_slots, free, task.pins, task.least_variance)
         return cls(point, free, _squares(task, rows), noise)
 
 
@@ -61,17 +61,19 @@ def solve_task(task: Task, profile: bool) -> Solution:
     basins = search(task)
     stations = range(len(task.observed))
     tested = [s for s in stations[: 1 if task.uniform else None] if task.fits_storage(s)]
-    starts = np.concatenate([basins.points[:1], basins.without_storage[tested]])
-    points, rows = _polished(task, starts, [(), *((station,) for station in tested)])
+    refitted = tested if basins.clear_gain is None else []
+    starts = np.concatenate([basins.points[:1], basins.without_storage[refitted]])
+    points, rows = _polished(task, starts, [(), *((station,) for station in refitted)])
     best = stored = Optimum.at(task, points[0], rows[0], ())
     _check_signal(task, best, rows[0])
-    tests = {
-        station: _storage_test(task, best, _squares(task, without), station)
-        for station, without in zip(tested, rows[1:], strict=True)
-    }
+    without = [_squares(task, each) for each in rows[1:]]
+    if basins.clear_gain is not None:
+        without = [[best.squares[0] + basins.clear_gain]]
+    tests = {n: _storage_test(task, best, each, n) for n, each in zip(tested, without, strict=True)}
     dry = frozenset(station for station, test in tests.items() if test.p_value > _SIGNIFICANCE)
     if dry:
-        points, rows = _polished(task, points[1 + tested.index(min(dry))][None], [dry])
+        start = points[1 + refitted.index(min(dry))] if refitted else basins.without_storage[0]
+        points, rows = _polished(task, start[None], [dry])
         best = Optimum.at(task, points[0], rows[0], dry)
     if task.uniform and tests:
         tests, dry = dict.fromkeys(stations, tests[0]), frozenset(stations if dry else ())
@@ -91,7 +93,7 @@ def _polished(
     """The minima on all the readings, and each one's rows at each station."""
     problem = task.problem()
     count = sum(len(each.time_s) for each in task.observed)
-    found = task.descend(problem, starts, dry, tolerance=2e-3 / count, damping=1e-4)
+    found = task.descend(problem, starts, dry, task.patience(0.01 / count, 1e-4))
     return found.points, [problem.rows_at(point) for point in found.points]
 
 
@@ -132,7 +134,8 @@ def _rivals(basins: Basins, noise: Uncertainty) -> list[Array]:
 
 def _allow_for_unseen_storage(task: Task, stored: Optimum, intervals: Intervals) -> None:
     """Storage too slow to show yet would raise the plateau, so it widens the amplitude."""
-    slots = sorted({each["amplitude"] for each in task.layout.slots})
+    pairs = zip(task.layout.slots, task.observed, strict=True)
+    slots = sorted({each["amplitude"] for each, observed in pairs if not observed.falls})
     directions = np.eye(len(stored.point))[[slot for slot in slots if stored.free[slot]]]
     if len(directions):
         for point in profile_ends(task, stored.point, directions, stored.noise, ()):

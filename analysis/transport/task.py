@@ -4,12 +4,14 @@ import dataclasses
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from operator import mul
 
 import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.transport.least_squares import Minima, minimise
+from mariotte.analysis.transport.least_squares import Minima, Patience, minimise
 from mariotte.analysis.transport.model import Inlet
 from mariotte.analysis.transport.observed import Observed, Readings, rise_times_s
 from mariotte.analysis.transport.parameters import (
@@ -29,6 +31,10 @@ _RISE_SHARES = (0.1, 0.25, 0.5)
 _LONGEST_UNKNOWN_TRAVEL = 25.0
 """In widths of the front, which is a Péclet number of about 1200."""
 _STIFFNESS = 1e3
+_LEAST_SCATTER = 1e-4
+"""Of a curve's height, so that no station swamps the others."""
+_SLACK = 0.01
+_MOST_STEPS = 50
 # The highest frequency computed, in radians per width of the front.
 _ROUGH_BAND, _NEAR_BAND, _EXACT_BAND = 5.0, 10.0, 30.0
 
@@ -61,6 +67,8 @@ class Task:
         self.observed, self.distances_m, self.inlet = observed, distances_m, inlet
         self.free, self.held, self.uniform = free, held, uniform
         self.weights = [1.0] * len(observed)
+        self.least_variance = (FIT_TOLERANCE * max(each.height for each in observed)) ** 2
+        """Below this, residuals are the solver's error and not the probe's."""
         self.simple = len(observed) == 1 and {*free, *held[0]}.isdisjoint(REACTIONS)
         tops_m = [0.0] * len(observed) if uniform else [0.0, *distances_m[:-1]]
         self.lengths_m = [end - top for top, end in zip(tops_m, distances_m, strict=True)]
@@ -100,11 +108,12 @@ class Task:
             readings.append(dataclasses.replace(each, values=each.values + bias))
         return self._problem(readings, _NEAR_BAND)
 
-    @property
-    def least_variance(self) -> float:
-        """Below this, residuals are the solver's error and not the probe's."""
-        pairs = zip(self.observed, self.weights, strict=True)
-        return (FIT_TOLERANCE * max(each.height * weight for each, weight in pairs)) ** 2
+    def weigh(self, scatters: Sequence[float]) -> None:
+        """Before any problem is made: let each station count by its own scatter."""
+        pairs = list(zip(self.observed, scatters, strict=True))
+        self.weights = [1 / max(scatter, _LEAST_SCATTER * each.height) for each, scatter in pairs]
+        tallest = max(map(mul, self.weights, (each.height for each in self.observed)))
+        self.least_variance = (FIT_TOLERANCE * tallest) ** 2
 
     def fits_storage(self, station: int) -> bool:
         slots = [self.layout.slots[station][name] for name in STORAGE]
@@ -124,6 +133,7 @@ class Task:
                     upper[row, slot] = lower[row, slot]
         return lower, upper
 
+    @cached_property
     def pins(self) -> Array:
         """Stiff residuals that hold storage areas, which are products of two parameters."""
         pins = []
@@ -136,29 +146,20 @@ class Task:
         return np.array(pins).reshape(-1, len(self.layout.names) + 1)
 
     def descend(
-        self,
-        problem: Problem,
-        starts: Array,
-        dry: Sequence[Collection[int]],
-        *,
-        tolerance: float,
-        damping: float,
-        most_steps: int = 60,
+        self, problem: Problem, starts: Array, dry: Sequence[Collection[int]], patience: Patience
     ) -> Minima:
         """From each start, with no storage in the reaches that ``dry`` lists for it."""
-        pins = self.pins()
-        for pin in pins:
-            starts = starts - np.outer(starts @ pin[:-1] + pin[-1], (pin[:-1] > 0) / pin[:-1].max())
-        return minimise(
-            problem.normal_equations,
-            starts,
-            *self.bounds(dry),
-            tolerance=tolerance,
-            damping=damping,
-            most_steps=most_steps,
-            floor=self.least_variance,
-            pins=pins[None].repeat(len(starts), axis=0) if len(pins) else None,
-        )
+        pins = None
+        if len(self.pins):
+            pins = self.pins[None].repeat(len(starts), axis=0)
+            # Starts are moved onto their pins through As/A.
+            for pin in self.pins:
+                ratio = (pin[:-1] > 0) / pin[:-1].max()
+                starts = starts - np.outer(starts @ pin[:-1] + pin[-1], ratio)
+        return minimise(problem.normal_equations, starts, self.bounds(dry), patience, pins)
+
+    def patience(self, tolerance: float, damping: float, voters: int = 0) -> Patience:
+        return Patience(tolerance, self.least_variance, damping, _MOST_STEPS, _SLACK, voters)
 
     def _fronts(self) -> list[Front]:
         fronts: list[Front] = []

@@ -31,11 +31,11 @@ def judge_storage(
             f"{_UNDETERMINED}: a model without it fits as well. The figures are that model's, so "
             "the channel takes in any storage that mixes too fast to be seen."
         )
-    elif any(_is_wide(estimates[name]) for name in STORAGE):
+    elif any(_is_wide(estimates[n]) or _at_limit(task, station, n, estimates[n]) for n in STORAGE):
         verdict = "weak"
         message = (
-            f"{_UNDETERMINED}: there is some, but its size or rate is not known within a factor "
-            f"of {_WIDE:g}. {_cure(task, station, estimates)}"
+            f"{_UNDETERMINED}: there is some, but its size or its rate is left open. "
+            f"{_cure(task, station, estimates)}"
         )
     else:
         verdict = "determined"
@@ -47,14 +47,21 @@ def _is_wide(estimate: Estimate | None) -> bool:
     return estimate is not None and estimate.high > _WIDE * estimate.low
 
 
+def _at_limit(task: Task, station: int, name: str, estimate: Estimate) -> bool:
+    """The interval was stopped by the range searched, and not by the readings."""
+    slot = task.layout.slots[station][name]
+    low, high = (task.layout.encode(slot, end) for end in (estimate.low, estimate.high))
+    return bool(low < task.layout.lower[slot] + 0.01 or high > task.layout.upper[slot] - 0.01)
+
+
 def _cure(task: Task, station: int, estimates: Mapping[str, Estimate]) -> str:
     damkohler = estimates["damkohler"].value
     if "start_s" in task.free:
         return "Giving the start time would help."
     if damkohler > 10:
         return f"The Damköhler number is {figures(damkohler, 2)}; a shorter reach would help."
-    if task.observed[station].outline[-1] > 0.1:
-        return "Logging the whole fall would help."
+    if task.observed[station].outline[-3:].mean() > 0.05:
+        return "The curve ends above its background: log the whole fall, and check for drift."
     if damkohler < 0.1:
         return f"The Damköhler number is {figures(damkohler, 2)}; a longer reach would help."
     return "A larger rise would help."

@@ -30,9 +30,11 @@ def clackamas(shared):
 
 
 def uvas(shared):
+    """Until midnight: overnight the background rose by 0.5 mg/L at every station."""
     stations = []
     for distance in (38, 105, 281, 433, 619):
         table = pd.read_csv(shared / "otis" / "uvas-chloride" / f"obs{distance}.csv")
+        table = table[table.time_h < 24]
         stations.append(Station(f"{distance} m", distance, table.time_h * HOUR, table.conc - 3.7))
     return stations, inlets.step(8.4 * HOUR, 11.4 * HOUR)
 

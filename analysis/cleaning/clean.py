@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from mariotte.analysis.cleaning.compensation import compensate
 from mariotte.analysis.cleaning.noise import logger_step, scatter
@@ -14,6 +15,7 @@ from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.dose import Dose
 
 _GAP_INTERVALS = 5
+_NEIGHBOURS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,11 @@ def clean(
     """Compensate a curve, and flag spikes, air and water other than the station's."""
     curve = compensate(curve, method or Method())
     flags = _flags(_screened(curve, injection or Injection()))
+    screened = np.flatnonzero(flags == Flag.GOOD)
+    step = logger_step(curve.values[screened])
+    flags[screened[_small_spikes(curve.values[screened], step)]] = Flag.SPIKE
     usable = flags == Flag.GOOD
     time_s, values = curve.time_s[usable], curve.values[usable]
-    step = logger_step(values)
     return Cleaned(curve, flags, time_s, values, step, scatter(values, step), _gaps(time_s))
 
 
@@ -58,8 +62,7 @@ def _screened(curve: Curve, injection: Injection) -> list[Judged]:
     judged = []
     for time_s, value in zip(curve.time_s.tolist(), curve.values.tolist(), strict=True):
         while news and news[0] <= time_s:
-            dose = Dose.of(injection.known_at(news.pop(0)))
-            screen.expect(dose.waiting, dose.changed_s)
+            screen.dose = Dose.of(injection.known_at(news.pop(0)))
         judged += screen.add(time_s, value)
     return judged + screen.flush()
 
@@ -82,6 +85,18 @@ def _flags(judged: list[Judged]) -> NDArray[np.int8]:
 def _claim(values: Array) -> float:
     """A long stay in water that rose is the station; a long stay in air is not."""
     return float(len(values) * (values.max() - values.min() + 0.05 * abs(np.median(values))))
+
+
+def _small_spikes(values: Array, step: float) -> NDArray[np.bool_]:
+    """Those that show only against the readings on both sides."""
+    if len(values) < _NEIGHBOURS:
+        return np.zeros(len(values), bool)
+    smooth = ndimage.median_filter(values, 5, mode="nearest")
+    # The curve's own movement is allowed for, so that the crest of a sharp wave is kept.
+    changes = np.abs(np.diff(values, prepend=values[0]))
+    moving = np.maximum(ndimage.median_filter(changes, _NEIGHBOURS), np.abs(np.gradient(smooth)))
+    limit = np.maximum(6 * moving, max(5 * scatter(values, step), 2.5 * step))
+    return np.abs(values - smooth) > np.maximum(limit, 1e-3 * np.ptp(values))
 
 
 def _gaps(time_s: Array) -> tuple[tuple[float, float], ...]:

@@ -5,24 +5,23 @@ next few readings show what it was.
 """
 
 import math
-from collections import deque
 from enum import IntEnum
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
+from mariotte.analysis.cleaning.spot import RUN, Spot
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.plateau.dose import Dose
 from mariotte.analysis.units import MICROSIEMENS
 
-_GATE = 7.0
-"""A jump is this many times the usual change between readings."""
-_COARSEST_STEP_US_CM = 1.2
-_DRY_US_CM = 0.3
-_DAMP_US_CM = 10.0
+DAMP_US_CM = 10.0
 """A cell that is out of the water but still wet can read up to this."""
+_DRY_US_CM = 0.3
 _AIR_SHARE = 0.2
-_RUN = 6
-"""Readings needed to tell a front from a jump."""
-_AIR_S, _BUBBLE_S, _ESTABLISHED_S = 15.0, 60.0, 600.0
+"""Of the background: anything lower is air."""
+_COARSEST_STEP_US_CM = 1.2
+_AIR_S, _BUBBLE_S, _BACK_S, _ESTABLISHED_S = 15.0, 60.0, 120.0, 600.0
 
 
 class Flag(IntEnum):
@@ -42,189 +41,205 @@ class Judged(NamedTuple):
     """Counts up each time that the probe is put somewhere new before any tracer has come."""
 
 
-class _Spot:
-    """The accepted readings at one place in the stream."""
-
-    def __init__(self, number: int, time_s: float, value: float) -> None:
-        self.number = number
-        self.first_s = time_s
-        self.recent = deque([(time_s, value)], maxlen=_RUN)
-        self.count = 1
-        self.floor = value
-        self.rise = 0.0
-        self._lately = self._usually = 0.0
-
-    @property
-    def usual_change(self) -> float:
-        return max(self._lately, self._usually)
-
-    @property
-    def slope_per_s(self) -> float:
-        (first_s, first), (last_s, last) = self.recent[0], self.recent[-1]
-        return (last - first) / (last_s - first_s) if last_s > first_s else 0.0
-
-    def accept(self, time_s: float, value: float) -> None:
-        change = abs(value - self.recent[-1][1])
-        self._lately += (change - self._lately) / min(self.count, 4)
-        self._usually += (change - self._usually) / min(self.count, 60)
-        self.recent.append((time_s, value))
-        self.count += 1
-        level = median(value for _, value in self.recent)
-        self.floor = level if self.count <= _RUN else min(self.floor, level)
-        self.rise = max(self.rise, level - self.floor)
-
-
 class Screen:
     """Every reading comes out once, in order, as soon as it can be judged."""
 
     def __init__(self, unit: str) -> None:
+        self.dose = Dose.of(Injection())
         self.disturbance: Flag | None = None
         """AIR or MOVED, while the probe is away."""
         self._conductivity = unit == MICROSIEMENS
-        self._spot: _Spot | None = None
+        self._spot: Spot | None = None
         self._held: list[tuple[float, float]] = []
         self._lifted = False
         self._smallest_change = math.inf
         self._previous = math.nan
-        self._waiting = False
-        self._changed_s: float | None = None
-
-    def expect(self, waiting: bool, changed_s: float | None) -> None:
-        """Say whether the release is known not to have begun, and when the dose last changed."""
-        self._waiting, self._changed_s = waiting, changed_s
+        self._jumped_s = self._astray_s = -math.inf
 
     def add(self, time_s: float, value: float) -> list[Judged]:
-        if 0 < abs(value - self._previous) < self._smallest_change:
-            self._smallest_change = abs(value - self._previous)
-        self._previous = value
+        change, self._previous = abs(value - self._previous), value
+        if 0 < change < self._smallest_change:
+            self._smallest_change = change
+        spot = self._spot
         if self._in_air(value):
             return self._add_air(time_s, value)
-        if self._spot is None:
+        if spot is None:
             judged = self._release(Flag.AIR)
-            self._held = [(time_s, value)]
+            self._held.append((time_s, value))
             return judged + self._settle()
-        if self.disturbance is None and self._follows(self._spot, time_s, value):
-            judged = self._release(Flag.SPIKE)
-            self._spot.accept(time_s, value)
-            self._lifted = False
-            return [*judged, Judged(time_s, value, Flag.GOOD, self._spot.number)]
-        judged = self._release(Flag.AIR) if self._held and self._in_air(self._held[-1][1]) else []
+        gate = self._gate(spot)
+        if not self._held or change > max(gate, 0.1 * spot.rise):
+            self._jumped_s = time_s
+        if self.disturbance is None and self._follows(spot, value, gate):
+            judged = self._end_excursion(spot) if self._held else []
+            spot.accept(time_s, value)
+            return [*judged, Judged(time_s, value, Flag.GOOD, spot.number)]
+        judged = self._release(Flag.AIR) if self._holding_air else []
         self._held.append((time_s, value))
-        return judged + self._judge_held(self._spot)
+        return judged + (self._while_away(spot) if self.disturbance else self._judge_jump(spot))
 
     def flush(self) -> list[Judged]:
         """Judge what is still held, at the end of a record."""
-        if self._held and self._in_air(self._held[-1][1]):
+        if self._holding_air:
             return self._release(Flag.AIR)
-        if self._spot and not (self.disturbance or self._lifted) and self._climbing(self._spot):
-            return self._accept(self._spot)
+        spot = self._spot
+        if spot and self._held and not self.disturbance and self._could_be_tracer(spot, ended=True):
+            return self._accept(spot)
         return self._release(Flag.MOVED if self.disturbance else Flag.SPIKE)
 
+    def trust(self) -> list[Judged]:
+        """The operator vouches for the water that the probe is in now."""
+        return self._accept(self._spot) if self._spot and self.disturbance is Flag.MOVED else []
+
+    @property
+    def _holding_air(self) -> bool:
+        return bool(self._held) and self._in_air(self._held[-1][1])
+
     def _in_air(self, value: float) -> bool:
-        if not self._conductivity:
-            return False
-        return value <= _DRY_US_CM or (
-            self._spot is not None and value < _AIR_SHARE * self._spot.floor
-        )
+        floor = self._spot.floor if self._spot else 0.0
+        return self._conductivity and value <= max(_DRY_US_CM, _AIR_SHARE * floor)
+
+    def _damp(self, spot: Spot) -> bool:
+        """Might the probe have been lying on the bank? Meltwater reads as little."""
+        return self._conductivity and spot.last < DAMP_US_CM
 
     def _add_air(self, time_s: float, value: float) -> list[Judged]:
-        wet = self._held and not self._in_air(self._held[-1][1])
-        judged = self._release(Flag.MOVED if self.disturbance else Flag.SPIKE) if wet else []
+        judged = []
+        if not self._holding_air:
+            judged = self._release(Flag.MOVED if self.disturbance else Flag.SPIKE)
         self._held.append((time_s, value))
-        self._lifted = True
+        self._lifted, self._astray_s = True, time_s
+        spot = self._spot
+        # A moment in a bucket or a standard does not make a dilute stream air.
+        only_dipped = spot and spot.last_s - spot.first_s < _BUBBLE_S
+        if spot and only_dipped and value > _DRY_US_CM and time_s > spot.last_s + _ESTABLISHED_S:
+            return judged + self._release(Flag.AIR, keep=1) + self._settle()
         if self.disturbance or (len(self._held) >= 3 and time_s - self._held[0][0] >= _AIR_S):
             self.disturbance = Flag.AIR
             judged += self._release(Flag.AIR)
         return judged
 
-    def _gate(self, spot: _Spot) -> float:
-        level = abs(spot.recent[-1][1])
+    def _gate(self, spot: Spot) -> float:
+        """The largest change that is no jump."""
+        level = abs(spot.last)
         step = min(2.5 * self._smallest_change, 0.1 * level)
+        if spot.count < 3:
+            return 0.1 * level + _COARSEST_STEP_US_CM if self._conductivity else math.inf
         least = max(_COARSEST_STEP_US_CM, 0.005 * level) if self._conductivity else 0.02 * level
-        return max(_GATE * spot.usual_change, step, least)
+        return max(spot.jump, step, least)
 
-    def _follows(self, spot: _Spot, time_s: float, value: float, slack: float = 0.0) -> bool:
-        """Is this where the curve was heading?"""
-        last_s, last = spot.recent[-1]
-        if spot.count < 3 and not self._lifted and not self._held:
-            slack = max(slack, 0.1 * abs(last) if self._conductivity else math.inf)
-        gate = max(self._gate(spot), slack)
-        # Only a slope that stands clear of the noise is carried forward.
-        moving = abs(last - spot.recent[0][1]) > 3 * spot.usual_change
-        since_s = (self._held[0][0] if self._held else time_s) - last_s
-        ahead = 2 * spot.slope_per_s * since_s if moving else 0.0
-        return min(ahead, 0.0) - gate <= value - last <= max(ahead, 0.0) + gate
+    def _follows(self, spot: Spot, value: float, slack: float) -> bool:
+        """Is this where the curve was heading, when the probe came to where it is now?"""
+        ahead = 2 * spot.slope_per_s * (self._jumped_s - spot.last_s)
+        return min(ahead, 0.0) - slack <= value - spot.last <= max(ahead, 0.0) + slack
 
-    def _judge_held(self, spot: _Spot) -> list[Judged]:
-        held = self._held
-        if len(held) < (3 if self.disturbance else _RUN):
+    def _near(self, spot: Spot, value: float) -> bool:
+        """A probe that is knocked or put back never reads quite the same."""
+        slack = max(self._gate(spot), 0.1 * spot.rise, 0.02 * abs(value))
+        return self._follows(spot, value, slack)
+
+    def _end_excursion(self, spot: Spot) -> list[Judged]:
+        brief_wave = len(self._held) >= 3 and self._climbing(spot)
+        self._lifted = False
+        return self._accept(spot) if brief_wave else self._release(Flag.SPIKE)
+
+    def _judge_jump(self, spot: Spot) -> list[Judged]:
+        if len(self._held) < RUN:
             return []
-        level = median(value for _, value in held[-3:])
-        slack = max(0.1 * spot.rise, 0.02 * abs(level))
-        if self.disturbance:
-            if all(self._follows(spot, *reading, slack) for reading in held[-3:]):
-                return self._release(Flag.MOVED, keep=3) + self._accept(spot)
-            if len(held) < _RUN:
-                return []
-        elif not self._lifted and self._climbing(spot):
+        if self._climbing(spot) and not self._damp(spot):
             return self._accept(spot)
-        if held[-1][0] - held[0][0] < _BUBBLE_S:
+        if self._held[-1][0] - self._held[0][0] < _BUBBLE_S:
             return []
-        if self._could_be_tracer(spot, level) or self._follows(spot, held[-1][0], level, slack):
+        if self._near(spot, self._held_level()) or self._could_be_tracer(spot):
             return self._accept(spot)
         if self._steady(spot) and not self._established(spot):
             return self._release(Flag.MOVED, keep=4) + self._settle()
-        self.disturbance, self._lifted = Flag.MOVED, True
-        return self._release(Flag.MOVED, keep=_RUN - 1)
+        self.disturbance, self._lifted, self._astray_s = Flag.MOVED, True, self._held[-1][0]
+        return self._release(Flag.MOVED, keep=RUN - 1)
 
-    def _steady(self, spot: _Spot) -> bool:
+    def _while_away(self, spot: Spot) -> list[Judged]:
+        time_s, value = self._held[-1]
+        if not (self._near(spot, value) or self._has_faded_to(spot, value)):
+            self._astray_s = time_s
+        back = sum(held_s > self._astray_s for held_s, _ in self._held[-3:]) == 3
+        # Water in a bag or a bucket can drift through the right level, so it has to stay there.
+        if back and (self.disturbance is Flag.AIR or time_s - self._astray_s >= _BACK_S):
+            return self._release(Flag.MOVED, keep=3) + self._accept(spot)
+        if self.disturbance is Flag.AIR:
+            return self._judge_jump(spot)
+        if len(self._held) >= RUN and self._steady(spot) and not self._established(spot):
+            return self._release(Flag.MOVED, keep=4) + self._settle()
+        return self._release(Flag.MOVED, keep=min(RUN - 1, len(self._held)))
+
+    def _has_faded_to(self, spot: Spot, value: float) -> bool:
+        """Once no more tracer is going in, the curve may have fallen any way towards background."""
+        ended = self.dose.slug or self.dose.stop_s is not None
+        long_away = self._jumped_s - spot.last_s >= _BUBBLE_S
+        return bool(ended and long_away and spot.floor - self._gate(spot) <= value <= spot.last)
+
+    def _held_level(self) -> float:
+        return median(value for _, value in self._held[-3:])
+
+    def _steady(self, spot: Spot) -> bool:
         """Have the held readings come to rest?"""
         latest = [value for _, value in self._held[-4:]]
-        jump = max(abs(value - spot.recent[-1][1]) for _, value in self._held)
+        jump = max(abs(value - spot.last) for _, value in self._held)
         return max(latest) - min(latest) < max(0.15 * jump, 4 * spot.usual_change)
 
-    def _climbing(self, spot: _Spot) -> bool:
+    def _climbing(self, spot: Spot) -> bool:
         """Are the held readings the front of a wave?"""
-        above = all(value > spot.recent[-1][1] for _, value in self._held)
-        return len(self._held) > 1 and above and not self._steady(spot)
+        if self._lifted or any(value <= spot.last for _, value in self._held):
+            return False
+        return not (self._steady(spot) or self._too_sharp(spot))
 
-    def _could_be_tracer(self, spot: _Spot, level: float) -> bool:
-        last_s, last = spot.recent[-1]
-        if self._waiting or level < spot.floor - self._gate(spot) - 0.1 * spot.rise:
-            return False
-        unseen_s = self._held[0][0] - last_s
-        if self.disturbance is Flag.MOVED:
-            return False
-        if self._changed_s is not None:
-            # A front takes a fair share of its travel time to pass.
-            travel_s = self._held[0][0] - self._changed_s
-            if 0 <= travel_s < unseen_s * (5 if self._lifted else 15):
-                return True
-        if self._lifted or (self._conductivity and last < min(_DAMP_US_CM, level / 2)):
-            return False
-        values = [last, *(value for _, value in self._held)]
-        largest = max(abs(b - a) for a, b in pairwise(values))
-        gradual = largest < 0.75 * abs(level - last) or not self._steady(spot)
-        return gradual or unseen_s >= 2 * _BUBBLE_S
+    def _largest_change(self, spot: Spot) -> float:
+        values = [spot.last, *(value for _, value in self._held)]
+        return max(abs(later - earlier) for earlier, later in pairwise(values))
 
-    def _established(self, spot: _Spot) -> bool:
+    def _too_sharp(self, spot: Spot) -> bool:
+        """High on one front, the stream cannot bring another that is ten times as steep."""
+        high = spot.last - spot.floor > max(0.6 * spot.rise, 0.15 * abs(spot.floor), spot.jump)
+        if self.dose.slug or not high or not self._established(spot):
+            return False
+        interval_s = (self._held[-1][0] - spot.last_s) / len(self._held)
+        return self._largest_change(spot) > 10 * spot.steepest_per_s * interval_s
+
+    def _could_be_tracer(self, spot: Spot, ended: bool = False) -> bool:
+        level, first_s = self._held_level(), self._held[0][0]
+        if self.dose.waiting or level < spot.floor - self._gate(spot) - 0.1 * spot.rise:
+            return False
+        unseen_s, changed_s = first_s - spot.last_s, self.dose.changed_s
+        # A front takes a fair share of its travel time to pass, so only a quick one is missed.
+        quick_s = unseen_s * (5 if self._lifted else 15)
+        if changed_s is not None and 0 <= first_s - changed_s < quick_s:
+            return True
+        if self._lifted or self._too_sharp(spot):
+            return False
+        if unseen_s >= 2 * _BUBBLE_S:
+            return True
+        largest, height = self._largest_change(spot), abs(level - spot.last)
+        if ended:
+            return len(self._held) > 1 and self._climbing(spot)
+        if self._damp(spot):
+            crest = sorted(value for _, value in self._held)[-3] - spot.last
+            return height < 0.7 * crest or largest < 0.3 * height
+        return largest < 0.75 * height or not self._steady(spot)
+
+    def _established(self, spot: Spot) -> bool:
         """Is the release being watched from here, so that any other place is the wrong one?"""
-        if self._waiting:
+        if self.dose.waiting or (self._damp(spot) and spot.rise < DAMP_US_CM):
             return False
-        last_s = spot.recent[-1][0]
-        long_enough = last_s - spot.first_s >= _ESTABLISHED_S or spot.count >= 120
-        seen_tracer = spot.rise > self._gate(spot)
-        damp = self._conductivity and spot.floor + spot.rise < _DAMP_US_CM and not seen_tracer
-        begun = self._changed_s is not None and self._changed_s <= last_s
-        return long_enough and not damp and (begun or seen_tracer)
+        long_enough = spot.last_s - spot.first_s >= _ESTABLISHED_S or spot.count >= 120
+        begun = self.dose.changed_s is not None and self.dose.changed_s <= spot.last_s
+        return long_enough and (begun or spot.rise > self._gate(spot))
 
     def _settle(self) -> list[Judged]:
         """Take the held readings as the first at a new spot."""
         first = self._held.pop(0)
-        self._spot = _Spot(self._spot.number + 1 if self._spot else 0, *first)
+        self._spot = Spot(self._spot.number + 1 if self._spot else 0, *first)
         return [Judged(*first, Flag.GOOD, self._spot.number), *self._accept(self._spot)]
 
-    def _accept(self, spot: _Spot) -> list[Judged]:
+    def _accept(self, spot: Spot) -> list[Judged]:
         for reading in self._held:
             spot.accept(*reading)
         self.disturbance, self._lifted = None, False

@@ -34,7 +34,7 @@ from mariotte.analysis.plateau.reaches import (
 from mariotte.analysis.transport.model import Inlet
 
 _FEWEST_BINS = 6
-_MOST_FREQUENCIES = 384
+_MOST_FREQUENCIES = 256
 _MOST_ROUNDS = 10
 _HOPELESS = 25.0
 """In χ²: a reach that fits this much worse than the best has no weight worth refining."""
@@ -92,6 +92,7 @@ class Ensemble:
 
     def __init__(self) -> None:
         self._reaches: Array | None = None
+        self._best = 0
         self._inflation = 1.0
         self._start_known = False
 
@@ -115,15 +116,15 @@ class Ensemble:
         centres, widths = _beliefs(front, rise, float(inlet.time_s[0]) if known else None)
         if self._reaches is None or known != self._start_known:
             self._reaches, self._start_known = _first_guess(centres, front, rise, known), known
-        sharpest = self._sharpest(self._reaches)
+        sharpest = self._reaches[self._best]
         shapes = Shapes(np.append(data.time_s, now_s), inlet, known, sharpest, _MOST_FREQUENCIES)
         errors = _errors(data, noise, rise)
         for _ in range(3):
             scale = math.sqrt(self._inflation)
             problem = _Problem(data.values, errors * scale, shapes, centres, widths)
             fits = _refine(problem, self._reaches, _first_guess(centres, front, rise, known))
-            self._reaches = fits.reaches
-            residuals = fits.residuals[fits.cost.argmin()] * scale
+            self._reaches, self._best = fits.reaches, int(fits.cost.argmin())
+            residuals = fits.residuals[self._best] * scale
             self._inflation = inflation(residuals, 4)
             if 0.6 < self._inflation / scale**2 < 1.5:
                 break
@@ -134,11 +135,6 @@ class Ensemble:
         return _outlook(
             fits, ahead_s, Shapes(ahead_s, inlet, known, sharpest, 128), tolerance, fitting
         )
-
-    @staticmethod
-    def _sharpest(reaches: Array) -> Array:
-        widths = reaches[:, TRAVEL] - reaches[:, PECLET] / 2
-        return reaches[np.argsort(widths)[len(widths) // 4]]
 
 
 def _regroup(bins: Bins, background: float, rise: float) -> Bins:
@@ -151,7 +147,7 @@ def _regroup(bins: Bins, background: float, rise: float) -> Bins:
 def _errors(data: Bins, noise: Noise, rise: float) -> Array:
     """No real front follows the model exactly, nor does a bin's mean lie exactly on the curve."""
     change = np.abs(np.gradient(data.values))
-    return np.sqrt(noise.of_bins(data) ** 2 + (0.04 * change) ** 2 + (0.0004 * rise) ** 2)
+    return np.sqrt(noise.of_bins(data) ** 2 + (0.02 * change) ** 2 + (0.0004 * rise) ** 2)
 
 
 def _beliefs(front: Front, rise: float, start_s: float | None) -> tuple[Array, Array]:
@@ -197,7 +193,7 @@ def _refine(problem: _Problem, warm: Array, cold: Array) -> _Fits:
         move = np.linalg.solve(fits.precision, fits.pull[:, :, None])[:, :, 0]
         gain = (move * fits.pull).sum(1)
         hopeful = fits.cost - gain < fits.cost.min() + _HOPELESS
-        active = np.flatnonzero((gain > 0.3) & (hopeful | (round_number == 0)) & (boldness > 0.02))
+        active = np.flatnonzero((gain > 0.5) & (hopeful | (round_number == 0)) & (boldness > 0.02))
         if not len(active):
             break
         limit = _LARGEST_MOVE * np.where(np.arange(7) == FRONT, problem.widths[FRONT] / 10, 1.0)
@@ -219,11 +215,11 @@ def _outlook(
     kept = weights > 1e-3
     weights, reaches, now = weights[kept], fits.reaches[kept], fits.now[kept]
     covariance = np.linalg.inv(fits.precision[kept])
-    rise_error = np.sqrt(covariance[:, RISE, RISE])
+    rise_error = np.minimum(np.sqrt(np.abs(covariance[:, RISE, RISE])), 3.0)
     rises = np.exp(reaches[:, RISE, None] + rise_error[:, None] * DEVIATES)
     share = np.maximum(now[:, :1], 1e-3)
     variance = np.einsum("ki,kij,kj->k", now[:, 1:], covariance[:, :RISE, :RISE], now[:, 1:])
-    shares = share * np.exp(np.minimum(np.sqrt(variance)[:, None] / share, 2.0) * DEVIATES)
+    shares = share * np.exp(np.minimum(np.sqrt(np.abs(variance))[:, None] / share, 2.0) * DEVIATES)
     shares = np.where(share < 1.002, np.minimum(shares, 1.0), shares)
     gaps = np.abs(1 - ahead.of(reaches)[:, 0])
     waits_s = _waits_s(ahead_s - ahead_s[0], gaps, np.abs(1 - shares), tolerance)

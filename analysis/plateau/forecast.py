@@ -22,23 +22,24 @@ _TOO_EARLY = 0.1
 class Forecast:
     def __init__(self, tolerance: float) -> None:
         self.outlook: Outlook | None = None
+        self.shows_plateau = False
         self._tolerance = tolerance
         self._ensemble = Ensemble()
         self._renewed_s = -math.inf
-        self._level = math.nan
 
     def forget(self) -> None:
-        self.outlook, self._renewed_s = None, -math.inf
+        self.outlook, self.shows_plateau, self._renewed_s = None, False, -math.inf
 
-    def due(self, now_s: float, front: Front, level: float, flagged: bool) -> bool:
+    def due(self, now_s: float, front: Front, flagged: bool) -> bool:
         """Set by the data's own time, so that a replay decides exactly as the live run did."""
         waited_s, age_s = now_s - self._renewed_s, now_s - front.arrival_s
         if waited_s < _SHORTEST_PAUSE_S:
             return False
         if flagged:
             return waited_s >= min(0.1 * age_s, _LONGEST_FLAGGED_PAUSE_S)
+        far_off = self.outlook is None or self.outlook.share.value < _WELL_ON
         longest_s = max(_LONGEST_PAUSE_S, 0.01 * age_s)
-        return waited_s >= min(0.05 * age_s, longest_s)
+        return waited_s >= min((0.12 if far_off else 0.06) * age_s, longest_s)
 
     def renew(
         self,
@@ -49,17 +50,31 @@ class Forecast:
         dose: Dose,
         settling_from_s: float,
     ) -> None:
-        self._renewed_s, self._level = float(bins.time_s[-1]), level
+        self._renewed_s = float(bins.time_s[-1])
         inlet = _inlet(dose, front)
         model = self._ensemble.project(bins, noise, front, level, inlet, self._tolerance)
         self.debug = model, None
-        if model is None or not model.modelled:
+        reach = self._reach(noise, level - front.background)
+        coarse = reach >= 1.5 * self._tolerance
+        if model is None or not model.modelled or (coarse and not self._shows(model, reach)):
             start_s = front.arrival_s if inlet is None else float(inlet.time_s[0])
             settling = bins.since(max(front.tenth_s, settling_from_s))
             tail = project_tail(settling, noise, front, level, start_s, self._tolerance)
             self.debug = model, tail
-            model = _without_trust(model, tail, self._tolerance)
+            if model is None or not model.modelled:
+                model = _without_trust(model, tail, level - front.background, self._tolerance)
+            elif tail is not None and self._shows(tail, reach):
+                model = tail
+        self.shows_plateau = model is not None and self._shows(model, reach)
         self.outlook = model if model and model.share.low > _TOO_EARLY else None
+
+    def _reach(self, noise: Noise, rise: float) -> float:
+        """How far the range may reach: no logger can show more than its own step allows."""
+        return self._tolerance + min(noise.blind_spot / rise, self._tolerance)
+
+    def _shows(self, outlook: Outlook, reach: float) -> bool:
+        likely = abs(1 - outlook.share.value) <= self._tolerance / 2
+        return outlook.within(reach if likely else self._tolerance)
 
 
 def _inlet(dose: Dose, front: Front) -> Inlet | None:
@@ -71,12 +86,16 @@ def _inlet(dose: Dose, front: Front) -> Inlet | None:
     return Inlet(time_s, rates)
 
 
-def _without_trust(model: Outlook | None, tail: Outlook | None, tolerance: float) -> Outlook | None:
+def _without_trust(
+    model: Outlook | None, tail: Outlook | None, rise: float, tolerance: float
+) -> Outlook | None:
     """A model that fits badly still sketches the early rise, but cannot show plateau."""
     if tail is not None and tail.share.low > _WELL_ON:
         return tail
-    if model is None or tail is None:
-        return None if model is None or model.within(tolerance) else model
+    if model is None or model.rise.value < rise or model.share.value > 1 - tolerance:
+        return tail
+    if tail is None:
+        return model
     return dataclasses.replace(
         model,
         rise=_covering(model.rise, tail.rise),

@@ -75,7 +75,7 @@ def locate_front(
 
     The rise began after ``from_s``, and no tracer can have come before ``start_s``.
     """
-    rising = bins.since(from_s, fewest=2)
+    rising = bins[max(0, bins.index(from_s) - 2 * _FEWEST_BINS) :]
     shares = (rising.values - background) / max(peak - background, 1e-12)
     reached = np.maximum.accumulate(shares)
     third, half, most = np.minimum(reached.searchsorted([0.3, 0.5, 0.9]), len(rising) - 1)

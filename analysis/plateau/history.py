@@ -59,6 +59,11 @@ class Bins:
             return 0.0, math.inf
         return float((offset_s * self.values) @ self.counts) / leverage, leverage**-0.5
 
+    def roughness(self) -> float:
+        """The scatter of one bin about its neighbours, which a single sharp turn does not sway."""
+        bends = np.sort(np.abs(self.values[2:] - 2 * self.values[1:-1] + self.values[:-2]))
+        return float(bends[len(bends) // 2]) / 1.65 if len(bends) > 4 else 0.0
+
     def grouped(self, position: Array) -> "Bins":
         """Join the bins whose positions, which must not decrease, have the same whole part."""
         firsts = np.flatnonzero(np.diff(np.floor(position), prepend=-np.inf))
@@ -78,11 +83,14 @@ class Noise:
     step: float = 0.0
 
     @property
+    def blind_spot(self) -> float:
+        """A quiet logger sticks on one of its steps; noise as large as the step frees it."""
+        return min(self.step, max(0.0, 2 * (self.step - self.scatter)))
+
+    @property
     def stuck(self) -> float:
-        """The error that averaging leaves, since a quiet logger sticks on one of its steps."""
-        if not self.step:
-            return 0.0
-        return 0.2 * self.step * min(1.0, max(0.0, 2 - 2 * self.scatter / self.step))
+        """The error that averaging leaves."""
+        return 0.2 * self.blind_spot
 
     def of_mean(self, count: float) -> float:
         return math.sqrt(self.scatter**2 / count + self.stuck**2)

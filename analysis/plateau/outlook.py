@@ -10,6 +10,7 @@ from mariotte.analysis.results import Estimate
 
 DEVIATES: Array = special.ndtri((np.arange(81) + 0.5) / 81)
 """Equally likely values of a standard normal variable, which stand in for random draws."""
+_LEVELS = np.arange(1, 40) / 40
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,15 @@ class Outlook:
 
 
 def summarise(draws: Array, weights: Array) -> Estimate:
-    """The median and 95% range, from a row of equally likely draws for each weight."""
+    """The likeliest value and the 95% range, from a row of equally likely draws for each weight.
+
+    The likeliest is the middle of the densest half, which a long thin tail does not drag along.
+    """
     order = draws.argsort(axis=None)
     cumulative = weights[order // draws.shape[1]].cumsum()
-    places = cumulative.searchsorted(np.array([0.5, 0.025, 0.975]) * cumulative[-1])
-    return Estimate(*draws.ravel()[order[places]].tolist())
+    quantiles = draws.ravel()[order[cumulative.searchsorted(_LEVELS * cumulative[-1])]]
+    densest = int((quantiles[20:] - quantiles[:-20]).argmin())
+    return Estimate(*quantiles[[densest + 10, 0, -1]].tolist())
 
 
 def weights_of(log_weights: Array) -> Array:

@@ -16,15 +16,36 @@ from mariotte.analysis.transport.response import cutoff_rad_s, uniform_derivativ
 
 TRAVEL, PECLET, VISITS, STAY, FRONT, RISE, BACKGROUND = range(7)
 USUAL_PECLET = 60.0
-_USUAL_VISITS = 0.3
 _ACCURACY = 1e-4
 
 # What is believed of storage beforehand is cut into narrow cells. Within one, a fit is nearly
 # linear, so their weighted sum stays honest where a single fit would settle on one answer.
-_VISITS, _STAYS = np.meshgrid(np.arange(-3, 3) * 1.2, np.arange(-3, 4) * 1.1)
-CELLS: Array = np.column_stack([_VISITS.ravel() + math.log(_USUAL_VISITS), _STAYS.ravel()])
-CELL_WIDTH = 0.62
-_CELL_LOG_WEIGHTS = -0.5 * ((_VISITS.ravel() / 1.6) ** 2 + (_STAYS.ravel() / 1.2) ** 2)
+_VISITS = (0.008, 0.027, 0.09, 0.3, 1.0, 3.3)
+_STAYS = (-3.0, -1.9, -0.8, 0.2, 1.2, 2.2)
+_ODDS = np.array(
+    [
+        [0, 4.0, 0, 4.0, 0, 2.0],
+        [0, 2.0, 1.5, 1.5, 1.0, 0.3],
+        [2.0, 2.0, 2.0, 2.0, 2.0, 0.5],
+        [2.0, 3.0, 3.0, 3.0, 8.0, 2.0],
+        [2.0, 3.0, 3.0, 2.0, 5.0, 0.8],
+        [1.0, 1.0, 1.0, 0.3, 0, 0],
+    ]
+)
+CELLS: Array = np.array([(math.log(_VISITS[i]), _STAYS[j]) for i, j in np.argwhere(_ODDS)])
+CELL_WIDTH = 0.55
+
+# From the curve and its derivatives by ln u, ln D, ln α, ln As/A and delay, to those by a row.
+_CHAIN = np.array(
+    [
+        [1, 0, 0, 0, 0, 0],
+        [0, -1, -1, -1, -0.5, 0],
+        [0, 0, -1, 0, 0, 0],
+        [0, 0, 0, 1, 1, 0],
+        [0, 0, 0, 0, 1, 0],
+        [0, 0, 0, 0, 0, 1],
+    ]
+)
 
 
 def storage_ratio(reaches: Array) -> Array:
@@ -36,7 +57,7 @@ def storage_ratio(reaches: Array) -> Array:
 def log_prior(reaches: Array) -> Array:
     """Of each cell. Storage much over twice the size of the channel is rare."""
     oversize = np.maximum(np.log(storage_ratio(reaches) / 2), 0.0)
-    return _CELL_LOG_WEIGHTS - 0.5 * (oversize / 0.7) ** 2
+    return np.log(_ODDS[_ODDS > 0]) - 0.5 * (oversize / 0.7) ** 2
 
 
 class Shapes:
@@ -62,15 +83,12 @@ class Shapes:
             delay_s = reaches[:, FRONT, None] - travel_s - self._origin_s
             source = source * np.exp(-s * np.maximum(delay_s, -300 / s[0].real))
         ratio = storage_ratio(reaches)[:, None]
-        curve, by_u, by_d, by_alpha, by_ratio = uniform_derivatives(
+        rows = uniform_derivatives(
             s, source, 1.0, 1 / travel_s, 1 / (travel_s * peclet), visits / travel_s, ratio
         )
-        by_travel = -(by_u + by_d + by_alpha + by_ratio / 2)
-        rows = [curve, by_travel, -by_d, by_alpha + by_ratio, by_ratio]
         if not self._start_known:
-            rows.append(-s * curve)
-            by_travel -= travel_s * rows[-1]
-        inverted = self._band.invert(np.stack(rows, axis=1).reshape(-1, len(s)))
-        shapes = np.zeros((len(reaches), 6, inverted.shape[1]))
-        shapes[:, : len(rows)] = inverted.reshape(len(reaches), len(rows), -1)
+            rows = np.concatenate([rows, -s * rows[:1]])
+        inverted = self._band.invert(rows.reshape(-1, len(s))).reshape(*rows.shape[:2], -1)
+        shapes: Array = _CHAIN[:, : len(rows)] @ inverted.transpose(1, 0, 2)
+        shapes[:, 1 + TRAVEL] -= travel_s * shapes[:, 1 + FRONT]
         return shapes

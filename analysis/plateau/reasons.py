@@ -32,11 +32,13 @@ def projected(state: State, outlook: Outlook, wait_s: Estimate | None, tolerance
         return f"The curve is {within} of its final level, going by {evidence}; sample now."
     low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
     reached = f"about {share.value:.0%} of plateau ({low} to {high}%)"
-    opening = "Still rising, at" if state is State.RISING else "It looks flat, but is at"
+    look = "Still rising:" if state is State.RISING else "It looks flat, but"
     if wait_s is None:
-        return f"{opening} {reached}, and the pump has stopped."
+        return f"{look} it is at {reached}, and the pump has stopped."
     if abs(1 - share.value) > tolerance and wait_s.value >= 30:
-        return f"{opening} {reached}; wait about {_rounded(wait_s.value)} more."
+        return f"{look} it is at {reached}; wait about {_rounded(wait_s.value)} more."
+    if share.low < 1 - 2 * tolerance:
+        return f"{look} it could be at only {low}% of plateau; keep waiting."
     return f"Nearly there, at {reached}; wait until it is shown to be {within}."
 
 

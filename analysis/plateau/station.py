@@ -3,7 +3,8 @@
 import dataclasses
 import math
 
-from mariotte.analysis.cleaning.screen import Flag, Screen
+from mariotte.analysis.cleaning.screen import DAMP_US_CM, Flag, Judged, Screen
+from mariotte.analysis.injection import Injection
 from mariotte.analysis.plateau import reasons
 from mariotte.analysis.plateau.dose import Dose
 from mariotte.analysis.plateau.drift import Drift
@@ -16,6 +17,7 @@ from mariotte.analysis.units import MICROSIEMENS
 
 _BUSY_PAUSE_S, _QUIET_PAUSE_S = 5.0, 10.0
 _LEAST_RISE_US_CM, _LEAST_RISE_MG_L = 0.6, 0.002
+_NO_RELEASE = Dose.of(Injection("monitor"))
 _ECHO = 0.05
 """After a wave, the next must reach this share of its height to count."""
 
@@ -35,33 +37,29 @@ class Station:
         self.inform(dose)
 
     def inform(self, dose: Dose) -> None:
-        self._dose = dose
-        self._screen.expect(dose.waiting or self.drift is not None, dose.changed_s)
+        """Above the injection, no tracer is ever on its way."""
+        self._dose = self._screen.dose = _NO_RELEASE if self.drift else dose
 
     def add(self, time_s: float, value: float, offset: float) -> list[StateChange]:
         """``offset`` is how far the background is known to have drifted."""
         if not math.isfinite(time_s + value) or time_s < self._latest_s:
             return []
         self._latest_s, self._offset = time_s, offset
-        usable = [judged for judged in self._screen.add(time_s, value) if judged.flag is Flag.GOOD]
-        for judged in usable:
-            if judged.spot != self._spot:
-                self._begin_again(judged.spot)
-            self._history.add(judged.time_s, judged.value - offset)
-        if usable and time_s >= self._due_s:
+        if self._keep(self._screen.add(time_s, value)) and time_s >= self._due_s:
             self._look()
             pause_s = max(_BUSY_PAUSE_S, self._wave.pause_s) if self._wave else _QUIET_PAUSE_S
             self._due_s = time_s + 0.95 * pause_s
         return self._announce(time_s)
 
     def mark_plateau(self, time_s: float) -> list[StateChange]:
+        self._keep(self._screen.trust())
         bins = self._history.bins
         if self._wave is None and len(bins):
             since = self._since_last_wave(bins)
             onset = Onset(since[:4].mean, float(since.time_s[0]), 0.0)
             self._wave = Wave(onset, bins, self._history.measure_noise(), self._tolerance)
         if self._wave:
-            self._wave.mark_plateau(self._dose)
+            self._wave.mark_plateau(bins, self._history.measure_noise(), self._dose)
         if self._changes and self._changes[-1].state is State.PLATEAU:
             return []
         self._changes.append(StateChange(time_s, State.PLATEAU, reasons.MARKED))
@@ -84,6 +82,15 @@ class Station:
             tuple(wave.passage for wave in waves),
         )
 
+    def _keep(self, readings: list[Judged]) -> bool:
+        """Add the usable ones to the history, and say whether there were any."""
+        usable = [judged for judged in readings if judged.flag is Flag.GOOD]
+        for judged in usable:
+            if judged.spot != self._spot:
+                self._begin_again(judged.spot)
+            self._history.add(judged.time_s, judged.value - self._offset)
+        return bool(usable)
+
     def _begin_again(self, spot: int) -> None:
         self._history, self._spot, self._wave, self._passed = History(), spot, None, []
         if self.drift:
@@ -104,11 +111,18 @@ class Station:
                 self._passed.append(self._wave)
                 self._wave = None
         elif not self._dose.waiting:
-            least = _LEAST_RISE_US_CM if self.unit == MICROSIEMENS else _LEAST_RISE_MG_L
-            least = max([least, *(_ECHO * wave.height for wave in self._passed[-1:])])
+            least = self._least_rise(float(bins.values[-1]))
             expected = self._dose.start_s is not None and not self._passed
             if onset := find_onset(self._since_last_wave(bins), noise, least, expected):
                 self._wave = Wave(onset, bins, noise, self._tolerance)
+
+    def _least_rise(self, level: float) -> float:
+        least = _ECHO * self._passed[-1].height if self._passed else 0.0
+        if self.unit != MICROSIEMENS:
+            return max(least, _LEAST_RISE_MG_L)
+        # A damp cell on the bank wanders by a few µS/cm.
+        maybe_in_air = level < DAMP_US_CM and self._dose.start_s is None
+        return max(least, DAMP_US_CM / 2 if maybe_in_air else _LEAST_RISE_US_CM)
 
     def _since_last_wave(self, bins: Bins) -> Bins:
         passed_s = self._passed[-1].passed_s if self._passed else None

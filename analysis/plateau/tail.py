@@ -13,6 +13,7 @@ _SHORTEST_AGE_S = 1800.0
 _SPREAD = np.linspace(-2.5, 2.5, 15)
 _TIME_CONSTANTS = 0.3 * np.exp(0.8 * _SPREAD)
 """As shares of the release's age: whatever is quicker has already run its course."""
+_SLOW_STORE = np.where(np.arange(len(DEVIATES)) % 5 == 2, 0.5, 0.0)
 _WANDER = 0.001
 
 
@@ -25,7 +26,8 @@ def project_tail(
     if len(tail) < _FEWEST_PARTS:
         return None
     now_s = float(bins.time_s[-1])
-    constants_s = _TIME_CONSTANTS * max(now_s - start_s, _SHORTEST_AGE_S)
+    age_s = max(now_s - start_s, _SHORTEST_AGE_S)
+    constants_s = _TIME_CONSTANTS * age_s
     decay = np.exp((tail.time_s[0] - tail.time_s) / constants_s[:, None])
     left = np.exp((tail.time_s[0] - now_s) / constants_s)
     errors = np.hypot(noise.of_bins(tail), _WANDER * rise)
@@ -41,9 +43,14 @@ def project_tail(
         errors = errors * np.sqrt(inflation(residuals[cost.argmin()], 3))
     weights = weights_of(-cost / 2)
     sizes = size[:, None] + DEVIATES / np.sqrt(precision)[:, None]
-    final = np.maximum(mean + sizes * mean_decay[:, None] - front.background, 0.1 * rise)
-    gap = sizes * left[:, None] / final
-    wait_s = constants_s[:, None] * np.log(np.maximum(np.abs(gap) / tolerance, 1.0))
+    final = mean + sizes * mean_decay[:, None] - front.background
+    to_come = sizes * left[:, None]
+    # Part of the time, today's slope belongs to a store too slow to have shown its bend yet.
+    closing_s = np.maximum(constants_s[:, None], _SLOW_STORE * age_s)
+    hidden = to_come * (closing_s / constants_s[:, None] - 1)
+    final = np.maximum(final + hidden, 0.1 * rise)
+    gap = (to_come + hidden) / final
+    wait_s = closing_s * np.log(np.maximum(np.abs(gap) / tolerance, 1.0))
     level_error = np.hypot(weight.sum() ** -0.5, front.background_error)
     shuffled = np.roll(DEVIATES[np.arange(len(DEVIATES)) * 31 % len(DEVIATES)], 1)
     return Outlook(

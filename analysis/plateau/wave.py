@@ -17,7 +17,7 @@ _UP = (State.RISING, State.LEVELLING, State.PLATEAU)
 _EYE_S = 300.0
 _FLAT, _NO_LONGER_FLAT = 0.01, 0.03
 """Shares of the rise in ``_EYE_S``."""
-_LEAST_DWELL_S = 120.0
+_LEAST_DWELL_S = 240.0
 _GONE = 0.02
 """Of the wave's height, and of its area."""
 
@@ -33,7 +33,7 @@ class Wave:
         self._forecast = Forecast(tolerance)
         self._level = self._peak = self._trough = self._flagged = float(bins.values[-2:].mean())
         self.highest = self._level
-        self._now_s = self._peak_s = float(bins.time_s[-1])
+        self._now_s = self._highest_s = float(bins.time_s[-1])
         self._error = 0.0
         self._settling_from_s = -math.inf
         self._heeded_s: float | None = None
@@ -53,8 +53,7 @@ class Wave:
     @property
     def spurious(self) -> bool:
         """It barely stood out, and has gone again."""
-        gone = self._level - self.front.background < self._onset.threshold / 2
-        return gone and self.height < 3 * self._onset.threshold and self.at_top is None
+        return self._faint and self._rise < self._onset.threshold / 2
 
     @property
     def pause_s(self) -> float:
@@ -66,7 +65,7 @@ class Wave:
         self._heed(dose)
         if self.state is State.FALLING:
             self._while_falling(bins, noise, dose)
-        elif self._peak - self._level > self._band(self._peak):
+        elif self._has_fallen(dose):
             self._trough = self._level
             self._leave(State.FALLING, dose)
         elif self.state is State.PLATEAU:
@@ -78,7 +77,8 @@ class Wave:
             now = self.progress(dose)
             self.at_top = now if now.plateau or self.state is State.PLATEAU else self.at_top
 
-    def mark_plateau(self, dose: Dose) -> None:
+    def mark_plateau(self, bins: Bins, noise: Noise, dose: Dose) -> None:
+        self._measure(bins, noise, dose)
         self._flag(reasons.MARKED)
         self._heeded_s = dose.changed_s
         self.at_top = self.progress(dose)
@@ -103,6 +103,19 @@ class Wave:
     def _rise(self) -> float:
         return self._level - self.front.background
 
+    @property
+    def _faint(self) -> bool:
+        return self.height < min(2 * self._onset.threshold, 0.1 * abs(self.front.background))
+
+    def _has_fallen(self, dose: Dose) -> bool:
+        drop = self._peak - self._level
+        if drop <= self._band(self._peak):
+            return False
+        if self.state is State.PLATEAU:
+            return True
+        # A poorly mixed rise is lumpy.
+        return not self._faint and (dose.stop_s is not None or drop > 0.12 * self.height)
+
     def _band(self, level: float) -> float:
         """How far the curve must move from a level to have left it."""
         return self._tolerance * (level - self.front.background) + 4 * self._error
@@ -117,11 +130,11 @@ class Wave:
         self._now_s = float(bins.time_s[-1])
         span_s = min(0.04 * (self._now_s - self.front.tenth_s), 120.0)
         recent = bins.since(self._now_s - span_s, fewest=2)
-        self._level, self._error = recent.mean, noise.of_mean(recent.count)
-        if self._level > self._peak and self.state in _UP:
-            self._peak, self._peak_s = self._level, self._now_s
+        lumps = bins[-12:].roughness() / math.sqrt(len(recent))
+        self._level, self._error = recent.mean, max(noise.of_mean(recent.count), lumps)
+        self._peak = max(self._peak, self._level)
         if self._level > self.highest:
-            self.highest = self._level
+            self.highest, self._highest_s = self._level, self._now_s
             start_s = -math.inf if dose.start_s is None else dose.start_s
             from_s = min(self._onset.quiet_until_s, self.front.tenth_s)
             background = self.front.background
@@ -151,7 +164,11 @@ class Wave:
             self._enter(State.RISING)
         elif self.state is State.RISING and abs(change) < _FLAT and doubt < 3 * _FLAT:
             past_steepest = slope * self.front.duration_s < 0.4 * self._rise
-            if past_steepest and self._rise > 15 * self._error:
+            if (
+                past_steepest
+                and self._rise > 15 * noise.stuck + 5 * self._error
+                and not self._faint
+            ):
                 self._enter(State.LEVELLING)
 
     def _while_flagged(self, bins: Bins, noise: Noise, dose: Dose) -> None:
@@ -162,8 +179,8 @@ class Wave:
 
     def _while_falling(self, bins: Bins, noise: Noise, dose: Dose) -> None:
         self._trough = min(self._trough, self._level)
-        if self._level - self._trough > 0.1 * self.height + 4 * self._error:
-            self._peak, self._peak_s = self._level, self._now_s
+        if self._level - self._trough > 0.15 * self.height + 4 * self._error:
+            self._peak = self._level
             self._forecast.forget()
             self._settling_from_s = max(self._settling_from_s, self._now_s)
             self._enter(State.RISING)
@@ -181,27 +198,32 @@ class Wave:
         ended = dose.stop_s is not None and self._now_s > dose.stop_s + 0.8 * self._travel_s(dose)
         if ended or dose.slug or self._rise < max(5 * self._error, self._onset.threshold):
             return False
-        if not self._forecast.due(
-            self._now_s, self.front, self._level, self.state is State.PLATEAU
-        ):
+        if not self._forecast.due(self._now_s, self.front, self.state is State.PLATEAU):
             return False
         self._forecast.renew(bins, noise, self.front, self._level, dose, self._settling_from_s)
         return True
 
     def _at_plateau(self, bins: Bins, noise: Noise, dose: Dose) -> bool:
-        outlook, front = self._forecast.outlook, self.front
-        if outlook is None or not outlook.within(self._tolerance):
+        front = self.front
+        if not self._forecast.shows_plateau:
             return False
         # The top of a slug or of a false start is flat too, but not for long.
         dwell_s = max(_LEAST_DWELL_S, 0.5 * front.duration_s)
         if self._now_s < max(front.nine_tenths_s, self._settling_from_s) + dwell_s:
+            return False
+        # Whatever the forecast says, a curve that is plainly still climbing is not there yet.
+        age_s = self._now_s - (front.arrival_s if dose.start_s is None else dose.start_s)
+        slope, _ = bins.since(self._now_s - (self._now_s - front.tenth_s) / 6, fewest=4).trend()
+        if abs(slope) * age_s > 4 * self._tolerance * self._rise:
             return False
         return self._rise > max(2 * noise.step, 3 * background_swing(bins, front))
 
     def _has_passed(self, bins: Bins, noise: Noise, dose: Dose) -> bool:
         if self._rise > 0.2 * self.height:
             return False
-        falling_s = self._now_s - max(self._peak_s, self._settling_from_s - self.front.duration_s)
+        falling_s = self._now_s - max(
+            self._highest_s, self._settling_from_s - self.front.duration_s
+        )
         late = bins.since(self._now_s - falling_s / 10, fewest=3)
         left = late.mean - self.front.background
         if left <= min(
@@ -214,11 +236,11 @@ class Wave:
             return True
         # Where the background has risen meanwhile, the curve comes to rest above it.
         slope, unit_error = bins.since(self._now_s - falling_s / 2, fewest=5).trend()
-        return (2 * unit_error * noise.scatter - slope) * falling_s < 0.2 * left
+        at_rest = (2 * unit_error * noise.scatter - slope) * falling_s < 0.3 * left
+        return at_rest and falling_s > max(2 * _EYE_S, 3 * self.front.duration_s)
 
     def _flag(self, cause: str = "") -> None:
         self._flagged = self._peak = self._level
-        self._peak_s = self._now_s
         self._enter(State.PLATEAU)
         self._cause = cause
 

@@ -21,6 +21,7 @@ _LEAST, _MOST = 1e-3, 1e4
 _NUDGE = 1e-4
 _MOST_EVALUATIONS = 60
 _REWEIGHTINGS = 4
+_PASSES = 2
 # Relative weights stop growing below this share of the peak, or the zeros would decide the fit.
 _WEIGHT_FLOOR = 1e-3
 
@@ -54,36 +55,38 @@ class ReachFit:
 
 def estimate(deck: Deck, estimation: Estimation) -> tuple[Deck, list[ReachFit]]:
     """The deck with the estimates in place of its guesses, and each fit."""
-    targets = targets_of(deck, estimation)
+    targets, guesses = targets_of(deck, estimation), deck
+    # A station feels the reach below it, so every reach is made plausible before any is fitted,
+    # and each is fitted again once those below it have been.
     for target in targets:
-        deck = target.applied(deck, _best_start(deck, target, estimation))
-    # A station feels a little of the reach below it, which was still only a guess.
+        found = hydraulics_from_curve(deck, target)
+        deck = target.applied(deck, {n: v for n, v in found.items() if n in estimation.free})
     for target in targets:
-        search = _Search(deck, target, estimation)
-        deck = target.applied(deck, search.descend(search.current)[0])
-    return deck, [_Search(deck, target, estimation).summary() for target in targets]
+        deck = target.applied(deck, _best_start(deck, guesses, target, estimation))
+    for target in targets * min(len(targets), _PASSES):
+        search = _Search(deck, target, estimation, target.model(deck))
+        deck = target.applied(deck, search.descend(target.values(deck, estimation.free))[0])
+    searches = [_Search(deck, target, estimation, target.model(deck)) for target in targets]
+    return deck, [search.summary() for search in searches]
 
 
-def _best_start(deck: Deck, target: Target, estimation: Estimation) -> Values:
-    """The lowest of the minima found from the deck's guesses and from the curve itself."""
-    free = estimation.free
-    guessed = {name: getattr(target.own_reaches(deck)[0], name) for name in free}
-    from_curve = {n: v for n, v in hydraulics_from_curve(deck, target).items() if n in free}
-    deck = target.applied(deck, from_curve)
-    typical = {name: typical_values(deck, target)[name] for name in free}
-    starts = [guessed | from_curve, guessed, typical, typical | from_curve]
+def _best_start(deck: Deck, guesses: Deck, target: Target, estimation: Estimation) -> Values:
+    """The lowest of the minima found from the curve, from the guesses and from typical values."""
+    typical = {name: typical_values(deck, target)[name] for name in estimation.free}
+    starts = [target.values(each, estimation.free) for each in (deck, guesses)] + [typical]
     distinct = [start for n, start in enumerate(starts) if start not in starts[:n]]
-    # One grid, where a grid is needed, so that the minima can be compared.
-    search = _Search(target.applied(deck, typical | from_curve), target, estimation)
+    # One model for all, so that the minima can be compared.
+    model = target.model(target.applied(deck, typical), endless=True)
+    search = _Search(deck, target, estimation, model)
     return min(map(search.descend, distinct), key=lambda found: found[1])[0]
 
 
 class _Search:
-    def __init__(self, deck: Deck, target: Target, estimation: Estimation) -> None:
+    def __init__(self, deck: Deck, target: Target, estimation: Estimation, model: Model) -> None:
         self._target, self._names = target, estimation.free
         self._relative = estimation.relative_weights
-        self._model: Model = target.model(deck)
-        self.current = {name: getattr(target.own_reaches(deck)[0], name) for name in self._names}
+        self._model = model
+        self._current = target.values(deck, self._names)
         typical = typical_values(deck, target)
         self._unit = _LINEAR_BELOW * np.array([typical[name] for name in self._names])
         self._lower = np.arcsinh([_LEAST / _LINEAR_BELOW * (n in _NEVER_ZERO) for n in self._names])
@@ -100,7 +103,7 @@ class _Search:
         return self._values(point), self._sum_of_squares(fitted)
 
     def summary(self) -> ReachFit:
-        point = self._point(self.current)
+        point = self._point(self._current)
         fitted = self._curve(point)
         sum_of_squares = self._sum_of_squares(fitted)
         _, sizes, axes = np.linalg.svd(
@@ -111,7 +114,7 @@ class _Search:
         noise = np.sqrt(sum_of_squares / freedom) if freedom else np.inf
         deviations = noise * spread * self._unit * np.cosh(point)
         by_name = dict(zip(self._names, deviations.tolist(), strict=True))
-        return ReachFit(self._target, self.current, by_name, fitted, sum_of_squares)
+        return ReachFit(self._target, self._current, by_name, fitted, sum_of_squares)
 
     def _minimum(self, start: Array, weights: Array) -> Array:
         observed = self._target.observed.values

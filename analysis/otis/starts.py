@@ -1,12 +1,14 @@
 """Where a fit of an OTIS-P deck begins, so that the deck's own guesses need not be good."""
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.otis.deck import Deck
-from mariotte.analysis.otis.forward import inlet_of, outlet_of, stream_of
+from mariotte.analysis.otis.forward import inlet_of, stream_of
 from mariotte.analysis.otis.target import Target, Values
 from mariotte.analysis.transport.fit import fit_transport
 from mariotte.analysis.transport.grid import solve_zones
@@ -60,20 +62,16 @@ def hydraulics_from_curve(deck: Deck, target: Target) -> Values:
 def _entering(deck: Deck, target: Target, top: float) -> tuple[Inlet, float]:
     """The excess that enters the target's reaches, and the background at its station."""
     (solute,) = deck.solutes
-    inlet = inlet_of(deck, solute)
+    stream, inlet = stream_of(deck, solute), inlet_of(deck, solute)
     time_s = np.linspace(inlet.time_s[0], target.time_s[-1], _INLET_POINTS)
-    entering, leaving = solve_zones(
-        stream_of(deck, solute),
-        inlet,
-        [top, target.places[0]],
-        time_s if top else time_s[:1],
-        flows=solute.flows,
-        outlet=outlet_of(deck),
-        tolerance=0.1,
-    ).channel
-    if top:
-        return measured(time_s, entering - entering[0]), leaving[0]
-    return Inlet(inlet.time_s, inlet.values - inlet.background, inlet.shape), leaving[0]
+    roughly = partial(solve_zones, inlet=inlet, flows=solute.flows, tolerance=0.1)
+    background = roughly(stream, distances_m=target.places, time_s=time_s[:1]).channel.item()
+    if not top:
+        return Inlet(inlet.time_s, inlet.values - inlet.background, inlet.shape), background
+    # The target's own reaches are still only guesses, so they are left off.
+    above = replace(stream, reaches=stream.reaches[: target.reaches[0]])
+    (entering,) = roughly(above, distances_m=[top], time_s=time_s).channel
+    return measured(time_s, entering - entering[0]), background
 
 
 def _discharge(deck: Deck, target: Target) -> float:

@@ -1,6 +1,6 @@
 """One fit of an OTIS-P deck: the reaches that share estimates, and the data they must match."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +31,9 @@ class Target:
     def own_reaches(self, deck: Deck) -> list[DeckReach]:
         return [deck.solutes[0].reaches[number] for number in self.reaches]
 
+    def values(self, deck: Deck, names: Iterable[str]) -> Values:
+        return {name: getattr(self.own_reaches(deck)[0], name) for name in names}
+
     def applied(self, deck: Deck, values: Values) -> Deck:
         """The deck with these values in this target's reaches."""
         (solute,) = deck.solutes
@@ -40,15 +43,18 @@ class Target:
         )
         return replace(deck, solutes=(replace(solute, reaches=reaches),))
 
-    def model(self, deck: Deck) -> Model:
-        """Exact where the spectral solver applies, and else on a grid fixed for this deck."""
+    def model(self, deck: Deck, endless: bool = False) -> Model:
+        """Exact where the spectral solver applies, and else on a grid fixed for this deck.
+
+        ``endless`` allows the channel's end to be ignored, which is far quicker.
+        """
         (solute,) = deck.solutes
         inlet = inlet_of(deck, solute)
 
         def stream(values: Values) -> Stream:
             return stream_of(deck, self.applied(deck, values).solutes[0])
 
-        if self._is_spectral(deck):
+        if _is_spectral(deck) and (endless or not self._feels_end(deck)):
             return lambda values: solve(stream(values), inlet, self.places[0], self.time_s)
         run = GridRun(stream({}), inlet, self.places, self.time_s, solute.flows, outlet_of(deck))
         coarse = 4 if deck.clock.steady else 1
@@ -56,16 +62,16 @@ class Target:
             run.zones(coarse, stream(values)), run.zones(2 * coarse, stream(values))
         )[0].ravel()
 
-    def _is_spectral(self, deck: Deck) -> bool:
-        (solute,) = deck.solutes
-        if deck.clock.steady or solute.flows:
-            return False
-        if any(r.dispersion <= 0 or min(r.decay, r.storage_decay) < 0 for r in solute.reaches):
-            return False
-        felt = max(
-            r.dispersion * r.area / deck.discharge for r in solute.reaches[self.reaches[-1] :]
-        )
-        return bool(outlet_of(deck).distance_m - self.places[0] > _FELT_DISPERSION_LENGTHS * felt)
+    def _feels_end(self, deck: Deck) -> bool:
+        below = deck.solutes[0].reaches[self.reaches[-1] :]
+        felt = max(reach.dispersion * reach.area / deck.discharge for reach in below)
+        return bool(outlet_of(deck).distance_m - self.places[0] < _FELT_DISPERSION_LENGTHS * felt)
+
+
+def _is_spectral(deck: Deck) -> bool:
+    (solute,) = deck.solutes
+    usual = all(r.dispersion > 0 and min(r.decay, r.storage_decay) >= 0 for r in solute.reaches)
+    return usual and not (deck.clock.steady or solute.flows)
 
 
 def targets_of(deck: Deck, estimation: Estimation) -> list[Target]:

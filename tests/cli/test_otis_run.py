@@ -17,6 +17,7 @@ from mariotte.daq.otis.outputs import read_table
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 EXAMPLE = read_deck(EXAMPLES / "otis").deck
+UPPER = Reach(100, 0.3, 0.2, 0.15, 4e-4)
 REACH = DeckReach(100, 200.0, 0.2, 0.15, 4e-4, area=0.3)
 SIMPLE = replace(EXAMPLE, solutes=(Solute((REACH,), np.array([2.0, 12, 2])),), stations=(100.0,))
 
@@ -51,11 +52,9 @@ def edit(path, line, text):
     path.write_text("\n".join(lines))
 
 
-def exact(time_h, shape="steps", distance_m=100):
+def exact(time_h, shape="steps", distance_m=100, below=UPPER):
     inlet = Inlet(3600 * SIMPLE.boundary_times_h, np.array([2.0, 12, 2]), shape, 2)
-    return solve(
-        Stream(0.03, (Reach(200, 0.3, 0.2, 0.15, 4e-4),)), inlet, distance_m, 3600 * time_h
-    )
+    return solve(Stream(0.03, (UPPER, below)), inlet, distance_m, 3600 * time_h)
 
 
 def test_the_layout_is_that_of_otis(deck, run, table, tmp_path):
@@ -63,7 +62,10 @@ def test_the_layout_is_that_of_otis(deck, run, table, tmp_path):
     first = (tmp_path / "out/solute.out").read_text().splitlines()[0]
     assert first == "  9.000000E+00" + "  2.000000E+00" * 4
     assert table()[:, 0] == pytest.approx(9 + np.arange(62) / 10)
-    assert table()[:, 1] == pytest.approx(exact(table()[:, 0]), abs=0.06)
+    lower = Reach(150, 0.4, 0.3, 0.3, 2e-4, inflow_m2_s=2e-5, inflow_concentration=2)
+    for column, distance_m in ((1, 100), (2, 220)):
+        expected = exact(table()[:, 0], distance_m=distance_m, below=lower)
+        assert table()[:, column] == pytest.approx(expected, abs=0.01)
 
 
 def test_without_interpolation_the_centre_above_is_printed(run_written, table):

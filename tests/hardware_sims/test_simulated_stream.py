@@ -42,7 +42,9 @@ def test_a_slug():
     world = Clocked()
     world.stream.pour(Mass(0.5, "NaCl"))
     exact = solve(CREEK, slug(0, 500 / 0.02), 60, TIMES_S)
-    assert world.rise_mg_l() == pytest.approx(exact, abs=0.015 * exact.max())
+    # It is mixed over the step that it falls in, so it may be 2.5 s early or late.
+    slack = np.abs(solve(CREEK, slug(2.5, 500 / 0.02), 60, TIMES_S) - exact)
+    assert np.all(np.abs(world.rise_mg_l() - exact) < slack + 0.005 * exact.max())
 
 
 def test_readings_do_not_depend_on_how_often_they_are_taken():

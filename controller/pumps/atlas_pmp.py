@@ -31,7 +31,7 @@ _NO_MOTOR_POWER = "its motor has no power"
 class AtlasPmpSettings(PumpSettings):
     @property
     def early_s(self) -> float:
-        return 30.0
+        return 60.0 if self.lease == "release" else 30.0
 
     def check_run(self, rate_m3_s: float, seconds: float) -> None:
         if not _LEAST_ML_MIN <= rounded_down(rate_m3_s / ML_PER_MIN, 2) <= _MOST_ML_MIN:
@@ -65,7 +65,7 @@ class _Replies(LineLink):
                 return data + line
             if line.endswith((b"*RS", b"*RE")):
                 self.restarted = True
-            elif not line.startswith(b"*DONE"):
+            elif not re.fullmatch(rb"\*(DONE.*|OV|UV)", line):
                 self._data = line
             if self.port.now() > deadline > 0:
                 break

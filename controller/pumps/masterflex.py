@@ -32,7 +32,7 @@ _REPLY = re.compile(rb"\x02([ -~]+)\r|([\x06\x15])")
 _TIMEOUT_S = 0.5
 _MOST_REVOLUTIONS = 99999.99
 _DECIMAL = r" *[+-]?\d{1,7}\.\d{1,2}"
-_RUNNING = "3"
+_IDLE, _RUNNING = "1", "3"
 _FAULTS = {
     "4": "its stop key was pressed",
     "5": "its motor stalled",
@@ -71,7 +71,7 @@ class Masterflex(Pump[MasterflexSettings]):
             port, PatternLink(port, _REPLY), f"Masterflex drive {settings.address}"
         )
         self._if_still: str | None = None
-        """Why the drive would be still, if it gives no reason of its own."""
+        """Why the drive would have no revolutions left."""
 
     def connect(self) -> Identity:
         self._state()
@@ -110,7 +110,7 @@ class Masterflex(Pump[MasterflexSettings]):
         state = self._state()
         if state == _RUNNING:
             return PumpStatus(True)
-        return PumpStatus(False, _FAULTS.get(state, self._if_still))
+        return PumpStatus(False, self._if_still if state == _IDLE else _FAULTS.get(state))
 
     def _start(self, rpm: float, revolutions: float) -> None:
         """From rest, since slowing a drive would stretch the revolutions that it has left."""

@@ -34,6 +34,7 @@ class ModbusPump(TimedPump[ModbusPumpSettings]):
     ) -> None:
         super().__init__(port, settings, now)
         self._link = ModbusLink(port, settings.address, settings.timeout)
+        self._steps: float | None = None
 
     def connect(self) -> Identity:
         self._write(self.settings.enable)
@@ -44,6 +45,10 @@ class ModbusPump(TimedPump[ModbusPumpSettings]):
         if self.settings.timer:
             super().renew(rate_m3_s, seconds)
 
+    def stop(self) -> None:
+        super().stop()
+        self._await_motor(running=False)
+
     def _bound_within(self, seconds: float) -> float:
         timer = self.settings.timer
         return timer.within(seconds / timer.step) * timer.step if timer else math.inf
@@ -53,17 +58,21 @@ class ModbusPump(TimedPump[ModbusPumpSettings]):
         if timer := self.settings.timer:
             if running:
                 self._halt()
-            self._set(timer, bound_s / timer.step)
+            self._set(timer, timer.within(bound_s / timer.step))
         if speed := self.settings.speed:
             step_m3_s = self.settings.flow_per_step_m3_s(speed)
-            rate_m3_s = self._set(speed, rate_m3_s / step_m3_s) * step_m3_s
+            steps = speed.within(rate_m3_s / step_m3_s)
+            if not running or steps != self._steps:  # a renewal's pause is kept short
+                self._steps = None
+                self._set(speed, steps)
+                self._steps = steps
+            rate_m3_s = steps * step_m3_s
         if timer or not running:
             self._write(self.settings.start)
-            self._await_motor()
+            self._await_motor(running=True)
         return rate_m3_s
 
-    def _set(self, register: Speed | Timer, steps: float) -> float:
-        steps = register.within(steps)
+    def _set(self, register: Speed | Timer, steps: float) -> None:
         data = register.encode(steps)
         if register.count == 1:
             self._link.write_register(register.holding, int.from_bytes(data))
@@ -75,12 +84,11 @@ class ModbusPump(TimedPump[ModbusPumpSettings]):
                 f"Register {register.holding} was sent {steps:g} but holds {held:g}. "
                 "Check the map, and that the pump can give this rate and time."
             )
-        return steps
 
-    def _await_motor(self) -> None:
-        """A measured speed takes a moment to leave zero."""
+    def _await_motor(self, *, running: bool) -> None:
+        """A measured speed takes a moment to leave zero, and to return to it."""
         for _ in range(_RAMP_LOOKS):
-            if self._read_running():
+            if self._read_running() == running:
                 return
             self.port.sleep(_RAMP_LOOK_S)
 

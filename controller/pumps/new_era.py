@@ -28,7 +28,7 @@ from mariotte.daq.links.port import NoReply, Port
 
 _LONGEST_TIMEOUT_S = 255
 _LARGEST_NUMBER = 9999
-_PUMPING_PHASES = 40
+_LEAST_ML, _MOST_ML = 0.01, 350_000.0
 _NUMBER = r"\d+\.?\d*"
 _AT_REST = ("S", "P")
 _ALARMS = {
@@ -61,9 +61,9 @@ class NewEraSettings(PumpSettings):
                     "A New Era's watchdog can be set from 1 to 255 s. "
                     'Write lease = "4 min" or less, or lease = "release".'
                 )
-        elif not 0.01 <= rate_m3_s * seconds * 1e6 <= _PUMPING_PHASES * _LARGEST_NUMBER:
+        elif not _LEAST_ML <= rate_m3_s * seconds * 1e6 <= _MOST_ML:
             raise InputError(
-                'A New Era can count from 0.01 mL to 399 L. Write lease = "4 min" instead.'
+                'A New Era can count from 0.01 mL to 350 L. Write lease = "4 min" instead.'
             )
 
 
@@ -82,7 +82,7 @@ class NewEra(Pump[NewEraSettings]):
 
     def connect(self) -> Identity:
         self._poll()
-        model, _, firmware = self._order("VER", VERSION).data.rpartition("V")
+        model, _, firmware = self._order("VER", VERSION).data.partition("V")
         return Identity(f"New Era {model}", firmware=firmware)
 
     def run(self, rate_m3_s: float, seconds: float) -> float:
@@ -127,7 +127,7 @@ class NewEra(Pump[NewEraSettings]):
         self.stop()
         self._set_timeout(_LONGEST_TIMEOUT_S)  # so that the program is sent with CRCs
         self._link.ask("PF0")  # no restart after a power cut; not every model knows it
-        self._program(rate, ["0"] if leased else _phase_volumes(float(rate) * seconds / 60))
+        self._program(rate, ["0"] if leased else _phase_volumes(float(rate), seconds))
         self._set_timeout(self._timeout_for(seconds) if leased else 0)
         self._started, self._link.alarm = True, None
         self._lease_ends_s = self.now() + seconds if leased else None
@@ -174,7 +174,7 @@ class NewEra(Pump[NewEraSettings]):
     def _timeout_for(self, seconds: float) -> int:
         """The pump stores its time-out, so a margin spares it two writes at every poll."""
         lease = self.settings.lease
-        usual_s = math.inf if lease == "release" else lease - min(lease // 10, 5)
+        usual_s = math.inf if lease == "release" else lease - min(lease // 10, 10)
         return int(rounded_down(min(seconds, usual_s, _LONGEST_TIMEOUT_S)))
 
     def _set_timeout(self, timeout_s: int) -> str:
@@ -207,8 +207,11 @@ def _four_digits(value: float) -> str:
     return f"{rounded_down(value, decimals):.{decimals}f}"
 
 
-def _phase_volumes(volume_ml: float) -> list[str]:
-    """One phase counts to 9999 mL at most. A remainder of 0 is left out: it would be endless."""
-    full, rest = divmod(volume_ml, _LARGEST_NUMBER)
-    volumes = [str(_LARGEST_NUMBER)] * int(full) + [_four_digits(rest)]
-    return [volume for volume in volumes if float(volume)]
+def _phase_volumes(ml_min: float, seconds: float) -> list[str]:
+    """Each has four digits, so it takes several to come within a second of a long release."""
+    volumes: list[str] = []
+    left_ml = ml_min * seconds / 60
+    while not volumes or left_ml >= max(ml_min / 60, _LEAST_ML):
+        volumes.append(_four_digits(min(left_ml, _LARGEST_NUMBER)))
+        left_ml -= float(volumes[-1])
+    return volumes

@@ -8,7 +8,8 @@ from mariotte.daq.instrument import InstrumentError
 from mariotte.daq.links.exchange import Exchange, Request
 from mariotte.daq.links.port import Port
 
-VERSION = r"NE\w+V\d+\.\d+"
+VERSION = r"[A-Z][ -~]*"
+"""The NE-9000's own text is not documented. No other reply of ours begins with a letter."""
 
 _TIMEOUT_S = 0.5
 _LONGEST_PACKET = 257

@@ -56,7 +56,7 @@ class SimulatedModbusPump(SimulatedPump, ModbusDevice):
     QUIRKS = (
         "second-start-ignored",
         "timer-busy-while-running",
-        "slow-ramp",  # it reports no speed for the first moment of a run
+        "slow-ramp",  # the speed that it reports lags each start and stop
         "remembers-after-power-cut",
     )
     preset: ClassVar[str | None] = None
@@ -71,7 +71,7 @@ class SimulatedModbusPump(SimulatedPump, ModbusDevice):
             self._words |= {_place(write): 0 for write in self._map.get(key, ())}
         for key in ("speed", "timer", "running"):
             self._words |= dict.fromkeys(_layout(self._map[key])[1] if key in self._map else (), 0)
-        self._began_s = -math.inf
+        self._began_s = self._halted_s = -math.inf
         self._was_running = False
 
     def hear(self, data: bytes) -> Iterable[Reply]:
@@ -118,6 +118,8 @@ class SimulatedModbusPump(SimulatedPump, ModbusDevice):
         self._words |= words
         start, stop = self._map["start"], self._map["stop"]
         if words == {_place(stop[0]): stop[0]["value"]}:
+            if self.running:
+                self._halted_s = self.setup.now()
             self.halt()
         elif words == {_place(start[-1]): start[-1]["value"]} and self._holds(start):
             if not (self.running and "second-start-ignored" in self.quirks):
@@ -160,8 +162,8 @@ class SimulatedModbusPump(SimulatedPump, ModbusDevice):
         table = self._map["running"]
         layout, places = _layout(table)
         value = stopped = table.get("stopped", 0)
-        ramping = "slow-ramp" in self.quirks and self.setup.now() < self._began_s + _RAMP_S
-        if self.running and not ramping:
+        lagged_s = self.setup.now() - _RAMP_S * ("slow-ramp" in self.quirks)
+        if (self.running and self._began_s <= lagged_s) or lagged_s < self._halted_s:
             measured = table.get("type") == "float32" and "speed" in self._map
             value = self._value(self._map["speed"]) if measured else stopped ^ table.get("mask", 1)
         words = struct.unpack(f">{len(places)}H", _swapped(layout.pack(value), table))

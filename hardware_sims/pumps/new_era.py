@@ -64,7 +64,7 @@ class SimulatedNewEra(SimulatedPump):
         "restarts-after-power-cut",  # until it is sent PF0
         "no-pf",
         "stp-accepted-when-stopped",
-        "x-model",
+        "other-version-text",
     )
 
     def __init__(self, setup: Setup) -> None:
@@ -147,7 +147,7 @@ class SimulatedNewEra(SimulatedPump):
     def _perform(self, command: str) -> str:
         handlers: dict[str, Callable[[str], str | None]] = {
             "SAF": self._safe_mode,
-            "VER": lambda _: "NE9000X2V3.928" if "x-model" in self.quirks else "NE9000V3.928",
+            "VER": self._version,
             "RAT": self._rate,
             "VOL": self._volume,
             "DIR": self._direction,
@@ -167,6 +167,9 @@ class SimulatedNewEra(SimulatedPump):
         except _Refused as refusal:
             return f"?{refusal}"
         return "?" if command else ""
+
+    def _version(self, _: str) -> str:
+        return "NE-9000X 3.9" if "other-version-text" in self.quirks else "NE9000V3.928"
 
     def _safe_mode(self, argument: str) -> str | None:
         if not argument:

@@ -13,19 +13,19 @@ from mariotte.daq.instrument import InstrumentError
 from support.pump_rig import KEYS, RATE, PumpRig, release_text
 
 
-@pytest.mark.parametrize("litres", [9.999, 9.9990001, 14.4, 60.0])
+@pytest.mark.parametrize("litres", [0.1234567, 9.999, 9.9990001, 14.4009, 349.9])
 def test_a_new_era_counts_a_large_release_in_several_phases(litres):
     rig = PumpRig("new-era", ["stored-program"], lease="release")
     rig.start(litres * 1e-3 / RATE)
     rig.wait(1e7)
-    assert litres - 0.001 <= rig.bucket.volume_m3 * 1e3 <= litres + 1e-9
+    assert litres - RATE * 1e3 <= rig.bucket.volume_m3 * 1e3 <= litres + 1e-9
 
 
 def test_a_new_era_is_not_made_to_store_its_time_out_at_every_poll():
     rig = PumpRig("new-era", lease="4 min")
     rig.start(240)
     rig.port.sent.clear()
-    rig.tend(100, 240, every_s=4.9)
+    rig.tend(100, 240, every_s=5.5)
     assert {packet[2:-3] for packet in rig.port.sent} == {b"0SAF"}
 
 

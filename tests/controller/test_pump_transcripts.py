@@ -206,6 +206,8 @@ def test_kamoer(driver, keys):
         (speed, frame(turning)),
         echoed("C0 05 10 01 00 00 88 1B"),
         echoed(frame("C0 05 10 02 00 00")),
+        (speed, frame(turning)),
+        (speed, frame(still)),
     ]
     with transcript(PUMPS[driver], pairs, per_revolution="0.5 mL", **keys) as pump:
         pump.connect()
@@ -225,6 +227,7 @@ def test_a_lead_fluid_described_in_the_release_file():
         echoed("01 06 0C 1E 00 01 2B 5C"),
         (running, frame("01 03 02 00 01")),
         echoed("01 06 0C 1E 00 00 EA 9C"),
+        (running, frame("01 03 02 00 00")),
     ]
     with transcript(PUMPS["modbus"], pairs, **LEAD_FLUID) as pump:
         pump.run(40 * ML_PER_MIN, 60)

@@ -1,1 +1,2 @@
+from .bench import Bench as Bench
 from .stream import SimulatedStream as SimulatedStream

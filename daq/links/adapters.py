@@ -24,8 +24,11 @@ class Adapter:
 
 
 def list_adapters() -> list[Adapter]:
-    with ENUMERATION:
-        found = sorted(list_ports.comports())
+    try:
+        with ENUMERATION:
+            found = sorted(list_ports.comports())
+    except (OSError, TypeError):  # pyserial trips over an adapter unplugged in mid-listing
+        return []
     return [
         Adapter(
             port.device,

@@ -28,7 +28,8 @@ _WAIT_SLICE_S = 0.02
 _WRITE_TIMEOUT_S = 1.0
 _ECHO_TIMEOUT_S = 0.5
 _SOCKET_CHUNK = 65536
-_NEARLY_FULL = 3500  # of the 4096 bytes that a system keeps for a port
+# macOS keeps 1024 bytes of input for a port, and Linux and Windows 4096.
+_NEARLY_FULL = 900 if sys.platform == "darwin" else 3500
 
 
 class NoReply(InstrumentError):
@@ -52,6 +53,7 @@ class Port:
         self.usb_serial = settings.usb_serial
         """As given, or as seen when the port was first opened."""
         self.echoes = settings.echo
+        """As given, or as a link has noticed since the port was opened."""
         self.openings = 0
         self.is_wire = True
         """False for a pseudo-terminal or a URL, which have no line timing."""
@@ -72,6 +74,7 @@ class Port:
         if self._serial is None:
             self._serial = self._connect()
             self.openings += 1
+            self.echoes = self.settings.echo
 
     def close(self) -> None:
         connection, self._serial, self._unread = self._serial, None, b""
@@ -172,7 +175,6 @@ class Port:
             heard += self.receive(deadline)
         self.unread(heard.replace(sent, b"", 1))
         if sent not in heard:
-            self.echoes = self.settings.echo
             raise InstrumentError(
                 f"The adapter on {self.name} did not echo what was sent. "
                 "Check the cable, and remove echo = true if this adapter never does."

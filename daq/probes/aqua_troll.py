@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -71,9 +72,9 @@ _QUALITIES = {
     _ABSENT: "sensor absent",
 }
 _SENSOR_REFUSALS = {0x94: "sensor absent", 0x95: "sensor invalid"}
-_NOT_THERE = (1, 2, 3, *_SENSOR_REFUSALS)
+_PASSING_REFUSALS = (4, 5, 6)  # failed or busy; any other means that the register is not there
 
-_DEVICE_ID, _SERIAL_NUMBER, _FIRMWARE, _SENSOR_TABLE = 9000, 9001, 9006, 9306
+_DEVICE_ID, _SERIAL_NUMBER, _FIRMWARE, _OWN_ADDRESS, _SENSOR_TABLE = 9000, 9001, 9006, 9199, 9306
 _FIXED_MAP = 5450
 _MOST_SENSORS, _MOST_BLOCKS = 8, 16
 _WAKING_S = 1.0
@@ -118,13 +119,13 @@ class AquaTroll(Probe[AquaTrollSettings]):
         self._link = ModbusLink(port, settings.address, settings.timeout, refusals=_SENSOR_REFUSALS)
         self._blocks: dict[Quantity, _Block] = {}
         self._last_request = -math.inf
+        self._tells_identity = False
 
     def connect(self) -> Identity:
-        self._last_request = -math.inf
         identity, model = self._identify()
         blocks = self._in_fixed_map() if model is None or model >= 500 else {}
         if not self._suffice(blocks):
-            blocks = self._in_sensor_blocks()
+            blocks = self._in_sensor_blocks(model)
         missing = [channel for channel in self.settings.measure if channel not in blocks]
         if missing or not blocks:
             raise InstrumentError(
@@ -155,18 +156,24 @@ class AquaTroll(Probe[AquaTrollSettings]):
         return measured(quantity, to_float(data[:4]), _UNITS.get(unit, f"id {unit}"), flag)
 
     def _identify(self) -> tuple[Identity, int | None]:
-        try:
-            device_id = self._number(_DEVICE_ID)
-        except NoReply:
-            # Some models leave this block unanswered. One that is dead leaves the next too.
-            self._number(_SENSOR_TABLE)
-            device_id = None
+        device_id = self._device_id()
         if device_id is None:
             return Identity("Aqua TROLL"), None
+        self._tells_identity = True
         serial, firmware = self._number(_SERIAL_NUMBER, 2), self._number(_FIRMWARE)
         model = _MODELS.get(device_id)
         name = f"Aqua TROLL {model}" if model else f"In-Situ device {device_id}"
         return Identity(name, str(serial or ""), f"{firmware / 100:.2f}" if firmware else ""), model
+
+    def _device_id(self) -> int | None:
+        """None from a model that leaves it unanswered, though it answers another request."""
+        if self._tells_identity:
+            return self._number(_DEVICE_ID)
+        for _ in range(2):
+            with suppress(NoReply):
+                return self._number(_DEVICE_ID)
+            self._number(_OWN_ADDRESS)
+        return None
 
     def _wanted(self) -> tuple[Channel, ...]:
         return self.settings.measure or _ALWAYS + _IF_FITTED
@@ -183,8 +190,8 @@ class AquaTroll(Probe[AquaTrollSettings]):
                 places[start] = data
         return self._choose(places, quality_first=True)
 
-    def _in_sensor_blocks(self) -> dict[Channel, _Block]:
-        for first in self._sensors():
+    def _in_sensor_blocks(self, model: int | None) -> dict[Channel, _Block]:
+        for first in self._sensors(model):
             count = min(self._number(first + 18) or 0, _MOST_BLOCKS)
             starts = range(first + 37, first + 37 + 8 * count, 8)
             places = {start: data for start in starts if (data := self._if_there(start, 8))}
@@ -193,8 +200,9 @@ class AquaTroll(Probe[AquaTrollSettings]):
                 return blocks
         return {}
 
-    def _sensors(self) -> Iterator[int]:
-        yield from (500, 0)  # the 400's conductivity sensor; that of a single-sensor probe
+    def _sensors(self, model: int | None) -> Iterator[int]:
+        """Where each sensor's registers start, the likeliest conductivity sensor first."""
+        yield 500 if model == 400 else 0
         for position in range(_MOST_SENSORS):
             register = self._number(_SENSOR_TABLE + 5 * position)
             if not register or register > _FIXED_MAP:
@@ -221,7 +229,7 @@ class AquaTroll(Probe[AquaTrollSettings]):
         try:
             return self._registers(start, count)
         except ModbusRefusal as refusal:
-            if refusal.code not in _NOT_THERE:
+            if refusal.code in _PASSING_REFUSALS:
                 raise
             return None
 

@@ -3,7 +3,6 @@
 The layout of a reading's line is only partly known, so each number is found by the unit after it.
 """
 
-import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -13,7 +12,7 @@ from mariotte.daq.links.lines import LineLink
 from mariotte.daq.links.port import Port
 from mariotte.daq.links.settings import PortSettings
 from mariotte.daq.probes.base import Measurement, Probe
-from mariotte.daq.probes.values import NUMBER, garbled, is_text, measured
+from mariotte.daq.probes.values import displayed, garbled, is_text
 from mariotte.daq.quantities import Quantity
 from mariotte.daq.settings import Duration
 
@@ -98,7 +97,5 @@ def _before_unit(fields: list[str], quantity: Quantity, units: Sequence[str]) ->
     start = next((place for place, field in enumerate(fields) if field.startswith("CH-")), 0)
     for number, unit in zip(fields[start:], fields[start + 1 :], strict=False):
         if unit in units:
-            if re.fullmatch(NUMBER, number):
-                return [measured(quantity, float(number), unit)]
-            return [Measurement(quantity, None, f"meter shows {number!r}")]
+            return [displayed(quantity, number, unit)]
     return []

@@ -55,6 +55,13 @@ def measured(
     return Measurement(quantity, value, flag or (None if low <= value <= high else "out of range"))
 
 
+def displayed(quantity: Quantity, text: str, unit: str, flag: str | None = None) -> Measurement:
+    """From a meter that prints what its display shows, which may be words such as "OFL"."""
+    if not re.fullmatch(NUMBER, text):
+        return Measurement(quantity, None, f"meter shows {text[:20]!r}")
+    return measured(quantity, float(text), unit, flag)
+
+
 @dataclass(frozen=True)
 class Column:
     """One of an instrument's values, as a release file describes it."""

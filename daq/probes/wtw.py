@@ -11,7 +11,7 @@ from mariotte.daq.links.lines import LineLink
 from mariotte.daq.links.port import Port
 from mariotte.daq.links.settings import PortSettings
 from mariotte.daq.probes.base import Measurement, Probe
-from mariotte.daq.probes.values import garbled, is_text, measured, number_in
+from mariotte.daq.probes.values import displayed, garbled, is_text
 from mariotte.daq.settings import Duration, typed_as
 
 _FIELDS = 16
@@ -88,12 +88,10 @@ def _fields_of(line: bytes) -> list[str] | None:
 
 
 def _measurements(fields: list[str]) -> list[Measurement]:
-    value, unit = number_in(fields[4].replace(",", ".")), fields[5]
+    value, unit, _, degrees, scale = (field.replace(",", ".") for field in fields[4:9])
     if re.search(r"\boff\b", fields[12], re.IGNORECASE):
-        found = [measured("conductivity", value, unit)]
+        found = [displayed("conductivity", value, unit)]
     else:
         flag = None if "Tref25" in fields[12] else "meter not set to Tref25"
-        found = [measured("specific_conductance", value, unit, flag)]
-    if fields[7]:
-        found.append(measured("temperature", number_in(fields[7].replace(",", ".")), fields[8]))
-    return found
+        found = [displayed("specific_conductance", value, unit, flag)]
+    return [*found, displayed("temperature", degrees, scale)] if degrees else found

@@ -82,7 +82,7 @@ class YsiExo(Probe[ModbusSettings]):
             return found
         if self.port.now() - self._sample_since > self._frozen_after_s:
             return [Measurement(m.quantity, None, m.flag or "no new sample") for m in found]
-        return [m for m in found if m.value is None]
+        return found if all(m.value is None for m in found) else []
 
     def _fetch(self) -> tuple[bytes, list[int]]:
         count = len(self._codes)

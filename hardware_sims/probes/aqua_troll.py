@@ -5,7 +5,13 @@ import struct
 from collections.abc import Iterable
 
 from mariotte.hardware_sims.device import Reply, Setup
-from mariotte.hardware_sims.modbus import ILLEGAL_ADDRESS, ModbusDevice, Refusal, registers_from
+from mariotte.hardware_sims.modbus import (
+    ILLEGAL_ADDRESS,
+    Ignored,
+    ModbusDevice,
+    Refusal,
+    registers_from,
+)
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe
 
 _SESSION_S = 5.0
@@ -43,7 +49,7 @@ _SENSORS: dict[str, dict[int, tuple[int, ...]]] = {
 
 
 class AquaTroll(SimulatedProbe, ModbusDevice):
-    """It has conductivity and temperature, and any sensor that ``ion`` or ``measure`` names."""
+    """It has conductivity and temperature, and any other sensor that its table names."""
 
     QUIRKS = (
         "400",
@@ -51,6 +57,7 @@ class AquaTroll(SimulatedProbe, ModbusDevice):
         "other-layout",  # quality and parameter id change places
         "other-units",  # mS/cm and °F
         "no-identity",
+        "identity-unanswered",
         "absent-is-exception",
         "slow",  # a read waits for a new measurement
     )
@@ -59,9 +66,7 @@ class AquaTroll(SimulatedProbe, ModbusDevice):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._model = next((model for model in _SENSORS if model in self.quirks), "500")
-        named = [name.removesuffix("_mv") for name in setup.options.get("measure", ())]
-        named += [self.ion] * ("ion" in setup.options)
-        self._fitted = {1, 9, 10, *(i for name in named for i in _IDS_OF_SENSOR.get(name, ()))}
+        self._fitted = {1, 9, 10}.union(*(_IDS_OF_SENSOR.get(name, ()) for name in self.sensors))
         self._last_heard = self._measured_at = self._warm_at = -math.inf
         self._woken_at = (-math.inf, -math.inf)
 
@@ -83,6 +88,8 @@ class AquaTroll(SimulatedProbe, ModbusDevice):
 
     def read_registers(self, start: int, count: int) -> bytes:
         self.reply_s = ModbusDevice.reply_s
+        if start in range(9000, 9100) and "identity-unanswered" in self.quirks:
+            raise Ignored
         if start >= 9000:
             return registers_from(self._description(), start, count)
         if self._model != "500":

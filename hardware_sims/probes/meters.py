@@ -55,7 +55,7 @@ class WtwMulti(_Meter):
 
 
 class OrionStar(_Meter, LineDevice):
-    """It reads the electrode that ``ion`` or ``electrode`` names, or else conductivity."""
+    """It reads the electrode that its table names, or else conductivity."""
 
     QUIRKS = (
         "prints-unasked",  # Export Data is on
@@ -68,7 +68,6 @@ class OrionStar(_Meter, LineDevice):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.ion = setup.options.get("electrode", self.ion)
         self.chatter_period_s = 3.0 if "prints-unasked" in self.quirks else None
 
     def chatter(self) -> bytes:
@@ -92,7 +91,7 @@ class OrionStar(_Meter, LineDevice):
     def _reading(self) -> str:
         manual = "manual-temperature" in self.quirks
         celsius = "25.0,C (MAN)" if manual else f"{self.sense('temperature'):.1f},C"
-        is_ise = "ion" in self.setup.options or "electrode" in self.setup.options
+        is_ise = self.ion in self.sensors
         start = f"A329,G10123,3.04,ABCDE,{self.own_clock():%m/%d/%y %H:%M:%S},---,CH-1"
         return f"{start},{self._ise() if is_ise else self._conductivity()},{celsius},M100,#1"
 

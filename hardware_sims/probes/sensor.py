@@ -2,7 +2,8 @@
 
 import math
 import random
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from mariotte.analysis.species import species_named
 from mariotte.hardware_sims.device import Device, Setup
@@ -12,7 +13,14 @@ _NERNST_MV_PER_K = 0.19842
 _MV_AT_1_MG_L = 250.0
 _FLOOR_MG_L = {"chloride": 0.7, "bromide": 0.2, "nitrate": 0.05, "ammonium": 0.02}
 """What an electrode sees in pure water, which bends the low end of its response."""
-_IONS = {"Br": "bromide", "NO3": "nitrate", "N": "nitrate", "NH4": "ammonium"}
+_SENSORS = (*_FLOOR_MG_L, "rhodamine", "fluorescein")
+_SENSOR_OF = {
+    "Cl": "chloride",
+    "Br": "bromide",
+    "NO3": "nitrate",
+    "N": "nitrate",
+    "NH4": "ammonium",
+}
 _AIR = Water(specific_conductance_us_cm=0.0, conductivity_us_cm=0.0, temperature_c=18.0)
 
 
@@ -25,7 +33,9 @@ class SimulatedProbe(Device):
         super().__init__(setup)
         self.standard: Water | None = None
         """What it stands in, if not the stream."""
-        self.ion = _IONS.get(species_named(setup.options.get("ion", "Cl")), "chloride")
+        self.sensors = _sensors_named(setup.options)
+        """The ion and dye sensors that its table implies it has."""
+        self.ion = next((name for name in self.sensors if name in _FLOOR_MG_L), "chloride")
         self._drift_mv_per_h = 0.0
         self._drift_since_s = setup.now()
         self._earlier_drift_mv = 0.0
@@ -72,6 +82,13 @@ class SimulatedProbe(Device):
 
     def _noise(self, channel: str, size: float) -> float:
         return random.Random(f"{self.setup.seed} {channel} {self.setup.now():.3f}").gauss(0, size)
+
+
+def _sensors_named(options: Mapping[str, Any]) -> list[str]:
+    ion = species_named(options["ion"]) if "ion" in options else ""
+    names = [options.get("electrode"), options.get("follow"), _SENSOR_OF.get(ion, ion)]
+    names += [name.removesuffix("_mv") for name in options.get("measure", ())]
+    return [name for name in dict.fromkeys(names) if name in _SENSORS]
 
 
 def _slope_mv(ion: str, water: Water) -> float:

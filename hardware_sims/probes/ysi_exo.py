@@ -21,12 +21,13 @@ _CODES = {
     48: ("ammonium", 1.0, 0.0),
     106: ("nitrate", 1.0, 0.0),
     112: ("chloride", 1.0, 0.0),
+    204: ("rhodamine", 1000.0, 0.0),
 }
-_CODE_OF_ION = {"chloride": 112, "nitrate": 106, "ammonium": 48}
+_CODE_OF_SENSOR = {"chloride": 112, "nitrate": 106, "ammonium": 48, "rhodamine": 204}
 
 
 class YsiExo(SimulatedProbe, ModbusDevice):
-    """It has conductivity and temperature, and the electrode that ``ion`` names."""
+    """It has conductivity and temperature, and any other sensor that its table names."""
 
     QUIRKS = (
         "other-slots",  # another order, and other units
@@ -40,8 +41,7 @@ class YsiExo(SimulatedProbe, ModbusDevice):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._codes = [_BATTERY, 6, 5, 2] if "other-slots" in self.quirks else [1, 7, _BATTERY]
-        if "ion" in setup.options and self.ion in _CODE_OF_ION:
-            self._codes.append(_CODE_OF_ION[self.ion])
+        self._codes += [_CODE_OF_SENSOR[name] for name in self.sensors if name in _CODE_OF_SENSOR]
         self._period_s = 15
         self._sample_s = _SLOW_SAMPLE_S if "slow-sample" in self.quirks else _SAMPLE_S
         self._values: list[float] = []
@@ -90,4 +90,4 @@ class YsiExo(SimulatedProbe, ModbusDevice):
         if code == _BATTERY:
             return 5.9
         quantity, factor, offset = _CODES[code]
-        return round(self.sense(quantity), 3) * factor + offset
+        return round(self.sense(quantity) * factor + offset, 6 if factor < 1 else 3)

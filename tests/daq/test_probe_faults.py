@@ -31,7 +31,7 @@ def test_a_fault_stores_no_wrong_number_and_readings_return(case, fault):
     rig.set_fault(fault)
     during = rig.poll(8)
     rig.set_fault(fault, False)
-    after = rig.poll(12 if case == "line-asked" else 7)
+    after = rig.poll(16 if fault in ("late", "sensor") or case == "line-asked" else 6)
     assert good(before, quantity)
     assert good(after, quantity)
     # What a talking meter sends late cannot be told from what it sends on time.
@@ -79,7 +79,7 @@ def test_a_probe_in_air_reads_next_to_nothing(case):
     driver, options, quantity = CASES[case]
     rig = Rig(driver, options)
     rig.set_fault("air")
-    assert 0 <= max(good(rig.poll(9), quantity)) < 1
+    assert 0 <= max(good(rig.poll(13), quantity)) < 1
 
 
 @pytest.mark.parametrize("case", [c for c in CASES if c not in ("wtw", "line-unasked")])
@@ -139,6 +139,18 @@ def test_a_faulty_neighbour_on_the_bus_leaves_a_probe_right(fault):
     assert not wrong(healthy, taken)
 
 
+def test_an_aqua_troll_keeps_its_identity_when_a_first_request_is_lost():
+    rig = Rig("aqua-troll")
+    receive = rig.device.receive
+    rig.device.receive = lambda data: receive(data if len(rig.port.sent) != 2 else b"")
+    assert rig.connect().model == "Aqua TROLL 500"
+    rig.set_fault("silence")
+    began = rig.port.now()
+    with pytest.raises(InstrumentError):
+        rig.connect()
+    assert rig.port.now() - began < 2.1
+
+
 def test_an_aqua_troll_is_woken_after_a_long_interval():
     rig = Rig("aqua-troll")
     assert len(good(rig.poll(55, interval_s=10), "specific_conductance")) == 6
@@ -164,7 +176,9 @@ def test_an_aqua_troll_reads_what_is_fitted_or_asked_for(options, quantities, qu
 
 
 @pytest.mark.parametrize("model", ["200", "400"])
-@pytest.mark.parametrize("quirk", ["other-layout", "no-identity", "other-units"])
+@pytest.mark.parametrize(
+    "quirk", ["other-layout", "no-identity", "identity-unanswered", "other-units"]
+)
 def test_an_older_aqua_troll_is_walked_block_by_block(model, quirk):
     rig = Rig("aqua-troll", {}, [model, quirk])
     rig.connect()

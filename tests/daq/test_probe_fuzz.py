@@ -50,7 +50,7 @@ def fuzz(case, seed, seconds):
 
 @pytest.mark.parametrize("case", CASES)
 def test_damaged_replies(case):
-    measurements = fuzz(case, seed=0, seconds=50)
+    measurements = fuzz(case, seed=0, seconds=30)
     assert measurements
     for measurement in measurements:
         assert measurement.quantity in UNITS

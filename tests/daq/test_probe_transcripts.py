@@ -300,6 +300,7 @@ def wtw_reads(text, **keys):
         (WTW.replace("183.9", "34.3E+3"), conductance(34300)),
         (WTW.replace("183.9", "1,839").replace("µS", "mS"), conductance(1839)),
         (WTW.replace("183.9", "170.0") + WTW + WTW[:50], conductance(183.9)),
+        (WTW.replace("183.9", "OFL"), conductance(None, "meter shows 'OFL'")),
         (WTW[:50] + WTW, conductance(183.9)),
         (WTW.replace("Tref25", "Tref20"), conductance(183.9, "meter not set to Tref25")),
         (WTW.replace("nLF", "TC off"), Measurement("conductivity", 183.9)),

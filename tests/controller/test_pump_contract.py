@@ -68,7 +68,8 @@ def test_a_lease_runs_out_with_nobody_looking(driver, quirk):
     rig = rig_for(driver, quirk)
     assert rig.start(LEASE_S) == pytest.approx(RATE)
     rig.wait(3600)
-    assert 0.95 * LEASE_S <= rig.bucket.volume_m3 / RATE <= LEASE_S + WIRE_S
+    due_s = LEASE_S - 10 if driver == "new-era" else LEASE_S  # its margin spares its memory
+    assert rig.bucket.volume_m3 / RATE == pytest.approx(due_s, abs=WIRE_S)
     assert rig.sim.delivered_m3 == pytest.approx(rig.bucket.volume_m3)
     status = rig.pump.status()
     assert (status.running, status.fault) == (False, "its lease ran out")

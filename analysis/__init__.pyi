@@ -2,8 +2,15 @@ from .curve import Curve as Curve
 from .errors import InputError as InputError
 from .errors import MariotteError as MariotteError
 from .injection import Injection as Injection
+from .injection import RateCheck as RateCheck
+from .injection import RateStep as RateStep
+from .injection import Slug as Slug
+from .method import Method as Method
+from .release import ReleaseResult as ReleaseResult
+from .release import analyze_release as analyze_release
 from .results import Estimate as Estimate
 from .results import Notice as Notice
+from .stations.result import StationResult as StationResult
 from .storms.events import split_events as split_events
 from .storms.experiment import run_storm_experiment as run_storm_experiment
 from .storms.fit import fit_storm as fit_storm
@@ -13,7 +20,10 @@ from .storms.simulation import Storm as Storm
 from .storms.simulation import simulate_storm as simulate_storm
 from .transport.fit import fit_stations as fit_stations
 from .transport.fit import fit_transport as fit_transport
+from .transport.grid import solve_on_grid as solve_on_grid
+from .transport.model import Flow as Flow
 from .transport.model import Inlet as Inlet
+from .transport.model import Monod as Monod
 from .transport.model import Reach as Reach
 from .transport.model import Sorbent as Sorbent
 from .transport.model import Stream as Stream
@@ -21,3 +31,5 @@ from .transport.observed import Station as Station
 from .transport.result import TransportFit as TransportFit
 from .transport.series import fit_series as fit_series
 from .transport.spectral import solve as solve
+from .units import parse_concentration as parse_concentration
+from .units import parse_mass as parse_mass

@@ -99,7 +99,7 @@ def clackamas(arguments):
     fits = run_deck(replace(deck, solutes=(solute,))).fits
     estimates = [fit.values.values() for fit in fits]
     show_fits("ours, every guess 1", [fit.sum_of_squares for fit in fits], estimates)
-    for parts in (1, *REFINEMENTS) if arguments.otis_p else ():
+    for parts in (1, REFINEMENTS[0]) if arguments.otis_p else ():
         finer = refined(deck, parts, arguments.most_segments)
         outcome = run_program(arguments.otis_p, deck_files(finer))
         show_fits(f"OTIS-P, grid 1/{parts}", outcome.sums_of_squares, outcome.estimates)

@@ -16,6 +16,7 @@ from mariotte.analysis.transport.grid_run import GridRun, Outlet
 from mariotte.analysis.transport.model import Flow, Inlet, Stream
 
 _NOTHING = 1e-100
+_FAINT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ def solve_zones(
         fine = run.zones(parts)
         best = extrapolate(coarse, fine)
         # Cautious: this takes the extrapolated answers to be no better than second order.
-        error = _largest_share(best - fine if earlier is None else (best - earlier) / 3, best)
+        doubt = best - fine if earlier is None else (best - earlier) / 3
+        error = _largest_share(doubt, best[0], run.entering)
         if error <= tolerance:
             break
         coarse, earlier = fine, best
@@ -84,11 +86,11 @@ def extrapolate(coarse: Array, fine: Array) -> Array:
     return fine + (fine - coarse) / 3
 
 
-def _largest_share(difference: Array, zones: Array) -> float:
-    if not zones.size:
+def _largest_share(difference: Array, channel: Array, entering: float) -> float:
+    """Of the largest change, or of the level where nothing changes."""
+    if not channel.size:
         return 0.0
-    channel = zones[0]
-    steady = channel.shape[1] == 1
-    scale = np.abs(channel).max() if steady else np.ptp(channel, axis=1).max()
-    # A station that nothing has reached yet needs no finer grid.
-    return float(np.abs(difference[:2]).max() / max(scale, 1e-6 * np.abs(channel).max(), _NOTHING))
+    level, change = np.abs(channel).max(), np.ptp(channel, axis=1).max()
+    scale = change if change > 1e-6 * level else level
+    # A station that next to nothing reaches needs no finer grid.
+    return float(np.abs(difference[:2]).max() / max(scale, _FAINT * entering, _NOTHING))

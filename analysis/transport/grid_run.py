@@ -63,6 +63,16 @@ class GridRun:
         end_s = self._time_s.max(initial=-math.inf)
         self._steps = plan_steps(inlet, flows, self._mesh, end_s, _COARSENESS / 4)
 
+    @property
+    def entering(self) -> float:
+        """The largest change at the top, averaged over the time that a front takes to pass."""
+        inlet, window_s = self._inlet, self._mesh.passed_s.max()
+        if not len(inlet.time_s):
+            return 0.0
+        windows = np.unique(np.floor((inlet.time_s - inlet.time_s[0]) / window_s))
+        edges_s = inlet.time_s[0] + window_s * np.union1d(windows, windows + 1)
+        return float(np.abs(inlet_means(inlet, edges_s) - inlet.background).max())
+
     def affordable_parts(self) -> Iterator[int]:
         yield 2
         for parts in (2**n for n in range(2, _MOST_HALVINGS + 1)):

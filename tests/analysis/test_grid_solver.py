@@ -58,6 +58,10 @@ def test_a_plain_channel_matches_its_closed_form(peclet):
     assert curve == pytest.approx(ogata_banks(100, time_s, 0.2, dispersion), abs=1e-3)
 
 
+def test_times_before_the_front_arrives_are_not_refused():
+    assert solve_on_grid(creek(PLAIN), step(), 100, [20, 60]) == pytest.approx(0, abs=1e-6)
+
+
 def test_a_tighter_tolerance_is_met():
     curve = solve_on_grid(creek(PLAIN), step(), 100, TIME_S[1:], tolerance=1e-5)
     assert curve == pytest.approx(ogata_banks(100, TIME_S[1:], 0.2, 0.4), abs=1e-5)

@@ -74,6 +74,17 @@ def test_without_interpolation_the_centre_above_is_printed(run_written, table):
     assert printed == pytest.approx(exact(time_h, distance_m=99), abs=0.01)
 
 
+def test_a_deck_in_which_nothing_changes(run_written, table):
+    solute = Solute((replace(REACH, decay=1e-3),), np.full(3, 8.0))
+    assert not run_written(replace(SIMPLE, solutes=(solute,)))["warnings"]
+    assert table()[:, 1] == pytest.approx(8 * np.exp(100 * (0.1 - 0.0108**0.5) / 0.4), rel=1e-3)
+
+
+def test_a_deck_without_stations_prints_its_times(run_written, table):
+    run_written(replace(SIMPLE, stations=()))
+    assert table().shape == (62, 1)
+
+
 def test_a_series_at_the_boundary(run_written, table):
     run_written(replace(SIMPLE, boundary=Boundary.SERIES, clock=Clock(9, 11.5, 0.01, 0.1)))
     assert table()[:, 1] == pytest.approx(exact(table()[:, 0], "linear"), abs=0.01)

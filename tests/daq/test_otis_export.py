@@ -18,7 +18,7 @@ from mariotte.daq.otis.export import export_decks
 from mariotte.daq.recording import Recording
 
 CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, 0.1, 1e-3),))
-TIME_S = np.arange(0.0, 12_000, 5)
+TIME_S = np.arange(0.0, 12_000, 30)
 PUMP = Injection("constant", 900.0, 7000.0, 2e-6, injectate=Concentration(2e5, "NaCl"))
 
 

@@ -73,9 +73,13 @@ def kills(count: int) -> None:
     print(f"  pump started unasked {unasked}; ran on for at most {longest_s:.2f} s of {LEASE_S} s")
 
 
-def time_to_stop(number: signal.Signals) -> float:
+def time_to_stop(number: signal.Signals, one_bus: bool) -> float:
     failing = [sys.executable, "-c", FAILING]
-    with tempfile.TemporaryDirectory() as folder, FieldDay(Path(folder), "4 min") as day:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        FieldDay(Path(folder), "4 min", one_bus=one_bus) as day,
+    ):
+        day.bench.set_fault("probe0", "silence", one_bus)
         service = day.launch(command=failing if number == signal.SIGUSR1 else MARIOTTE)
         day.remote.send(Start())
         eventually(lambda: day.pump.running)
@@ -89,5 +93,6 @@ def time_to_stop(number: signal.Signals) -> float:
 if __name__ == "__main__":
     ways = {"Ctrl-C": signal.SIGINT, "SIGTERM": signal.SIGTERM, "internal error": signal.SIGUSR1}
     for name, number in ways.items():
-        print(f"{name}: pump off after {max(time_to_stop(number) for _ in range(3)):.2f} s at most")
+        alone, shared = (max(time_to_stop(number, bus) for _ in range(3)) for bus in (False, True))
+        print(f"{name}: pump off in {alone:.2f} s; on a dead probe's bus, in {shared:.2f} s")
     kills(int(sys.argv[1]) if len(sys.argv) > 1 else 200)

@@ -13,7 +13,7 @@ _LAST_STOP_TRIES = 3
 
 
 class _GiveWay(BaseException):
-    """Breaks out of a probe's slow handshake. Not an Exception, so that no driver swallows it."""
+    """Breaks out of a wait for a probe. Not an Exception, so that no driver swallows it."""
 
 
 class PortWorker:
@@ -87,8 +87,9 @@ class PortWorker:
 
     def _sleep(self, seconds: float) -> None:
         until_s = self._clock.now() + seconds
-        while self._clock.now() < until_s:
-            stop_is_due = self.pump and self.pump.must_stop and self.pump.due_s <= self._clock.now()
-            if self._polling and (self._closing or stop_is_due):
+        while True:
+            if self._polling and (self._closing or (self.pump and self.pump.cannot_wait)):
                 raise _GiveWay
+            if self._clock.now() >= until_s:
+                return
             self._waiter.wait_until(until_s)

@@ -69,6 +69,16 @@ class PumpDuty:
         return not self.is_off and not self._wanted(self._order)
 
     @property
+    def cannot_wait(self) -> bool:
+        """A probe on the same bus must give way: to an order, or to a lease that is running low."""
+        now, order = self._now(), self._order
+        if self._stepped != (order.number, self._wanted(order)):
+            return True
+        # A pump that is itself silent gets no favours, or it would shut the probes out.
+        running_low = self._bound_s - now < self._lease_s / 2 < math.inf
+        return not self.is_off and not self._failures and running_low and self.due_s <= now
+
+    @property
     def due_s(self) -> float:
         order = self._order
         if self._stepped != (order.number, self._wanted(order)):

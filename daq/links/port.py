@@ -99,6 +99,8 @@ class Port:
         data, self._unread = self._unread + self._fetch(wait=False), b""
         while not data and self.now() < deadline:
             data = self._fetch(wait=True)
+            if not data:
+                self.sleep(0)  # the port's owner may break off here, for a pump on the same bus
         return data
 
     def read_exactly(self, count: int, deadline: float) -> bytes:

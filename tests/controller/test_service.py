@@ -169,6 +169,17 @@ def test_a_replugged_probe_comes_back_and_the_other_never_paused(tmp_path):
         assert eventually(lambda: count("probe0") > lost_at)
 
 
+def test_a_dead_probe_on_the_pumps_bus_does_not_cost_it_its_lease(tmp_path):
+    with FieldDay(tmp_path, lease="4 s", one_bus=True) as day:
+        day.bench.set_fault("probe0", "silence")
+        with serving(day):
+            start(day)
+            starts = day.pump.starts
+            time.sleep(8)
+            assert (day.pump.running, day.pump.starts) == (True, starts)
+        assert not day.pump.running
+
+
 def test_finishing_stops_a_running_pump(day):
     with serving(day) as (_, failures):
         start(day)

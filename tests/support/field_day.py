@@ -33,16 +33,21 @@ class FieldDay(ExitStack):
         probes=("aqua-troll",),
         interval="0.1 s",
         reach="pine-summer",
+        one_bus=False,
         **keys,
     ):
         super().__init__()
         brine = Concentration(238_000, "NaCl")
         stream = SimulatedStream(published_reach(reach).stream, time.monotonic, injectate=brine)
         self.bench = self.enter_context(Bench(stream, time.monotonic, latency=0))
-        pump = {"driver": "new-era", "port": self.bench.add_pump("new-era", {}), "lease": lease}
+        pump, bus = {"driver": "new-era", "lease": lease}, None
+        if one_bus:
+            line = {"address": 9, "baud": 19200, "parity": "E"}
+            pump, bus = pump | line | {"driver": "waveshare-relay"}, "bus"
+        pump["port"] = self.bench.add_pump(pump["driver"], pump, bus)
         tables = [
             {"name": f"probe{number}", "distance": "10 m", "driver": driver, "interval": interval}
-            | {"port": self.bench.add_probe(f"probe{number}", driver, 10, {})}
+            | {"port": self.bench.add_probe(f"probe{number}", driver, 10, {}, bus)}
             for number, driver in enumerate(probes)
         ]
         self.pump = self.bench.device("pump")

@@ -102,7 +102,7 @@ def analyze_release(
         ]
     stations = [s.noting(*needs(s, injection)) if s.saw_tracer else s for s in stations]
     segments = _segments(stations)
-    stations = [station.noting(*quality.of_reach(station.name, segments)) for station in stations]
+    stations = [station.noting(*quality.of_reach(station, segments)) for station in stations]
     first_s = min((float(curve.time_s[0]) for curve in curves if len(curve.time_s)), default=0.0)
     zero_s = first_s if injection.start_s is None else injection.start_s
     return ReleaseResult(kind, tuple(stations), segments, zero_s)
@@ -133,8 +133,9 @@ def _measured(
     if injection.kind == "slug":
         step = partial(analyze_slug, injection=injection, upstream=upstream)
     analysed = _guarded(station, step, "station_failed", "This station could not be analysed")
-    unchanged = analysed is station
-    return station.noting(quality.no_tracer(injection)) if unchanged else analysed
+    if analysed is station:
+        return station.noting(quality.no_tracer(injection))
+    return analysed.noting(*quality.of_restlessness(analysed, injection))
 
 
 def _upstream_of(station: StationResult, stations: Sequence[StationResult]) -> Cleaned | None:

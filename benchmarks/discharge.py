@@ -17,7 +17,8 @@ import numpy as np
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.discharge.budget import Cause, Gauging, combined
 from mariotte.analysis.injection import Injection, Slug
-from mariotte.analysis.method import DEFAULT_FACTOR
+from mariotte.analysis.method import DEFAULT_FACTOR, Method
+from mariotte.analysis.plateau.tracker import Tracker
 from mariotte.analysis.release import analyze_release
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration, Mass
@@ -32,11 +33,17 @@ BACKGROUND, RISE, BEFORE_S = 50.0, 40.0, 900.0
 BRINE = Concentration(238_000, "NaCl")
 FACTOR = Estimate(DEFAULT_FACTOR, DEFAULT_FACTOR, DEFAULT_FACTOR)
 NOISES = (0.003, 0.01)
+SHARES = (0.85, 0.99)
 # The dose is exact here, so an interval should hold the truth by these terms alone.
 OF_THE_CURVE = (Cause.BACKGROUND, Cause.NOISE, Cause.PLATEAU, Cause.TAIL, Cause.GAPS)
 FIELD_CASES = (
     ("slug-100kg-20100926/SD_data.csv", "", 11.9, ("--mass", "100 kg", "--factor", "0.4865")),
-    ("slug-oak-reach1-20230905/*", "upper", 0.01177, ("--mass", "2 kg", "--factor", "0.5837")),
+    (
+        "slug-oak-reach1-20230905/*",
+        "",
+        0.01177,
+        ("--column", "J", "--mass", "2 kg", "--factor", "0.5837"),
+    ),
     ("slug-blaine-20180823/*", "", 0.0255, ("--mass", "1209 g", "--factor", "0.476")),
     ("neon-leco-20160627/*conductivityFieldData*", "S1", 0.083, ("--factor", "0.476")),
 )
@@ -79,11 +86,24 @@ def drip(stream: Stream, stop_s: float | None = None) -> Injection:
     return Injection("constant", 0.0, stop_s, rate, injectate=BRINE)
 
 
-def constant_run(stream: Stream, share: float, noise: float, seed: int) -> StationResult:
-    time_s = times_s(stream, time_to_share_s(stream, share))
+def constant_run(stream: Stream, noise: float, seed: int) -> Iterator[StationResult]:
+    """Analysed as it reaches each of the shares, with the detector fed as in a live release."""
+    time_s = times_s(stream, time_to_share_s(stream, SHARES[-1]))
     excess = RISE * solve(stream, inlets.step(), stream.reaches[0].length_m, time_s)
-    curve = read(stream, time_s, excess, noise, seed)
-    return analyze_release([curve], drip(stream), fit=False).stations[0]
+    curve, injection, tracker = (
+        read(stream, time_s, excess, noise, seed),
+        drip(stream),
+        Tracker(Method()),
+    )
+    tracker.add_station(curve.name, curve.distance_m)
+    fed = 0
+    for share in SHARES:
+        seen = curve.between(None, time_to_share_s(stream, share))
+        for at_s, value in zip(seen.time_s[fed:].tolist(), seen.values[fed:].tolist(), strict=True):
+            tracker.inform(injection.known_at(at_s))
+            tracker.add(curve.name, at_s, value)
+        fed, tracks = len(seen.time_s), {curve.name: tracker.track(curve.name)}
+        yield analyze_release([seen], injection, fit=False, tracks=tracks).stations[0]
 
 
 def slug_run(stream: Stream, cut: float, drift: float, noise: float, seed: int) -> StationResult:
@@ -133,9 +153,9 @@ def cases(quick: bool) -> list[tuple[int, Stream, float]]:
 
 def constant(quick: bool) -> None:
     heading("Constant rate")
-    for share in (0.99, 0.85):
-        runs = [(s.discharge_m3_s, constant_run(s, share, n, seed)) for seed, s, n in cases(quick)]
-        score(f"stopped at {share:.0%}", runs)
+    runs = [(s.discharge_m3_s, [*constant_run(s, noise, seed)]) for seed, s, noise in cases(quick)]
+    for index, share in enumerate(SHARES):
+        score(f"stopped at {share:.0%}", [(truth, stages[index]) for truth, stages in runs])
 
 
 def slugs(quick: bool) -> None:

@@ -8,8 +8,10 @@ import click
 from mariotte.analysis.discharge.budget import Term
 from mariotte.analysis.discharge.reach import Segment
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.injection import Injection
 from mariotte.analysis.release import ReleaseResult, analyze_release
 from mariotte.analysis.results import Estimate, figures
+from mariotte.analysis.states import State
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import discharge_unit, format_duration
 from mariotte.cli.output import print_notices, print_table
@@ -29,10 +31,16 @@ _BASES = {
 def analyze_recording(recording: Recording, *, fit: bool = True) -> ReleaseResult:
     """Analyse a source, and refuse one in which no tracer passes."""
     result = analyze_release(recording.curves, recording.injection, recording.method, fit=fit)
-    failed = any(n.code == "station_failed" for s in result.stations for n in s.notices)
-    if not failed and not any(station.saw_tracer for station in result.stations):
+    if not any(_has_curve(station, recording.injection) for station in result.stations):
         raise InputError(f"{recording.name} holds no tracer curve: {_why_none(recording, result)}")
     return result.noting(recording.notices)
+
+
+def _has_curve(station: StationResult, injection: Injection) -> bool:
+    codes = {notice.code for notice in station.notices}
+    if "restless_background" in codes and injection == Injection():
+        return False
+    return station.saw_tracer or "station_failed" in codes
 
 
 def _why_none(recording: Recording, result: ReleaseResult) -> str:
@@ -47,6 +55,10 @@ def _why_none(recording: Recording, result: ReleaseResult) -> str:
         return (
             f"it has {most} usable reading{'' if most == 1 else 's'}. Check --from and --until, "
             "and see what was read with `mariotte inspect`."
+        )
+    if any(station.saw_tracer for station in below):
+        return (
+            "the readings rise and fall all through it. Pick out a release with --from and --until."
         )
     when = "" if injection.start_s is None else " after the start"
     flags = "--from and --until" if injection.start_s is None else "--start, --from and --until"
@@ -123,13 +135,15 @@ def _rows(station: StationResult, clock: Clock) -> Iterator[Row]:
 
 def _plateau_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
     if station.plateau and station.rise:
-        how = "projected"
-        if station.at_plateau:
-            how = "averaged from {} to {}".format(*map(clock, station.used_s[0]))
-        yield "Plateau", f"{figures(station.plateau.value, 4)} {station.unit}, {how}"
-        yield "Rise", _ranged(station.rise, station.unit)
-    elif station.reached is not None and not station.slugs:
-        yield "Rise", f"{figures(station.reached)} {station.unit} so far"
+        status = "reached" if station.at_plateau else "projected, not reached"
+        yield "Plateau", f"{figures(station.plateau.value, 4)} {station.unit}, {status}"
+        yield "Final rise", _ranged(station.rise, station.unit)
+    if station.reached is not None and not station.slugs:
+        span = ", the mean from {} to {}".format(*map(clock, station.used_s[0]))
+        yield (
+            "Rise seen",
+            f"{figures(station.reached)} {station.unit}{span if station.at_plateau else ''}",
+        )
 
 
 def _wave_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
@@ -169,7 +183,10 @@ def _fit_rows(station: StationResult) -> Iterator[Row]:
     if (fit := station.fit) is None:
         return
     inlet = station.fit_from or "the injection"
-    yield "Transport fit", f"from {inlet}, missing by {figures(fit.rmse, 2)} {station.unit} (rms)"
+    yield (
+        "Transport fit",
+        f"from {inlet}, with an rms misfit of {figures(fit.rmse, 2)} {station.unit}",
+    )
     for label, estimate, unit in (
         ("velocity", fit.velocity_m_s, "m/s"),
         ("dispersion", fit.dispersion_m2_s, "m²/s"),
@@ -185,7 +202,8 @@ def _fit_rows(station: StationResult) -> Iterator[Row]:
 def _state_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
     changes = station.track.changes
     for index, change in enumerate(changes[:_MOST_STATES]):
-        withdrawn = " (plateau withdrawn)" if change.withdrawn else ""
+        climbs_on = change.withdrawn and change.state in (State.RISING, State.LEVELLING)
+        withdrawn = " (plateau withdrawn)" if climbs_on else ""
         yield "" if index else "States", f"{clock(change.time_s)}  {change.state}{withdrawn}"
     if len(changes) > _MOST_STATES:
         yield "", f"and {len(changes) - _MOST_STATES} more, which --json lists"

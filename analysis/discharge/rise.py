@@ -165,10 +165,13 @@ def _beyond(reached: float, projected: Estimate | None) -> Estimate | None:
 
 
 def _at(reached: float, projected: Estimate | None, tolerance: float) -> Estimate:
-    """At plateau the readings stand, and the projection adds only as much as it is sure of."""
-    most = reached / (1 - tolerance)
+    """The readings stand. The projection adds what it is sure of, up to half the tolerance."""
     if projected is None:
-        return Estimate(reached, reached, most)
+        return Estimate(reached, reached, reached / (1 - tolerance))
     to_come = max(projected.value - reached, 0.0)
     trust = to_come**2 / (to_come**2 + projected.standard_error**2) if to_come else 0.0
-    return Estimate(min(reached + trust * to_come, most), reached, max(projected.high, reached))
+    return Estimate(
+        reached + min(trust * to_come, reached * tolerance / 2),
+        reached,
+        max(projected.high, reached),
+    )

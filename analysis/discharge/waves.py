@@ -107,7 +107,7 @@ def _troughs(values: Array, crests: np.ndarray, crest: int) -> tuple[int, int]:
 def _shape(smooth: Trace, crest: int, rough_height: float, first: int, last: int) -> Wave:
     peak_s, peak = float(smooth.time_s[crest]), float(smooth.values[crest])
     rising = smooth.between(max(smooth.time_s[first], peak_s - _SLOW_S), peak_s)
-    foot = max(float(rising.values.min()), peak - rough_height)
+    foot = max(float(np.quantile(rising.values, 0.2)), peak - rough_height)
     for _ in range(3):  # The foot of the wave and the time of its onset each sharpen the other.
         tenth_s, half_s = (_rose_s(rising, foot + share * (peak - foot)) for share in (0.1, 0.5))
         onset_s = max(tenth_s - 2 * (half_s - tenth_s) - smooth.interval_s, rising.time_s[0])

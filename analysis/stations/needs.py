@@ -19,8 +19,10 @@ def needs(station: StationResult, injection: Injection) -> Iterator[Notice]:
         yield Notice("needs_dose", f"Discharge needs {' and '.join(missing)}, as in {example}.")
     if injection.start_s is None:
         moment = "the slug was poured" if injection.kind == "slug" else "the pump started"
-        gains = "Travel times need" if station.fit else "Travel times and the transport fit need"
-        yield Notice("needs_start", f"{gains} --start, the time when {moment}.")
+        yield Notice(
+            "needs_start",
+            f"Travel times and a transport fit from the injection need --start, when {moment}.",
+        )
     if station.distance_m is None:
         yield Notice(
             "needs_distance",

@@ -13,11 +13,15 @@ from mariotte.analysis.discharge.reach import Segment
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Notice, figures
+from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS
 
 _WELL_RESOLVED = 10
 """Logger steps, or standard deviations of noise, that a rise should span."""
 _LUMPY = 0.03
+_LARGE_GAIN = 0.5
+_RESTLESS = 5
+"""Rises that no injection accounts for."""
 
 
 def of_readings(cleaned: Cleaned) -> Iterator[Notice]:
@@ -26,7 +30,7 @@ def of_readings(cleaned: Cleaned) -> Iterator[Notice]:
             "uncompensated",
             "The conductivity is not referred to 25 °C and no temperature came with it. In cold "
             "water that makes discharge too high, by up to twice, and its interval allows for "
-            "that. Export the temperature too, or choose a specific conductance with --column.",
+            "that. Give --water-temperature, or choose a specific conductance with --column.",
         )
     reasons = {Flag.AIR: "in air", Flag.MOVED: "with the probe elsewhere", Flag.SPIKE: "as spikes"}
     counts = [f"{cleaned.count(f)} {why}" for f, why in reasons.items() if cleaned.count(f)]
@@ -53,15 +57,35 @@ def no_tracer(injection: Injection) -> Notice:
     return Notice("no_tracer", f"No {shape} above the background has been seen here{when}.")
 
 
-def of_reach(name: str, segments: Iterable[Segment]) -> Iterator[Notice]:
+def of_reach(station: StationResult, segments: Iterable[Segment]) -> Iterator[Notice]:
     """Water that leaves takes its tracer along, so dilution can show a gain but never a loss."""
     for segment in segments:
-        if name in segment.lower and segment.gain_m3_s and segment.gain_m3_s.high < 0:
+        if not (station.gauging and (gain := segment.gain_m3_s)):
+            continue
+        if station.name in segment.lower and gain.high < 0:
             yield Notice(
                 "discharge_falls",
                 f"Discharge here is lower than at {' and '.join(segment.upper)}, which dilution "
                 "cannot truly show. Suspect poor mixing, or probes that are not calibrated alike.",
             )
+        if station.name in segment.upper and gain.low > _LARGE_GAIN * station.gauging.value_m3_s:
+            yield Notice(
+                "poor_mixing",
+                f"Discharge is {1 + gain.value / station.gauging.value_m3_s:.1f} times as great at "
+                f"{' and '.join(segment.lower)}. Unless that much water joins between them, the "
+                "tracer was not yet mixed here, so believe the lower station.",
+            )
+
+
+def of_restlessness(station: StationResult, injection: Injection) -> Iterator[Notice]:
+    rises = len(station.track.passages)
+    explained = max(len(station.slugs), sum(step.rate_m3_s == 0 for step in injection.steps))
+    if rises >= explained + _RESTLESS:
+        yield Notice(
+            "restless_background",
+            f"The readings rise and fall {rises} times, as with tides or storms, so what was taken "
+            "for tracer may not be. Narrow the record with --from and --until.",
+        )
 
 
 def of_rise(height: float, cleaned: Cleaned) -> Iterator[Notice]:

@@ -9,8 +9,7 @@ carries derivatives by it.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +26,7 @@ _DEAF_PECLET = 18.0
 """Nothing from below a slice with a greater Péclet number is felt at its top."""
 
 
-@dataclass(frozen=True)
-class Slice:
+class Slice(NamedTuple):
     reach: Reach
     end_m: float
     length_m: float
@@ -65,7 +63,7 @@ def cut(stream: Stream, stations_m: Sequence[float], flow_step: float) -> list[S
 def _edges(
     reach: Reach, discharge: float, upper_m: float, lower_m: float, flow_step: float
 ) -> Iterator[float]:
-    gain = abs(greatest(reach.inflow_m2_s) - reach.outflow_m2_s)
+    gain = abs(greatest(reach.inflow_m2_s) - least(reach.outflow_m2_s))
     if gain:
         longest_m = flow_step * discharge / gain
         felt_m = greatest(plain(reach.dispersion_m2_s) * plain(reach.area_m2)) / discharge
@@ -77,7 +75,7 @@ def _edges(
             count = min(math.ceil((lower_m - start_m) / longest_m), _MOST_SLICES)
             yield from np.linspace(start_m, lower_m, count + 1)[1:-1].tolist()
         else:
-            losing = reach.outflow_m2_s > greatest(reach.inflow_m2_s)
+            losing = least(reach.outflow_m2_s) > greatest(reach.inflow_m2_s)
             last_m = upper_m + min(6 * felt_m, 0.9 * discharge / gain if losing else math.inf)
             while (start_m := upper_m + (start_m - upper_m) * 1.3) < last_m:
                 yield start_m
@@ -105,30 +103,32 @@ def slices_cutoff_rad_s(slices: Sequence[Slice], station_m: float, tolerance: fl
 
 def loss_rate(reach: Reach, s: Any, never_stored: bool = False) -> Any:
     """g(s): all that takes solute from the channel, less what comes back."""
-    loss = s + (reach.decay_per_s + reach.inflow_m2_s / reach.area_m2)
+    loss, lasting = s, reach.decay_per_s + reach.inflow_m2_s / reach.area_m2
     if reach.exchange_per_s and reach.storage_area_m2:
         if never_stored:
-            loss = loss + reach.exchange_per_s
+            lasting = lasting + reach.exchange_per_s
         else:
-            kept = s + (reach.storage_decay_per_s + reach.storage_sorption_per_s)
-            loss = loss + reach.exchange_per_s * kept / (kept + _return_rate(reach))
+            taken = reach.storage_decay_per_s + reach.storage_sorption_per_s
+            kept = s + taken if taken else s
+            loss = loss + kept / (kept + _return_rate(reach)) * reach.exchange_per_s
     for sorbent in reach.sorbents:
         if sorbent.rate_per_s:
-            loss = loss + sorbent.capacity * sorbent.rate_per_s * s / (s + sorbent.rate_per_s)
+            loss = loss + s / (s + sorbent.rate_per_s) * (sorbent.capacity * sorbent.rate_per_s)
     if reach.benthic_release_per_s:
-        return loss + reach.benthic_uptake_per_s * s / (s + reach.benthic_release_per_s)
-    return loss + reach.benthic_uptake_per_s
+        loss = loss + s / (s + reach.benthic_release_per_s) * reach.benthic_uptake_per_s
+    else:
+        lasting = lasting + reach.benthic_uptake_per_s
+    return loss + lasting if lasting else loss
 
 
 def _return_rate(reach: Reach) -> Any:
     return reach.exchange_per_s * reach.area_m2 / reach.storage_area_m2
 
 
-def _roots(part: Slice, loss: Any) -> tuple[Any, Any]:
-    """The rates per metre of the solutions that die out, and that grow, downstream."""
-    dispersion = part.reach.dispersion_m2_s
-    total = sqrt(loss * (4 * dispersion) + part.velocity * part.velocity) + part.velocity
-    return loss * -2.0 / total, total / (2 * dispersion)
+def _dying_rate(part: Slice, loss: Any) -> Any:
+    """Per metre, of the solution that dies out downstream. The other grows at u/D less this."""
+    half = part.velocity * -0.5
+    return loss / (half - sqrt(loss * part.reach.dispersion_m2_s + half * half))
 
 
 def transfers(
@@ -142,11 +142,12 @@ def transfers(
     admittance = None  # A D C′/C below; None while the stream below is the same for ever
     below = slices[-1]
     for part in reversed(slices[:-1]):
-        dying, growing = _roots(part, losses[id(part.reach)])
+        dying = _dying_rate(part, losses[id(part.reach)])
         factor = exp(dying * part.length_m)
         if admittance is None and (part.reach is not below.reach or _gains(part.reach)):
-            admittance = _roots(below, losses[id(below.reach)])[0] * _conductance(below)
+            admittance = _dying_rate(below, losses[id(below.reach)]) * _conductance(below)
         if admittance is not None:
+            growing = part.velocity / part.reach.dispersion_m2_s - dying
             slope = admittance / _conductance(part)
             echo = (slope - dying) / (growing - slope)
             factor = factor * (echo + 1.0)
@@ -195,7 +196,8 @@ def steady_level(
     for part in reversed(slices):
         loss = loss_rate(part.reach, 0.0, never_stored)
         level = _supply(part.reach, never_stored) / loss if loss else 0.0
-        dying, growing = _roots(part, loss)
+        dying = _dying_rate(part, loss)
+        growing = part.velocity / part.reach.dispersion_m2_s - dying
         conductance = _conductance(part)
         if part.length_m == math.inf:
             admittance, flux = conductance * dying, -conductance * dying * level

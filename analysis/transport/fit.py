@@ -81,6 +81,8 @@ def fit_stations(
     distances_m = _distances_m(stations, {*hold, *free})
     given = held_at_each(hold, len(stations))
     held = [_as_parameters(*pair) for pair in zip(given, stations, strict=True)]
+    if uniform:
+        _check_alike(held)
     inlet = _with_edges(inlet, free)
     observed = [
         _observed(*pair, inlet, free, rising_limb) for pair in zip(stations, held, strict=True)
@@ -128,6 +130,17 @@ def _as_parameters(given: Mapping[str, float], station: Station) -> dict[str, fl
     if any(given.get(name, 1.0) <= 2 * NO_EXCHANGE for name in (*STORAGE, "storage_area_m2")):
         held |= {"exchange_per_s": 0.0, "storage_ratio": 1.0}
     return held
+
+
+def _check_alike(held: Sequence[Mapping[str, float]]) -> None:
+    for name, value in held[0].items():
+        if name not in ("amplitude", "background") and any(
+            each.get(name) != value for each in held
+        ):
+            raise InputError(
+                "A uniform reach holds each parameter at one value. Give one, and hold velocity "
+                "and As/A in place of areas where the stations' discharges differ."
+            )
 
 
 def _with_edges(inlet: Inlet, free: Collection[str]) -> Inlet:
@@ -179,7 +192,7 @@ def _result(
     exact = {name: Estimate(x, x, x) for name, x in given[number].items() if name not in AREAS}
     estimates = {n: None if n in hidden else exact.get(n, each) for n, each in found.items()}
     notices = tuple(doubts(task, solution, number, storage, estimates))
-    stream, inlet = stream_of(values, task.distances_m), moved(task.inlet, values[0])
+    stream, inlet = stream_of(values, task.distances_m, task.uniform), moved(task.inlet, values[0])
     return TransportFit(
         name=station.name,
         distance_m=station.distance_m,

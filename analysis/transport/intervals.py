@@ -31,7 +31,11 @@ def figures_at(task: Task, point: Array, moving: Collection[int] = ()) -> dict[K
         length_m = task.lengths_m[station]
         velocity, dispersion, exchange, ratio = (values[name] for name in HYDRAULICS)
         values |= reach_metrics(length_m, velocity, dispersion, exchange, ratio)
-        values |= per_discharge(length_m, velocity, exchange, ratio, values.get("inflow_per_m", 0))
+        whole_m, inflow = (
+            task.lengths_m[-1 if task.uniform else station],
+            values.get("inflow_per_m", 0),
+        )
+        values |= per_discharge(whole_m, length_m, velocity, exchange, ratio, inflow)
         figures.update({(station, name): value for name, value in values.items()})
     return figures
 

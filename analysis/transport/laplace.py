@@ -49,13 +49,14 @@ class Band(ABC):
     def __init__(self, period_s: float, tolerance: float, count: int) -> None:
         # Damping makes the next period, which wraps into this one, as small as the tolerance.
         self._damping_per_s = -math.log(tolerance) / period_s
-        self.s: Spectrum = np.arange(count) * (2j * math.pi / period_s) + self._damping_per_s
+        self.s: Spectrum = _harmonics(count) * (1 / period_s) + self._damping_per_s
 
     @abstractmethod
     def invert(self, transform: Spectrum) -> Array:
         """A curve in place of each transform along the last axis."""
 
     def _undamping(self, elapsed_s: Array, scale: float) -> Array:
+        """Zero at the origin, to which all earlier times have been moved."""
         return np.exp(elapsed_s * self._damping_per_s) * (np.sign(elapsed_s) * scale)
 
 
@@ -84,12 +85,14 @@ class _Even(Band):
         super().__init__(spacing.period_s, tolerance, count)
         finer = 2 * count // spacing.steps + 1
         self._points = spacing.steps * finer
-        self._picked = slice(0, len(elapsed_s) * finer, finer)
+        point_s = spacing.period_s / self._points
+        first, late_s = divmod(elapsed_s.item(spacing.skipped), point_s)
+        self._picked = slice(int(first), int(first) + len(elapsed_s) * finer, finer)
         self._skipped = spacing.skipped
-        self._scale = self._undamping(elapsed_s, self._points / spacing.period_s)
+        self._scale = self._undamping(elapsed_s, 1 / point_s)
         self._window = _taper(count)
-        if first_s := elapsed_s[spacing.skipped]:
-            self._window = self._window * np.exp((self.s - self._damping_per_s) * first_s)
+        if late_s:
+            self._window = self._window * np.exp((self.s - self._damping_per_s) * late_s)
 
     def invert(self, transform: Spectrum) -> Array:
         damped = np.fft.irfft(transform * self._window, self._points)[..., self._picked]
@@ -126,7 +129,9 @@ class _Spacing(NamedTuple):
 
 def _even_spacing(elapsed_s: Array, period_s: float) -> _Spacing | None:
     """A period of a whole number of steps, if the times after the origin are evenly spaced."""
-    if len(elapsed_s) < _FEWEST_FREQUENCIES or (step_s := elapsed_s[-1] - elapsed_s[-2]) <= 0:
+    if len(elapsed_s) < _FEWEST_FREQUENCIES:
+        return None
+    if (step_s := elapsed_s.item(-1) - elapsed_s.item(-2)) <= 0:
         return None
     gaps_s = elapsed_s[1:] - elapsed_s[:-1]
     uneven = (np.abs(gaps_s - step_s) > 1e-9 * step_s).nonzero()[0]
@@ -134,7 +139,7 @@ def _even_spacing(elapsed_s: Array, period_s: float) -> _Spacing | None:
     if period_s > 4 * step_s * len(elapsed_s) or (skipped and elapsed_s[:skipped].any()):
         return None
     steps = fft.next_fast_len(math.ceil(period_s / step_s), real=True)
-    return _Spacing(skipped, steps, steps * float(step_s))
+    return _Spacing(skipped, steps, steps * step_s)
 
 
 class Sampler:
@@ -186,9 +191,7 @@ def inlet_transform(inlet: Inlet, s: Spectrum, origin_s: float) -> Spectrum:
     elapsed_s = inlet.time_s - origin_s
     if inlet.shape == "pulses":
         return _sum_of_delays(inlet.values, elapsed_s, s)
-    jumps = inlet.values.astype(float)
-    jumps[1:] -= inlet.values[:-1]
-    jumps[0] -= inlet.background
+    jumps = inlet.values - np.concatenate(([inlet.background], inlet.values[:-1]))
     if inlet.shape == "steps":
         return _sum_of_delays(jumps, elapsed_s, s) / s
     gaps_s = np.diff(elapsed_s, prepend=elapsed_s[0])
@@ -202,7 +205,10 @@ def inlet_transform(inlet: Inlet, s: Spectrum, origin_s: float) -> Spectrum:
 def _sum_of_delays(sizes: Array, delay_s: Array, s: Spectrum) -> Spectrum:
     """Σ size · exp(−s delay), for evenly spaced ``s``."""
     if len(sizes) <= 8:
-        return np.asarray(sizes @ np.exp(-delay_s[:, None] * s))
+        direct = np.zeros(len(s), complex)
+        for size, wait_s in zip(sizes.tolist(), delay_s.tolist(), strict=True):
+            direct += np.exp(s * -wait_s) * size if wait_s else size
+        return direct
     # Frequency number i·side + j factors into two short tables, joined by a matrix product.
     side = math.isqrt(len(s) - 1) + 1
     total = np.zeros((side, side), complex)
@@ -218,6 +224,11 @@ def _round_up(count: float) -> int:
     """To 2ⁿ or 1.5 · 2ⁿ: quick to transform, and few enough to be worth keeping."""
     power: int = 2 ** math.ceil(math.log2(count))
     return 3 * power // 4 if 3 * power // 4 >= count else power
+
+
+@lru_cache(maxsize=16)
+def _harmonics(count: int) -> Spectrum:
+    return np.arange(count) * (2j * math.pi)
 
 
 @lru_cache(maxsize=16)

@@ -59,11 +59,11 @@ def reach_metrics(
 
 
 def per_discharge(
-    length_m: float, velocity: Any, exchange: Any, ratio: Any, inflow_per_m: Any
+    length_m: float, station_m: float, velocity: Any, exchange: Any, ratio: Any, inflow_per_m: Any
 ) -> dict[str, Any]:
-    """The figures that grow with discharge, for 1 m³/s at the station."""
-    at_top = 1.0 / (inflow_per_m * length_m + 1.0)
-    area = (at_top + 1.0) * 0.5 / velocity
+    """The figures that grow with discharge, for 1 m³/s at ``station_m`` into the reach."""
+    at_top = 1.0 / (inflow_per_m * station_m + 1.0)
+    area = at_top * (inflow_per_m * (length_m / 2) + 1.0) / velocity
     figures = {
         "area_m2": area,
         "storage_area_m2": area * ratio,

@@ -100,7 +100,7 @@ def _filling(
 
 @lru_cache(maxsize=16)
 def _candidates(count: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Array, Array, Array]:
-    """Edges and widths of bands; each spectrum's inverse, logarithm and deviance before the data."""
+    """The bands' edges and widths; each spectrum's inverse, logarithm and prior deviance."""
     edges = _BAND_EDGES[: _BAND_EDGES.searchsorted(count)]
     widths = np.concatenate([edges[1:], [count]]) - edges
     frequencies = (edges + (widths - 1) / 2) * (math.pi / count)

@@ -65,10 +65,10 @@ def fit_release(
 
 def _named(stations: Sequence[StationResult], name: str) -> StationResult:
     for station in stations:
-        if station.name.casefold() == name.casefold():
+        if station.name == name:
             return station
     names = ", ".join(station.name for station in stations)
-    raise InputError(f"No station with a tracer curve is called {name!r}. Use one of: {names}.")
+    raise InputError(f"{name} shows no tracer curve to take as the input. Use one of: {names}.")
 
 
 def _start_s(injection: Injection) -> float | None:

@@ -64,6 +64,7 @@ class Layout:
 
     def __init__(self, slots: Sequence[Mapping[str, int]], ranges: Sequence[tuple[str, Range]]):
         self.slots = slots
+        self.uniform = slots[0]["velocity_m_s"] == slots[-1]["velocity_m_s"]
         self.names = [name for name, _ in ranges]
         self.units = [limits.unit for _, limits in ranges]
         self.lower = np.array([self.encode(i, r.lower) for i, (_, r) in enumerate(ranges)])

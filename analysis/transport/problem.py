@@ -27,8 +27,12 @@ _SHARED_FREQUENCIES = 256
 _FLOW_STEP = 0.05
 
 
-def stream_of(values: Sequence[Mapping[str, Any]], distances_m: Sequence[float]) -> Stream:
-    """A reach down to each station, scaled to a discharge of 1 at the top."""
+def stream_of(
+    values: Sequence[Mapping[str, Any]], distances_m: Sequence[float], uniform: bool
+) -> Stream:
+    """A reach down to each station, or one for all, scaled to a discharge of 1 at the top."""
+    if uniform:
+        values, distances_m = values[-1:], distances_m[-1:]
     reaches = []
     top_m, discharge = 0.0, 1.0
     for each, distance_m in zip(values, distances_m, strict=True):
@@ -157,7 +161,8 @@ class Problem:
 
     def _chained(self, points: Array) -> list[Array]:
         values = self.layout.columns(points, self._moving)
-        slices = chain.cut(stream_of(values, self._distances_m), self._distances_m, _FLOW_STEP)
+        stream = stream_of(values, self._distances_m, self.layout.uniform)
+        slices = chain.cut(stream, self._distances_m, _FLOW_STEP)
         bands = self._bands_for(slices)
         stations = {}
         for size in {len(band.s) for band in bands}:

@@ -40,19 +40,20 @@ def solve(
 
     With ``never_stored``, only the solute that has not been in the storage zone is counted.
     """
-    times = np.atleast_1d(np.asarray(time_s, dtype=float))
+    times = np.array(time_s, float, copy=None, ndmin=1)
     check_stream(stream)
     check_inlet(inlet)
     if not (0 < distance_m < math.inf):
         raise InputError(f"The station is at {distance_m:g} m. Put it below the injection.")
-    if times.ndim != 1 or not np.isfinite(times).all():
+    if times.ndim != 1 or not math.isfinite(times @ times):
         raise InputError("The sample times must be a list of finite numbers of seconds.")
     slices = chain.cut(stream, [distance_m], _FLOW_STEP)
     sampler = Sampler(times, float(inlet.time_s[0]), _TOLERANCE, _MOST_FREQUENCIES)
     band = sampler.band(chain.slices_cutoff_rad_s(slices, distance_m, _TOLERANCE))
     (transfer,) = chain.transfers(slices, [distance_m], band.s, never_stored)
     excess = band.invert(transfer * inlet_transform(inlet, band.s, sampler.origin_s))
-    return excess + chain.steady_level(slices, distance_m, inlet.background, never_stored)
+    steady = chain.steady_level(slices, distance_m, inlet.background, never_stored)
+    return excess + steady if steady else excess
 
 
 def check_stream(stream: Stream) -> None:
@@ -72,7 +73,7 @@ def check_stream(stream: Stream) -> None:
 def check_inlet(inlet: Inlet) -> None:
     if len(inlet.time_s) != len(inlet.values) or not len(inlet.time_s):
         raise InputError("An inlet needs at least one time, and one value for each time.")
-    if not math.isfinite(inlet.time_s.sum() + inlet.values.sum()):
+    if not math.isfinite(inlet.time_s @ inlet.time_s + inlet.values @ inlet.values):
         raise InputError("The inlet has a missing time or value. Leave that row out.")
-    if (inlet.time_s[1:] < inlet.time_s[:-1]).any():
+    if np.count_nonzero(inlet.time_s[1:] < inlet.time_s[:-1]):
         raise InputError("The inlet's times go backwards. Sort them.")

@@ -36,8 +36,7 @@ def command(
 ) -> None:
     """A table of transport across releases, with published reaches for scale.
 
-    Flags apply to every SOURCE. To compare files that need different flags, `import` each into a
-    log first.
+    Flags apply to every SOURCE. One that cannot be analysed is left out, with a warning.
 
     \b
     Example:

@@ -16,6 +16,7 @@ from mariotte.cli.source import SourceOptions, load_source, source_argument, sou
 
 if TYPE_CHECKING:
     from mariotte.analysis.stations.result import StationResult
+    from mariotte.daq.recording import Recording
 
 _RATE = units.RATE_CONSTANT.parse
 _PARAMETERS: dict[str, tuple[str, Callable[[str], float]]] = {
@@ -112,9 +113,10 @@ def command(
     flow = Estimate(discharge, discharge / spread, discharge * spread) if discharge else None
     hold = {key: [value for name, value in held if name == key] for key, _ in held}
     freed = tuple(_OPTIONAL[name] for name in free)
-    choices = Choices(hold, freed, upstream, discharge_m3_s=flow, **switches)
     with working(f"Fitting {source.name}"):
         recording = load_source(source, options)
+        upper = None if upstream is None else _one_station(upstream, recording)
+        choices = Choices(hold, freed, upper, discharge_m3_s=flow, **switches)
         release = analyze_recording(recording, fit=False)
         stations = fit_release(release, recording.injection, choices)
         if plot:
@@ -123,6 +125,15 @@ def command(
         print_json({"kind": release.kind, "stations": [_described(each) for each in stations]})
     else:
         _print(stations)
+
+
+def _one_station(wanted: str, recording: "Recording") -> str:
+    from mariotte.daq.files.stations import station_named
+
+    name, *others = station_named(wanted, [curve.name for curve in recording.curves])
+    if others:
+        raise InputError(f"{wanted!r} could be {name} or {others[0]}. Give more of the name.")
+    return name
 
 
 def _warnings(station: "StationResult") -> list[Notice]:

@@ -37,12 +37,12 @@ class DeckRun:
 
 def run_deck(deck: Deck) -> DeckRun:
     try:
-        with np.errstate(over="raise", invalid="raise"):
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
             deck, fits = estimate(deck, deck.estimation) if deck.estimation else (deck, [])
             solutes = tuple(run_solute(deck, solute) for solute in deck.solutes)
     except FloatingPointError:
         raise InputError(
-            "The concentrations grow without limit. Check the exponents in the deck, "
+            "The numbers grow beyond what can be computed. Check the exponents in the deck, "
             "and any negative decay rate."
         ) from None
     return DeckRun(deck, solutes, tuple(fits))

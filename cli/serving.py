@@ -13,6 +13,7 @@ from types import FrameType
 import click
 
 from mariotte.analysis.errors import MariotteError
+from mariotte.cli.interrupts import heeded_signals
 from mariotte.cli.status_text import print_event, print_results
 from mariotte.controller.autopilot import DelayedStart
 from mariotte.controller.history import read_log
@@ -21,8 +22,6 @@ from mariotte.controller.release_file import ReleaseFile
 from mariotte.controller.remote import Remote
 from mariotte.controller.service import Service
 from mariotte.daq.records import Event
-
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
 def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
@@ -43,7 +42,7 @@ def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
         except BaseException as error:
             failures.append(error)
 
-    before = {number: signal.signal(number, note) for number in _heeded_signals()}
+    before = {number: signal.signal(number, note) for number in heeded_signals()}
     # A frozen terminal blocks whoever prints, so that is neither the service nor this thread.
     runner = threading.Thread(target=run, name="service")
     printer = threading.Thread(target=_print, args=[events, service.origin, runner], daemon=True)
@@ -58,12 +57,6 @@ def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
         signal.signal(number, handler)
     if failures:
         raise _explained(failures[0])
-
-
-def _heeded_signals() -> list[signal.Signals]:
-    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-    # Under nohup a hang-up is meant to be ignored.
-    return [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
 
 
 def _print(events: SimpleQueue[Event], origin: datetime, runner: threading.Thread) -> None:

@@ -87,6 +87,7 @@ def _check(source: TomlSource) -> ReleaseFile:
         reservoir_m3=release.reservoir,
         max_duration_s=release.max_duration,
         pump=driver,
+        lease_s=pump.lease if pump and pump.stops_by_itself and pump.lease != "release" else None,
         method=Method(release.tolerance, release.compensation, release.compensation_coefficient),
     )
     return ReleaseFile(

@@ -30,6 +30,8 @@ class Setup:
     max_duration_s: float | None = None
     pump: str | None = None
     """The driver's name."""
+    lease_s: float | None = None
+    """None where no lease stops the pump: it is bounded by the release, or not at all."""
     method: Method = field(default_factory=Method)
 
     @property

@@ -1,5 +1,6 @@
 """What a screen or a script sees of a release, and how it steers one."""
 
+import dataclasses
 import math
 from pathlib import Path
 from typing import Protocol
@@ -7,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from mariotte.analysis.cleaning.compensation import compensate
-from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.curve import Curve
 from mariotte.analysis.method import Method
 from mariotte.controller.history import read_curves
 from mariotte.controller.ledger import Ledger
@@ -15,11 +16,13 @@ from mariotte.controller.remote import Remote
 from mariotte.controller.status import Status
 from mariotte.daq.log import open_log
 
-Traces = dict[str, tuple[Array, Array]]
-"""Each probe's times and values, with conductivity referred to 25 °C where it can be."""
+Traces = dict[str, Curve]
+"""Each probe's readings, with conductivity referred to 25 °C where it can be."""
 
 # These change how readings that were already fetched are to be read.
 _REREAD_KINDS = ("setup", "station", "correction", "calibration")
+# A later commit may hold a reading from the very moment at which the last one ended.
+_OVERLAP_S = 1.0
 
 
 class Feed(Protocol):
@@ -48,13 +51,24 @@ class LiveFeed(Remote):
                 if event.kind in _REREAD_KINDS:
                     self._after_s, self._traces = -math.inf, {}
             curves = read_curves(log, self._ledger, self._after_s)
-            self._after_s = log.end_s
+            self._after_s = log.end_s - _OVERLAP_S
         for curve in curves:
             fresh = trace_of(curve, self._ledger.setup.method)
-            held = self._traces.get(curve.name, (np.empty(0), np.empty(0)))
-            self._traces[curve.name] = (np.append(held[0], fresh[0]), np.append(held[1], fresh[1]))
+            held = self._traces.get(curve.name)
+            self._traces[curve.name] = _joined(held, fresh) if held else fresh
         return dict(self._traces)
 
 
-def trace_of(curve: Curve, method: Method) -> tuple[Array, Array]:
-    return curve.time_s, compensate(curve, method).values
+def trace_of(curve: Curve, method: Method) -> Curve:
+    return dataclasses.replace(compensate(curve, method), temperature_c=None)
+
+
+def _joined(held: Curve, fresh: Curve) -> Curve:
+    if not len(fresh.time_s):
+        return held
+    kept = np.searchsorted(held.time_s, fresh.time_s[0])
+    return dataclasses.replace(
+        fresh,
+        time_s=np.append(held.time_s[:kept], fresh.time_s),
+        values=np.append(held.values[:kept], fresh.values),
+    )

@@ -7,8 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
-
+from mariotte.controller.alarms import Alarm
 from mariotte.controller.feed import Traces, trace_of
 from mariotte.controller.fitter import Fitter, occasion_of
 from mariotte.controller.ledger import Ledger
@@ -90,25 +89,32 @@ class Replay:
         """Where it is heading. After a seek, the status takes a moment to get there."""
         self._traces = {c.name: trace_of(c, recording.method) for c in recording.curves}
         self._fitter = Fitter(lambda: recording, lambda *_: None, self._note_failure)
-        self._failure: Exception | None = None
+        self._failures: tuple[Alarm, ...] = ()
         self._fitted_s = -math.inf
         self._looked = time.monotonic()
         self._lock = threading.Lock()
+        self._steering = threading.RLock()
 
     @property
     def ended(self) -> bool:
         return self._playback.ended
 
+    @property
+    def seeking(self) -> bool:
+        """The status has yet to reach ``position_s``."""
+        if self.position_s >= self.last_s:
+            return not self.ended
+        return self._playback.time_s != self.position_s
+
     def seek(self, time_s: float) -> None:
-        self.position_s = min(max(time_s, self.first_s), self.last_s)
+        with self._steering:
+            self.position_s = min(max(time_s, self.first_s), self.last_s)
 
     def close(self) -> None:
         self._fitter.close()
 
     def status(self) -> Status:
         with self._lock:
-            if failure := self._failure:
-                raise failure
             self._move()
             playback, results = self._playback, self._fitter.results
             status = status_of(
@@ -125,21 +131,21 @@ class Replay:
             pump=status.pump and dataclasses.replace(status.pump, answering=True),
             results=results if results and results.time_s <= playback.time_s else None,
             fitting=self._fitter.fitting,
+            alarms=(*status.alarms, *self._failures),
         )
 
     def traces(self) -> Traces:
         now_s = self._playback.time_s
-        counts = {
-            n: np.searchsorted(times, now_s, "right") for n, (times, _) in self._traces.items()
-        }
-        return {n: (t[: counts[n]], values[: counts[n]]) for n, (t, values) in self._traces.items()}
+        return {name: trace.between(None, now_s) for name, trace in self._traces.items()}
 
     def _move(self) -> None:
         now = time.monotonic()
-        if not self.paused:
-            self.seek(self.position_s + min(now - self._looked, 2.0) * self.speed)
+        with self._steering:
+            # A speed that the monitor cannot keep up with must not run on after a pause.
+            if not (self.paused or self.seeking):
+                self.seek(self.position_s + min(now - self._looked, 2.0) * self.speed)
+            target_s = math.inf if self.position_s >= self.last_s else self.position_s
         self._looked = now
-        target_s = math.inf if self.position_s >= self.last_s else self.position_s
         if target_s < self._playback.time_s:
             self._playback = Playback(self._records())
         playback = self._playback
@@ -147,12 +153,15 @@ class Replay:
         occasion = next(filter(None, map(occasion_of, events)), None)
         if playback.ended:
             occasion = "finish"
+        elif self.paused and not self.seeking:
+            occasion = "pause"
         if playback.time_s != self._fitted_s and (occasion or self._fitter.rested):
             self._fitted_s = playback.time_s
             self._fitter.ask(playback.time_s, playback.monitor.tracks(), occasion)
 
     def _note_failure(self, error: Exception) -> None:
-        self._failure = error
+        message = f"The analysis failed ({error!r}). The replay goes on without its results."
+        self._failures = (Alarm(self._playback.time_s, "analysis_failed", message),)
 
 
 def _phase_of(status: Status) -> Phase:

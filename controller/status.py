@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 
 from mariotte.analysis.results import jsonable
-from mariotte.analysis.states import Progress, State
+from mariotte.analysis.states import Progress, State, StateChange
 from mariotte.controller.alarms import Alarm
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.machine import Machine, Phase
@@ -29,6 +29,12 @@ class ProbeStatus:
     age_s: float | None = None
     """Of the last good reading."""
     progress: Progress | None = None
+    changes: tuple[StateChange, ...] = ()
+    """Every state announced so far."""
+
+    @property
+    def upstream(self) -> bool:
+        return self.distance_m is not None and self.distance_m < 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,10 @@ class Results:
     """As ``analyze --json`` gives it."""
     fitted: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
     """Each station's fitted curve, as times and levels."""
+
+    def station(self, name: str) -> dict[str, Any]:
+        """Empty for a probe that had given no readings."""
+        return next((each for each in self.analysis["stations"] if each["name"] == name), {})
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,16 @@ class Status:
 
     def clock(self, time_s: float) -> datetime | None:
         return self.origin and self.origin + timedelta(seconds=time_s)
+
+    def entries(self, kind: str) -> list[Event]:
+        return [entry for entry in self.book if entry.kind == kind]
+
+    def is_lost(self, probe: ProbeStatus) -> bool:
+        """It has stopped giving readings, so its state may be out of date."""
+        return any(
+            (alarm.code, alarm.subject) == ("probe_lost", probe.name) and alarm.ongoing
+            for alarm in self.alarms
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {**jsonable(self), "origin": self.origin and self.origin.isoformat()}
@@ -129,7 +149,7 @@ def status_of(
 def _probe(
     ledger: Ledger, name: str, now_s: float, signal: Signal | None, progress: Progress | None
 ) -> ProbeStatus:
-    station, changes = ledger.stations[name], ledger.states.get(name)
+    station, changes = ledger.stations[name], ledger.states.get(name, [])
     return ProbeStatus(
         name=name,
         driver=station.driver,
@@ -140,6 +160,7 @@ def _probe(
         unit=signal.unit if signal else None,
         age_s=max(0.0, now_s - signal.time_s) if signal else None,
         progress=progress,
+        changes=tuple(changes),
     )
 
 

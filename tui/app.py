@@ -1,0 +1,244 @@
+"""The screen of a release: it keeps every page up to date, and hands each key to its owner."""
+
+import dataclasses
+import time
+from typing import TYPE_CHECKING, ClassVar
+
+from textual.app import App
+from textual.binding import Binding, BindingType
+from textual.content import Content
+
+from mariotte.controller.commands import Stop
+from mariotte.controller.feed import LiveFeed
+from mariotte.controller.machine import Phase
+from mariotte.controller.setup import Setup
+from mariotte.controller.status import Status
+from mariotte.controller.wording import printable
+from mariotte.tui import keys, panels, questions
+from mariotte.tui.bell import Bell
+from mariotte.tui.chart import Window
+from mariotte.tui.dashboard import Dashboard
+from mariotte.tui.dialogs import Book, Dialog, Question, Reader
+from mariotte.tui.link import Answered, Looked, LookFailed, Sender, Watcher
+from mariotte.tui.playing import Playing
+from mariotte.tui.steering import Steering
+from mariotte.tui.text import ALARM
+from mariotte.tui.themes import NIGHT, SUN
+from mariotte.tui.view import Mode, View
+from mariotte.tui.widgets import Page
+
+if TYPE_CHECKING:
+    from mariotte.controller.replay import Replay
+
+_BEAT_S = 0.5
+_REPLY_S, _REFUSAL_S = 5.0, 12.0
+# A demo's clock holds its service up between simulated readings.
+_PATIENCE_S: dict[Mode, float] = {"live": 4.0, "demo": 25.0, "replay": float("inf")}
+_UNKNOWN = Status(
+    Setup("mariotte"), Phase.BACKGROUND, None, 0, None, None, None, (), (), (), live=True
+)
+_ANYWHERE = {key.action for key in keys.ANYWHERE}
+
+
+class ReleaseApp(App[None]):
+    CSS_PATH = "app.tcss"
+    ENABLE_COMMAND_PALETTE = False
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(key.binding() for key in (*keys.ANYWHERE, *keys.LOOKING, *keys.REPLAYING)),
+        *(dataclasses.replace(k.binding(), action=f"steer('{k.action}')") for k in keys.STEERING),
+        *(Binding(str(number), f"probe({number})", priority=True) for number in range(10)),
+    ]
+
+    def __init__(self, feed: "LiveFeed | Replay", *, demo: bool = False) -> None:
+        super().__init__()
+        self._steering: Steering | None = None
+        self._playing: Playing | None = None
+        if isinstance(feed, LiveFeed):
+            self._steering = Steering(Sender(feed.send, self.post_message), self._open, self._say)
+        else:
+            self._playing = Playing(feed)
+        self.view = View(_UNKNOWN, {}, "replay" if self._playing else "demo" if demo else "live")
+        self._dashboard = Dashboard()
+        self._watcher = Watcher(feed, self.post_message)
+        self._bell = Bell()
+        self._asked_at = self._heard_at = time.monotonic()
+        self._reply, self._reply_until = Content(), 0.0
+        self._beat = False
+        self._leaving_after: float | None = None
+        """When the pump took the stop that the operator wants to quit on."""
+        self.animation_level = "none"
+        self.register_theme(SUN)
+        self.register_theme(NIGHT)
+        self.theme = SUN.name
+
+    def get_default_screen(self) -> Dashboard:
+        return self._dashboard
+
+    def on_mount(self) -> None:
+        self._watcher.start()
+        self._dashboard.screen_layout_refresh_signal.subscribe(self, lambda _: self._show())
+        self.set_interval(_BEAT_S, self._tick)
+
+    def on_unmount(self) -> None:
+        self._watcher.close()
+        if self._steering:
+            self._steering.close()
+
+    def on_looked(self, look: Looked) -> None:
+        self._asked_at, self._heard_at = look.asked_at, time.monotonic()
+        self._revise(status=look.status, traces=look.traces, trouble=None)
+        if self._leaving_after and look.asked_at > self._leaving_after and not self.view.flowing:
+            self.exit()
+
+    def on_look_failed(self, failure: LookFailed) -> None:
+        self._revise(trouble=failure.cause)
+
+    def on_answered(self, answer: Answered) -> None:
+        assert self._steering
+        self._steering.hear(answer)
+        self._watcher.look_now()
+        stopping = isinstance(answer.command, Stop)
+        if not answer.refused:
+            self._say(answer.text)
+        elif stopping and self.view.flowing:
+            self._say(f"THE STOP DID NOT GET THROUGH. Do it by hand. {answer.text}", refused=True)
+        elif stopping or not (answer.then and isinstance(self.screen, Dialog)):
+            self._say(answer.text, refused=True)
+
+    def _tick(self) -> None:
+        now, self._beat = time.monotonic(), not self._beat
+        if now - self._heard_at > _PATIENCE_S[self.view.mode] and not self.view.trouble:
+            self.view = dataclasses.replace(self.view, trouble="The service is held up.")
+        if self._bell.rings(self.view, now):
+            self.bell()
+        self._show()
+
+    def _revise(self, **changes: object) -> None:
+        self.view = dataclasses.replace(self.view, **changes)  # type: ignore[arg-type]
+        self._show()
+
+    def _show(self) -> None:
+        reply = self._reply if time.monotonic() < self._reply_until else Content()
+        self._dashboard.playing = self._playing.note if self._playing else ""
+        for page in self.screen_stack:
+            if isinstance(page, Page) and page.is_mounted:
+                page.follow(self.view, reply if page.is_active else Content(), self._beat)
+
+    def _say(self, text: str, refused: bool = False) -> None:
+        style = ALARM if refused else "bold $background on $primary"
+        self._reply = Content.styled(f" {printable(text)} ", style)
+        self._reply_until = time.monotonic() + (_REFUSAL_S if refused else _REPLY_S)
+        if refused:
+            self.bell()
+        self._show()
+
+    async def _open(self, dialog: Dialog) -> None:
+        """Returns once it has the keys: the next letter of a note must never stop the pump."""
+        self._reply_until = 0.0
+        await self.push_screen(dialog)
+        self._show()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action in _ANYWHERE or self.screen is self._dashboard
+
+    def action_stop(self) -> None:
+        if self._steering is None:
+            self._say("This is a replay: there is no pump to stop.")
+        elif self.view.finished:
+            self._say("The release has finished.")
+        else:
+            self._steering.stop()
+            self._say("Sending the stop…")
+            # A question about starting must not be left for the next key to answer.
+            if isinstance(self.screen, Question):
+                self.pop_screen()
+
+    def action_acknowledge(self) -> None:
+        if self.view.stale:
+            self._bell.hushed = True
+            self._say("The bell is off until the service is back.")
+        elif self._steering and self.view.status.live and self.view.status.alarms:
+            self._steering.acknowledge()
+        else:
+            self._say("There is nothing to acknowledge.")
+
+    async def action_quit(self) -> None:
+        steering = self._steering
+        on = steering and (self.view.flowing or steering.started_at > self._asked_at)
+        if self.view.mode != "live" or not on:
+            self.exit()
+            return
+        if isinstance(self.screen, Question):
+            self.pop_screen()
+        await self._open(questions.leave(self.view, self.exit, self._stop_and_leave))
+
+    def _stop_and_leave(self) -> None:
+        def stopped(answer: Answered) -> None:
+            self._leaving_after = None if answer.refused else time.monotonic()
+
+        assert self._steering
+        self._steering.stop(stopped)
+
+    async def action_steer(self, action: str) -> None:
+        if self._steering:
+            self._leaving_after = None
+            await self._steering.press(action, self.view)
+        else:
+            self._say("This is a replay, so nothing can be entered.")
+
+    async def action_book(self) -> None:
+        await self._open(self._steering.book(lambda: self.view) if self._steering else Book({}))
+
+    async def action_details(self) -> None:
+        await self._open(Reader("Details", panels.details))
+
+    async def action_help(self) -> None:
+        await self._open(Reader("Keys", panels.help_text))
+
+    def action_theme(self) -> None:
+        self.theme = NIGHT.name if self.theme == SUN.name else SUN.name
+
+    def action_probe(self, number: int) -> None:
+        names = [None, *(probe.name for probe in self.view.status.probes)]
+        if number < len(names):
+            self._revise(chosen=names[number])
+            self._say(f"Showing {names[number] or 'whichever probe the release waits for'}.")
+
+    def action_next_probe(self) -> None:
+        probes = self.view.status.probes
+        if self.view.probe:
+            self.action_probe((probes.index(self.view.probe) + 1) % len(probes) + 1)
+
+    def action_zoom(self, steps: int) -> None:
+        self._look_at(self._dashboard.window.zoomed(self.view, steps))
+
+    def action_reset_view(self) -> None:
+        self._revise(chosen=None)
+        self._look_at(Window())
+
+    def action_shift(self, steps: int) -> None:
+        if self._playing:
+            self._played(self._playing.shift(steps, self.view))
+        else:
+            self._look_at(self._dashboard.window.shifted(self.view, steps))
+
+    def _look_at(self, window: Window) -> None:
+        self._dashboard.window, self._reply_until = window, 0.0
+        self._show()
+
+    def action_pause(self) -> None:
+        if self._playing:
+            self._played(self._playing.pause())
+
+    def action_speed(self, steps: int) -> None:
+        if self._playing:
+            self._played(self._playing.change_speed(steps))
+
+    async def action_jump(self) -> None:
+        if self._playing:
+            await self._open(self._playing.jump(self.view))
+
+    def _played(self, reply: str) -> None:
+        self._watcher.look_now()
+        self._say(reply)

@@ -1,0 +1,192 @@
+"""The top of the screen: what is wrong, how the release stands, and what to do next."""
+
+from textual.content import Content
+
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.states import State
+from mariotte.analysis.units import format_duration
+from mariotte.controller.alarms import Alarm
+from mariotte.controller.guide import Prompt
+from mariotte.controller.status import ProbeStatus
+from mariotte.controller.wording import printable
+from mariotte.tui import keys
+from mariotte.tui.lettering import large
+from mariotte.tui.results import discharge_of
+from mariotte.tui.text import ALARM, WARNING, cap, clipped, lines, place, spread
+from mariotte.tui.view import View
+
+_STYLES = {
+    State.PLATEAU: "$success",
+    State.RECOVERED: "$success",
+    State.DISTURBED: "$error",
+    State.LEVELLING: "$warning",
+}
+_BESIDE = 26  # columns that the words beside the large ones need
+
+
+def title(view: View, note: str, width: int) -> Content:
+    """``note`` says how a replay is playing."""
+    status = view.status
+    facts = [note or ("DEMO" if view.mode == "demo" else ""), view.clock(status.now_s)]
+    if status.start_s is not None and not view.finished:
+        facts.append(f"{format_duration(status.now_s - status.start_s)} in")
+    if laptop := status.laptop:
+        if laptop.battery_percent is not None:
+            facts.append(f"battery {laptop.battery_percent:.0f}%{'+' if laptop.charging else ''}")
+        facts.append("kept awake" if laptop.kept_awake else "MAY SLEEP")
+    right = " · ".join(filter(None, facts))
+    name = clipped(printable(status.setup.name), width - len(right) - 4)
+    return spread(Content.styled(f" {name}", "bold"), Content(f"{right} "), width)
+
+
+def banner(view: View, width: int) -> Content:
+    words, style, beside = _standing(view)
+    rows = large(words)
+    room = width - len(rows[0]) - 4
+    if room < _BESIDE:
+        return lines(
+            [Content.styled(f" {words.upper()}", f"bold {style}"), Content(" ".join(beside))]
+        )
+    beside = [*beside, "", ""]
+    return lines(
+        Content.assemble(" ", (row, style), "  ", (clipped(text, room), "bold"))
+        for row, text in zip(rows, beside, strict=False)
+    )
+
+
+def _standing(view: View) -> tuple[str, str, list[str]]:
+    status, probe = view.status, view.probe
+    if view.stale:
+        words = "no service" if view.dead else "no answer"
+        return words, "$error", ["NOT LOGGING" if view.dead else "NO ANSWER", _last_heard(view)]
+    if urgent := view.urgent:
+        if not urgent.ongoing:
+            return "check pump", "$error", ["CHECK THE PUMP"]
+        if view.bottle:
+            return "shut it", "$error", ["SHUT THE BOTTLE", "then press x"]
+        return "stop pump", "$error", ["STOP THE PUMP BY HAND"]
+    if probe is None:
+        return "waiting", "", []
+    if view.finished:
+        found = discharge_of(view, probe)
+        return "finished", "$success", [place(probe), *(["discharge", found] if found else [])]
+    if status.is_lost(probe):
+        return "no signal", "$error", [place(probe), "gives no readings"]
+    if probe.state is None:
+        return "waiting", "", [place(probe), "no readings yet"]
+    words = str(probe.state)
+    if probe.state is State.BACKGROUND:
+        words = "logging" if status.setup.kind == "monitor" else words
+        words = "waiting" if status.start_s is not None and not probe.upstream else words
+    return words, _STYLES.get(probe.state, ""), [place(probe), *_outlook(view, probe)]
+
+
+def _last_heard(view: View) -> str:
+    return f"since {view.clock(view.status.now_s)}"
+
+
+def _outlook(view: View, probe: ProbeStatus) -> list[str]:
+    progress = probe.progress
+    lasted = format_duration(max(0.0, view.status.now_s - (probe.since_s or 0.0)))
+    since = f"{probe.state} for {lasted}"
+    if probe.state is State.BACKGROUND and view.status.start_s is not None and not probe.upstream:
+        return ["no tracer here yet"]
+    if progress and progress.may_pull:
+        return ["the probe may come out"]
+    climbing = probe.state in (State.RISING, State.LEVELLING, State.PLATEAU)
+    if not (climbing and progress and progress.share):
+        return [since]
+    share = progress.share
+    reached = f"{share.value:.0%} of plateau ({100 * share.low:.0f} to {share.high:.0%})"
+    if probe.state is State.PLATEAU or progress.wait_s is None:
+        return [reached, since]
+    return [reached, _to_go(progress.wait_s)]
+
+
+def _to_go(wait_s: Estimate) -> str:
+    if wait_s.high < 90:
+        return "nearly there"
+    size, unit, digits = (3600, "h", 1) if wait_s.value >= 5400 else (60, "min", 0)
+    value, low, high = (f"{s / size:.{digits}f}" for s in (wait_s.value, wait_s.low, wait_s.high))
+    if wait_s.high > 24 * 3600:
+        return f"{value} {unit} to go, or far more"
+    return f"{value} {unit} to go ({low} to {high})"
+
+
+def advice(view: View, most: int) -> Content:
+    """What to do next; in a replay, what the detector says."""
+    if view.mode == "replay":
+        progress = view.probe and view.probe.progress
+        return Content(printable(progress.reason) if progress else "")
+    if view.finished:
+        return Content.assemble(
+            "The log is closed. ", cap("d"), " all results  ", cap("q"), " quit"
+        )
+    return lines(
+        Content.assemble(_lead(prompt, index), " ", prompted(view, prompt, bold=not index))
+        for index, prompt in enumerate(view.prompts[:most])
+    )
+
+
+def _lead(prompt: Prompt, index: int) -> Content:
+    if prompt.due:
+        return Content.styled(" NOW ", "bold $background on $primary")
+    return Content.styled("Also:" if index else "Next:", "bold")
+
+
+def prompted(view: View, prompt: Prompt, bold: bool) -> Content:
+    text = Content.styled(printable(prompt.text), "bold" if bold else "")
+    if prompt.command is None or view.mode == "replay":
+        return text
+    return Content.assemble(text, " ", cap(keys.FOR_COMMAND[prompt.command].shown))
+
+
+def alarms(view: View, most: int) -> list[Content]:
+    if view.stale:
+        return [Content(printable(_loss(view)))]
+    standing = view.status.alarms
+    rows = [_alarm(view, alarm) for alarm in standing[:most]]
+    hints: list[Content | str] = []
+    if len(standing) > most:
+        hints += ["  ", cap("d"), f"\N{NBSP}{len(standing) - most}\N{NBSP}more"]
+    if view.status.live and any(not alarm.acknowledged for alarm in standing):
+        hints += ["  ", cap("a"), "\N{NBSP}acknowledge"]
+    return [*rows[:-1], Content.assemble(rows[-1], *hints)] if rows else []
+
+
+def _alarm(view: View, alarm: Alarm) -> Content:
+    lead = "Still so" if alarm.acknowledged else "URGENT" if alarm.urgent else "ALARM"
+    return Content(f"{lead} {view.clock(alarm.time_s)}  {printable(alarm.message)}")
+
+
+def _loss(view: View) -> str:
+    if view.mode == "replay":
+        return f"THE REPLAY HAS FAILED. {view.trouble}"
+    if view.dead:
+        resume = "To resume, give the same `mariotte run` command again; this screen will follow."
+        cause = f"THE SERVICE IS NOT RUNNING, and nothing is logged. {_fate(view)}"
+        return f"{cause} {resume}" if view.mode == "live" else cause
+    cure = "If this lasts, end the service's process and give the same `mariotte run` again."
+    return f"NO ANSWER: what you see is old. {view.trouble} {_fate(view)} {cure}"
+
+
+def _fate(view: View) -> str:
+    """What becomes of the injection without the service."""
+    status, pump = view.status, view.status.pump
+    if pump is None:
+        return ""
+    if view.bottle:
+        return "THE BOTTLE IS STILL OPEN." if view.flowing else "The bottle was shut."
+    if not view.flowing:
+        return "The pump was off."
+    lease_s = status.setup.lease_s
+    if lease_s is None:
+        return "THE PUMP MAY BE RUNNING, with no lease to stop it soon: check it."
+    by = view.clock(status.now_s + lease_s)
+    return f"THE PUMP MAY BE RUNNING. Left alone, it should stop by {by}: check it."
+
+
+def alarm_style(view: View) -> str:
+    unheard = any(not alarm.acknowledged for alarm in view.status.alarms)
+    loud = view.stale or view.urgent or (unheard and not view.finished)
+    return ALARM if loud else WARNING

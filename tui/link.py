@@ -1,0 +1,114 @@
+"""The threads that talk to the feed, so that the screen never waits for it.
+
+They are daemons rather than textual's workers, which would hold up quitting for as long as a
+hung service takes to time out.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import SimpleQueue
+
+from textual.message import Message
+
+from mariotte.analysis.errors import MariotteError
+from mariotte.controller.commands import Command, Stop
+from mariotte.controller.feed import Feed, Traces
+from mariotte.controller.status import Status
+
+Post = Callable[[Message], object]
+Then = Callable[["Answered"], None]
+
+_LOOK_EVERY_S = 0.5
+
+
+@dataclass
+class Looked(Message):
+    status: Status
+    traces: Traces
+    asked_at: float
+    """By the monotonic clock."""
+
+
+@dataclass
+class LookFailed(Message):
+    cause: str
+
+
+@dataclass
+class Answered(Message):
+    command: Command
+    text: str
+    refused: bool
+    then: Then | None
+
+
+class Watcher:
+    def __init__(self, feed: Feed, post: Post) -> None:
+        self._feed = feed
+        self._post = post
+        self._woken = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._run, name="watcher", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def look_now(self) -> None:
+        self._woken.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._woken.set()
+        if self._thread.is_alive():
+            self._thread.join(0.5)
+
+    def _run(self) -> None:
+        while not self._closing:
+            self._woken.clear()
+            asked_at = time.monotonic()
+            try:
+                self._post(Looked(self._feed.status(), self._feed.traces(), asked_at))
+            except Exception as error:  # whatever it is, the stop key must go on working
+                self._post(LookFailed(_cause(error)))
+            self._woken.wait(max(0.05, asked_at + _LOOK_EVERY_S - time.monotonic()))
+
+
+class Sender:
+    """Sends commands in the order in which they were given."""
+
+    def __init__(self, send: Callable[[Command], str], post: Post) -> None:
+        self._send = send
+        self._post = post
+        self._queue: SimpleQueue[tuple[Command, Then | None] | None] = SimpleQueue()
+        self._busy = False
+        self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
+        self._thread.start()
+
+    def send(self, command: Command, then: Then | None = None) -> None:
+        if isinstance(command, Stop) and (self._busy or not self._queue.empty()):
+            # A stop jumps the queue, and keeps its place too, in case a start is ahead of it.
+            threading.Thread(target=self._deliver, args=[command, None], daemon=True).start()
+        self._queue.put((command, then))
+
+    def close(self) -> None:
+        """What was typed just before quitting still gets its chance."""
+        self._queue.put(None)
+        self._thread.join(2.0)
+
+    def _run(self) -> None:
+        while job := self._queue.get():
+            self._busy = True
+            self._deliver(*job)
+            self._busy = False
+
+    def _deliver(self, command: Command, then: Then | None) -> None:
+        try:
+            self._post(Answered(command, self._send(command), False, then))
+        except Exception as error:
+            self._post(Answered(command, _cause(error), True, then))
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, MariotteError) else f"Fault in mariotte: {error!r}."

@@ -1,0 +1,74 @@
+"""What is asked before something that cannot be taken back."""
+
+from collections.abc import Callable
+
+from mariotte.analysis.units import format_duration, format_pump_rate
+from mariotte.controller.commands import Command, Correct, Finish, MarkPlateau, Start
+from mariotte.controller.machine import Phase
+from mariotte.daq.records import Event
+from mariotte.tui.dialogs import Choice, Question
+from mariotte.tui.panels import entry_line
+from mariotte.tui.view import View
+
+Send = Callable[[Command], object]
+
+
+def start(view: View, send: Send) -> Question:
+    status, pump = view.status, view.status.pump
+    assert pump
+    brine = f"{format_pump_rate(pump.rate_m3_s)} of {status.setup.injectate or 'brine'}"
+    limits_s = [each for each in (pump.empty_in_s, pump.limit_in_s) if each is not None]
+    lasts = f", for at most {format_duration(max(0.0, min(limits_s)))}" if limits_s else ""
+    silent = [probe for probe in status.probes if probe.value is None or status.is_lost(probe)]
+    doubts = "".join(f" {probe.name} gives no readings." for probe in silent)
+    if any(prompt.code == "background" for prompt in view.prompts):
+        doubts += " There is little background so far."
+    text = f"{brine}{lasts}.{doubts}"
+    if view.bottle:
+        yes = Choice("y", "Yes, it is open as of now", lambda: send(Start()))
+        return Question("Open the bottle", text, yes)
+    return Question("Start the pump?", text, Choice("y", "Yes, start", lambda: send(Start())))
+
+
+def finish(view: View, send: Send) -> Question:
+    pump, progress = view.status.pump, view.probe and view.probe.progress
+    text = "Logging ends and the log is closed. It cannot be resumed."
+    if view.status.phase is Phase.RECOVERY and not (progress and progress.may_pull):
+        text += " The tracer has not passed yet, so the fit will lack its tail."
+    unseen = view.flowing and pump is not None and not pump.answering
+    if unseen:
+        text += " The pump does not answer and may be running: switch it off by hand first."
+        label = "Yes, I have seen that the pump is off"
+    elif view.flowing:
+        label = (
+            "Yes, the bottle is shut: finish" if view.bottle else "Yes, stop the pump and finish"
+        )
+    else:
+        label = "Yes, finish"
+    return Question("Finish the release?", text, Choice("y", label, lambda: send(Finish(unseen))))
+
+
+def plateau(view: View, send: Send) -> Question:
+    where = view.chosen or "every probe below the injection"
+    text = f"This overrules the detector at {where}. A curve can look flat well short of plateau."
+    yes = Choice("y", "Yes, it is at plateau", lambda: send(MarkPlateau(view.chosen)))
+    return Question("Mark plateau?", text, yes)
+
+
+def strike(view: View, entry: Event, send: Send) -> Question:
+    yes = Choice("y", "Yes, strike it out", lambda: send(Correct(entry.id, void=True)))
+    return Question("Strike this out? It stays in the log.", entry_line(view, entry), yes)
+
+
+def leave(view: View, leave: Callable[[], None], stop_and_leave: Callable[[], None]) -> Question:
+    what, on = ("bottle", "open") if view.bottle else ("pump", "running")
+    if view.stale:
+        text = f"The service does not answer, and the {what} may be {on}. Check it by eye."
+        return Question("Quit?", text, Choice("y", "Yes, quit anyway", leave))
+    stop = "The bottle is shut: note that, and quit" if view.bottle else "Stop the pump, and quit"
+    return Question(
+        f"The {what} is {on}. Leave it {on}?",
+        "Logging and the limits go on without the screen. `mariotte attach` opens it again.",
+        Choice("y", f"Yes, leave it {on}, and quit", leave),
+        Choice("s", stop, stop_and_leave),
+    )

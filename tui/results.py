@@ -1,0 +1,125 @@
+"""Discharge and the fit, with their ranges and their warnings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from textual.content import Content
+
+from mariotte.analysis.results import figures
+from mariotte.analysis.units import discharge_unit, format_duration
+from mariotte.controller.status import ProbeStatus
+from mariotte.controller.wording import printable
+from mariotte.tui.text import WARNING, cap, packed, ranged
+from mariotte.tui.view import View
+
+Station = dict[str, Any]
+
+# Until the release is over, these only say that it is not.
+_EARLY = ("no_tracer", "no_plateau", "wave_unfinished", "tail_extended", "no_readings")
+# These can still be put right on the bank.
+_PRESSING = {
+    "poor_mixing": "poor mixing",
+    "small_rise": "small rise",
+    "rate_differs": "rate differs from the set rate",
+    "rate_unsteady": "unsteady rate",
+    "poor_fit": "poor fit",
+}
+_FITTED = (
+    ("velocity_m_s", "Velocity", "u", "m/s"),
+    ("dispersion_m2_s", "Dispersion", "D", "m²/s"),
+    ("area_m2", "Area", "A", "m²"),
+    ("storage_area_m2", "Storage", "As", "m²"),
+    ("storage_ratio", "Storage", "As/A", ""),
+    ("exchange_per_s", "Exchange", "α", "/s"),
+)
+
+
+def station_of(view: View, probe: ProbeStatus | None) -> Station:
+    results = view.status.results
+    return results.station(probe.name) if results and probe else {}
+
+
+def discharge_of(view: View, probe: ProbeStatus) -> str | None:
+    discharge = station_of(view, probe).get("discharge_m3_s")
+    return ranged(discharge, *discharge_unit(discharge["value"])) if discharge else None
+
+
+def brief(view: View, width: int, most_rows: int) -> Content:
+    """The chosen probe's results, in as many rows as can be spared."""
+    station = station_of(view, view.probe)
+    if view.probe is None or view.status.setup.kind == "monitor":
+        return Content()
+    parts = [Content.assemble("Discharge ", _discharge(view, view.probe)), *_travel(station)]
+    fitted = [Content(f"{symbol} {words}") for _, symbol, words in _fitted(station)]
+    if fitted:
+        fitted[0] = Content("Fit so far: " if _unsettled(view, station) else "Fit: ") + fitted[0]
+    if view.status.fitting:
+        parts.append(Content("fitting…"))
+    first = packed(parts, width, gap=" · ")
+    rest = packed(fitted, width, most_rows - 1, gap=" · ")
+    return first + "\n" + rest if rest else first
+
+
+def rows(view: View, probe: ProbeStatus) -> Iterator[tuple[str, Content | str]]:
+    station = station_of(view, probe)
+    unit = station.get("unit", "")
+    if not probe.upstream and view.status.setup.kind != "monitor":
+        yield "Discharge", _discharge(view, probe)
+    if station.get("background") is not None:
+        yield "Background", f"{figures(station['background'], 4)} {unit}"
+    if station.get("plateau"):
+        yield "Plateau" if station["at_plateau"] else "Projected", ranged(station["plateau"], unit)
+    for label, key in (("Half rise", "half_rise_s"), ("Travel time", "nominal_travel_s")):
+        if station.get(key):
+            yield label, format_duration(station[key])
+    if fit := station.get("fit"):
+        misses = f"misses by {figures(fit['rmse'], 2)} {unit} (rms)"
+        yield "Fit so far" if _unsettled(view, station) else "Fit", misses
+    for label, symbol, words in _fitted(station):
+        yield f"{label} {symbol}", words
+
+
+def warnings(view: View, probe: ProbeStatus) -> list[str]:
+    """The pressing ones first."""
+    found = station_of(view, probe).get("warnings", [])
+    kept = [each for each in found if view.finished or each["code"] not in _EARLY]
+    kept.sort(key=lambda each: each["code"] not in _PRESSING)
+    return [printable(each["message"]) for each in kept]
+
+
+def pressing(view: View) -> Content | None:
+    """A line that names the warnings, at any probe, that should not wait for the report."""
+    stations = [station_of(view, probe) for probe in view.status.probes]
+    codes = {each["code"] for station in stations for each in station.get("warnings", [])}
+    if names := [name for code, name in _PRESSING.items() if code in codes]:
+        return Content.assemble((f"Warning: {', '.join(names)}. ", WARNING), cap("d"), " details")
+    return None
+
+
+def _discharge(view: View, probe: ProbeStatus) -> Content:
+    station = station_of(view, probe)
+    if found := discharge_of(view, probe):
+        doubt = Content.styled(" provisional", WARNING) if station["provisional"] else ""
+        return Content.assemble((found, "bold"), doubt)
+    if any(each["code"] == "needs_dose" for each in station.get("warnings", [])):
+        slug = view.status.setup.kind == "slug"
+        return Content("needs --mass" if slug else "needs --rate and --injectate")
+    return Content("not found" if view.finished and station else "not known yet")
+
+
+def _travel(station: Station) -> list[Content]:
+    travel_s = station.get("nominal_travel_s")
+    return [Content(f"travel {format_duration(travel_s)}")] if travel_s else []
+
+
+def _unsettled(view: View, station: Station) -> bool:
+    return bool(station.get("provisional")) or not (view.finished or station.get("at_plateau"))
+
+
+def _fitted(station: Station) -> Iterator[tuple[str, str, str]]:
+    fit = station.get("fit") or {}
+    # Without a discharge there are no areas, only their ratio.
+    found = fit if fit.get("storage_area_m2") else {**fit.get("metrics", {}), **fit}
+    for key, label, symbol, unit in _FITTED:
+        if found.get(key):
+            yield label, symbol, ranged(found[key], unit)

@@ -1,0 +1,117 @@
+"""The keys that send commands to a live release."""
+
+import math
+import time
+from collections.abc import Awaitable, Callable
+
+from mariotte.controller.commands import Acknowledge, Command, Refit, Sample, Start, Stop
+from mariotte.controller.machine import Phase
+from mariotte.daq.records import Event
+from mariotte.tui import forms, questions
+from mariotte.tui.dialogs import Book, Dialog, Done, FormDialog
+from mariotte.tui.forms import Form
+from mariotte.tui.link import Answered, Sender, Then
+from mariotte.tui.view import View
+
+_FORMS: dict[str, Callable[[View], Form[Command]]] = {
+    "elsewhere": forms.sample,
+    "note": forms.note,
+    "check": forms.rate_check,
+    "rate": forms.rate,
+    "refill": forms.refill,
+    "meter": forms.meter,
+    "widths": forms.transect,
+}
+_NEED_PUMP = ("check", "rate", "refill", "plateau")
+_NEED_NO_SERVICE = ("note", "widths")
+_BOUNCE_S = 0.3
+
+
+class Steering:
+    def __init__(
+        self,
+        sender: Sender,
+        open_dialog: Callable[[Dialog], Awaitable[None]],
+        say: Callable[[str], None],
+    ) -> None:
+        self.started_at = -math.inf
+        """When a start was last sent or answered: a status from before then cannot know of it."""
+        self._sender = sender
+        self._open = open_dialog
+        self._say = say
+        self._sampled_at = -math.inf
+
+    def send(self, command: Command, then: Then | None = None) -> None:
+        if isinstance(command, Start):
+            self.started_at = math.inf
+        self._sender.send(command, then)
+
+    def hear(self, answer: Answered) -> None:
+        if isinstance(answer.command, Start):
+            self.started_at = time.monotonic()
+        if answer.then:
+            answer.then(answer)
+
+    def close(self) -> None:
+        self._sender.close()
+
+    def stop(self, then: Then | None = None) -> None:
+        self.send(Stop(), then)
+
+    def acknowledge(self) -> None:
+        self.send(Acknowledge())
+
+    async def press(self, action: str, view: View) -> None:
+        if refusal := _refusal(action, view):
+            self._say(refusal)
+        elif action in _FORMS:
+            await self._ask(_FORMS[action](view))
+        elif action == "start" and view.status.setup.kind == "slug":
+            await self._ask(forms.slug(view))
+        elif action == "sample":
+            self._sample(view)
+        elif action == "refit":
+            self.send(Refit())
+        else:
+            ask = {"start": questions.start, "finish": questions.finish}.get(action)
+            await self._open((ask or questions.plateau)(view, self.send))
+
+    def book(self, latest: Callable[[], View]) -> Book:
+        async def correct(entry: Event) -> None:
+            await self._ask(forms.correction(latest(), entry))
+
+        async def strike(entry: Event) -> None:
+            await self._open(questions.strike(latest(), entry, self.send))
+
+        return Book({"correct": correct, "strike": strike})
+
+    def _sample(self, view: View) -> None:
+        """Where the guide has asked for one, or else at the chosen probe."""
+        pressed_at, self._sampled_at = self._sampled_at, time.monotonic()
+        if self._sampled_at - pressed_at < _BOUNCE_S:  # a key held down, or a cold finger
+            return
+        asked = [prompt.distance_m for prompt in view.prompts if prompt.command is Sample]
+        picked = view.probe.distance_m if view.probe and view.chosen else None
+        distance_m = asked[0] if asked and picked is None else picked
+        self.send(Sample(distance_m=distance_m))
+
+    async def _ask(self, form: Form[Command]) -> None:
+        def submit(command: Command, done: Done) -> None:
+            self.send(command, lambda answer: done(answer.text if answer.refused else None))
+
+        await self._open(FormDialog(form, submit))
+
+
+def _refusal(action: str, view: View) -> str | None:
+    """Why a key is of no use now, said before the operator has typed anything."""
+    status = view.status
+    if not status.live and action not in _NEED_NO_SERVICE:
+        over = status.phase is Phase.FINISHED
+        return "The release has finished." if over else "The service is not running."
+    if action in _NEED_PUMP and status.pump is None:
+        return f"A {status.setup.kind} release has no pump, and no plateau."
+    if action == "start" and status.setup.kind == "monitor":
+        return "This release only logs, so there is nothing to start."
+    if action == "start" and view.flowing:
+        return "The injection is already on."
+    return None

@@ -1,0 +1,55 @@
+"""Small pieces of text. All are ``Content``, so that what users type is never read as markup."""
+
+from collections.abc import Iterable
+
+from textual.content import Content
+
+from mariotte.analysis.results import figures
+from mariotte.controller.status import ProbeStatus
+from mariotte.controller.wording import printable
+
+ALARM = "bold $background on $error"
+WARNING = "bold $warning"
+
+
+def cap(key: str) -> Content:
+    """A key to press."""
+    return Content.styled(f"[{key}]", "bold")
+
+
+def lines(rows: Iterable[Content]) -> Content:
+    return Content("\n").join(rows)
+
+
+def clipped(text: str, width: int) -> str:
+    return Content(text).truncate(max(1, width), ellipsis=True).plain
+
+
+def padded(text: str, width: int) -> str:
+    return Content(text).truncate(width, ellipsis=True, pad=True).plain
+
+
+def spread(left: Content, right: Content, width: int) -> Content:
+    return left + " " * max(1, width - left.cell_length - right.cell_length) + right
+
+
+def packed(parts: Iterable[Content], width: int, most_rows: int = 1, gap: str = "  ") -> Content:
+    """As many whole parts as fit, in order."""
+    rows: list[Content] = []
+    for part in parts:
+        if rows and rows[-1].cell_length + len(gap) + part.cell_length <= width:
+            rows[-1] = Content.assemble(rows[-1], gap, part)
+        elif len(rows) < most_rows:
+            rows.append(part)
+    return lines(rows)
+
+
+def place(probe: ProbeStatus) -> str:
+    name = printable(probe.name)
+    return name if probe.distance_m is None else f"{name}, {probe.distance_m:g} m"
+
+
+def ranged(estimate: dict[str, float], unit: str, scale: float = 1.0) -> str:
+    """From an estimate as the JSON has it."""
+    value, low, high = (figures(estimate[key] * scale) for key in ("value", "low", "high"))
+    return f"{value} {unit}".rstrip() + f" ({low} to {high})"

@@ -1,0 +1,75 @@
+"""One look at a release, with what the screen makes of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from mariotte.controller import guide
+from mariotte.controller.alarms import Alarm
+from mariotte.controller.feed import Traces
+from mariotte.controller.guide import Prompt
+from mariotte.controller.machine import Phase
+from mariotte.controller.setup import BOTTLE
+from mariotte.controller.status import ProbeStatus, Status
+from mariotte.controller.wording import clock_time
+
+Mode = Literal["live", "demo", "replay"]
+
+
+@dataclass(frozen=True)
+class View:
+    status: Status
+    traces: Traces
+    mode: Mode = "live"
+    trouble: str | None = None
+    """Why the status could not be had. It is then the last one that was."""
+    chosen: str | None = None
+    """The probe that the operator has picked."""
+
+    @property
+    def finished(self) -> bool:
+        return self.status.phase is Phase.FINISHED
+
+    @property
+    def dead(self) -> bool:
+        """The release is unfinished, and no service is running it."""
+        return self.mode != "replay" and not self.status.live and not self.finished
+
+    @property
+    def stale(self) -> bool:
+        """What the status says about the pump and the probes may no longer be so."""
+        return self.dead or self.trouble is not None
+
+    @property
+    def bottle(self) -> bool:
+        return self.status.setup.pump == BOTTLE
+
+    @property
+    def flowing(self) -> bool:
+        """Brine may be going in."""
+        return self.status.pump is not None and self.status.pump.state != "off"
+
+    @cached_property
+    def probe(self) -> ProbeStatus | None:
+        """The one that the headline, the plot's axis and the results are about."""
+        picked = next((each for each in self.status.probes if each.name == self.chosen), None)
+        return picked or guide.deciding_probe(self.status)
+
+    @cached_property
+    def prompts(self) -> list[Prompt]:
+        if self.mode == "replay" or self.stale:
+            return []
+        return guide.prompts(self.status, self.traces)
+
+    @cached_property
+    def shortfall(self) -> Prompt | None:
+        return None if self.stale else guide.shortfall(self.status)
+
+    @property
+    def urgent(self) -> Alarm | None:
+        """Brine may be running when it should not."""
+        alarms = () if self.finished else self.status.alarms
+        return next((a for a in alarms if a.urgent and (a.ongoing or not a.acknowledged)), None)
+
+    def clock(self, time_s: float) -> str:
+        return clock_time(self.status.origin, time_s)

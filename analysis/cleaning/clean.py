@@ -78,7 +78,8 @@ def _flags(judged: list[Judged]) -> NDArray[np.int8]:
     if len(stays) > 1:
         station = max(stays, key=lambda stay: _claim(values[stay]))
         dry = values < 0.4 * np.median(values[station])
-        flags[good & ~station] = np.where(dry, Flag.AIR, Flag.MOVED)[good & ~station]
+        elsewhere = spots != spots[station][0]
+        flags[elsewhere] = np.where(dry, Flag.AIR, Flag.MOVED)[elsewhere]
     return flags
 
 

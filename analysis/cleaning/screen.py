@@ -21,6 +21,7 @@ _DRY_US_CM = 0.3
 _AIR_SHARE = 0.2
 """Of the background: anything lower is air."""
 _COARSEST_STEP_US_CM = 1.2
+_LEAST_JUMP_MG_L = 0.005
 _AIR_S, _BUBBLE_S, _BACK_S, _ESTABLISHED_S = 15.0, 60.0, 120.0, 600.0
 
 
@@ -125,8 +126,9 @@ class Screen:
         step = min(2.5 * self._smallest_change, 0.1 * level)
         if spot.count < 3:
             return 0.1 * level + _COARSEST_STEP_US_CM if self._conductivity else math.inf
-        least = max(_COARSEST_STEP_US_CM, 0.005 * level) if self._conductivity else 0.02 * level
-        return max(spot.jump, step, least)
+        if self._conductivity:
+            return max(spot.jump, step, _COARSEST_STEP_US_CM, 0.005 * level)
+        return max(spot.jump, step, _LEAST_JUMP_MG_L, 0.02 * level)
 
     def _follows(self, spot: Spot, value: float, slack: float) -> bool:
         """Is this where the curve was heading, when the probe came to where it is now?"""
@@ -198,8 +200,11 @@ class Screen:
 
     def _too_sharp(self, spot: Spot) -> bool:
         """High on one front, the stream cannot bring another that is ten times as steep."""
-        high = spot.last - spot.floor > max(0.6 * spot.rise, 0.15 * abs(spot.floor), spot.jump)
-        if self.dose.slug or not high or not self._established(spot):
+        high = spot.last - spot.floor > max(
+            0.6 * spot.rise, 0.15 * abs(spot.floor), self._gate(spot)
+        )
+        past_steepest = spot.last_s - spot.steepest_s > _BACK_S
+        if self.dose.slug or not (high and past_steepest and self._established(spot)):
             return False
         interval_s = (self._held[-1][0] - spot.last_s) / len(self._held)
         return self._largest_change(spot) > 10 * spot.steepest_per_s * interval_s
@@ -208,12 +213,14 @@ class Screen:
         level, first_s = self._held_level(), self._held[0][0]
         if self.dose.waiting or level < spot.floor - self._gate(spot) - 0.1 * spot.rise:
             return False
+        if not self._lifted and self._too_sharp(spot):
+            return False
         unseen_s, changed_s = first_s - spot.last_s, self.dose.changed_s
         # A front takes a fair share of its travel time to pass, so only a quick one is missed.
         quick_s = unseen_s * (5 if self._lifted else 15)
         if changed_s is not None and 0 <= first_s - changed_s < quick_s:
             return True
-        if self._lifted or self._too_sharp(spot):
+        if self._lifted:
             return False
         if unseen_s >= 2 * _BUBBLE_S:
             return True

@@ -12,7 +12,7 @@ _GATE = 7.0
 class Spot:
     def __init__(self, number: int, time_s: float, value: float) -> None:
         self.number = number
-        self.first_s = self.last_s = time_s
+        self.first_s = self.last_s = self.steepest_s = time_s
         self.last = self.floor = value
         self.count = 1
         self.rise = 0.0
@@ -45,8 +45,8 @@ class Spot:
         self._recent.append((time_s, value))
         self.count += 1
         first_s, first = self._recent[0]
-        if time_s > first_s:
-            self.steepest_per_s = max(self.steepest_per_s, (value - first) / (time_s - first_s))
+        if value - first > self.steepest_per_s * (time_s - first_s) and time_s > first_s:
+            self.steepest_per_s, self.steepest_s = (value - first) / (time_s - first_s), time_s
         if self.count <= RUN or not self.floor <= value <= self.floor + self.rise:
             level = median(value for _, value in self._recent)
             self.floor = level if self.count <= RUN else min(self.floor, level)

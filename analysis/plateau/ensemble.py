@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.plateau.front import Front
@@ -39,6 +40,7 @@ _MOST_ROUNDS = 10
 _HOPELESS = 25.0
 """In χ²: a reach that fits this much worse than the best has no weight worth refining."""
 _LARGEST_MOVE = np.array([0.4, 0.7, 0.7, 0.7, 0.7, 0.7, np.inf])
+_SIMPLICITY = 20.0
 _AHEAD = np.geomspace(1.0, 12.0, 40)
 
 
@@ -129,7 +131,6 @@ class Ensemble:
             if 0.6 < self._inflation / scale**2 < 1.5:
                 break
         fitting = np.mean(residuals**2) < 1.5 or serial_correlation(residuals) < 0.4
-        self.debug = (np.mean(residuals**2), serial_correlation(residuals), fits)
         origin_s = inlet.time_s[0]
         ahead_s = origin_s + (now_s - origin_s) * _AHEAD
         return _outlook(
@@ -223,11 +224,13 @@ def _outlook(
     shares = np.where(share < 1.002, np.minimum(shares, 1.0), shares)
     gaps = np.abs(1 - ahead.of(reaches)[:, 0])
     waits_s = _waits_s(ahead_s - ahead_s[0], gaps, np.abs(1 - shares), tolerance)
+    # A store that has not shown itself widens the range, but is no best guess.
+    favour = 1 + _SIMPLICITY * special.expit((now[:, 0] - 0.97) / 0.007)
     return Outlook(
         float(ahead_s[0]),
-        summarise(rises, weights),
-        summarise(shares, weights),
-        summarise(waits_s, weights),
+        summarise(rises, weights, favour),
+        summarise(shares, weights, favour),
+        summarise(waits_s, weights, favour),
         modelled=bool(fitting),
     )
 

@@ -33,7 +33,9 @@ class Forecast:
     def due(self, now_s: float, front: Front, flagged: bool) -> bool:
         """Set by the data's own time, so that a replay decides exactly as the live run did."""
         waited_s, age_s = now_s - self._renewed_s, now_s - front.arrival_s
-        if waited_s < _SHORTEST_PAUSE_S:
+        # While the curve is still getting steeper, it says nothing of where it will end.
+        steepening = now_s - front.half_s < 0.6 * (front.half_s - front.tenth_s)
+        if waited_s < _SHORTEST_PAUSE_S or steepening:
             return False
         if flagged:
             return waited_s >= min(0.1 * age_s, _LONGEST_FLAGGED_PAUSE_S)
@@ -53,14 +55,12 @@ class Forecast:
         self._renewed_s = float(bins.time_s[-1])
         inlet = _inlet(dose, front)
         model = self._ensemble.project(bins, noise, front, level, inlet, self._tolerance)
-        self.debug = model, None
         reach = self._reach(noise, level - front.background)
         coarse = reach >= 1.5 * self._tolerance
         if model is None or not model.modelled or (coarse and not self._shows(model, reach)):
             start_s = front.arrival_s if inlet is None else float(inlet.time_s[0])
             settling = bins.since(max(front.tenth_s, settling_from_s))
             tail = project_tail(settling, noise, front, level, start_s, self._tolerance)
-            self.debug = model, tail
             if model is None or not model.modelled:
                 model = _without_trust(model, tail, level - front.background, self._tolerance)
             elif tail is not None and self._shows(tail, reach):

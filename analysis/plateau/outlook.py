@@ -31,16 +31,23 @@ class Outlook:
         return Estimate(*(max(0.0, wait_s - (now_s - self.time_s)) for wait_s in waits_s))
 
 
-def summarise(draws: Array, weights: Array) -> Estimate:
+def summarise(draws: Array, weights: Array, favour: Array | float = 1.0) -> Estimate:
     """The likeliest value and the 95% range, from a row of equally likely draws for each weight.
 
     The likeliest is the middle of the densest half, which a long thin tail does not drag along.
+    ``favour`` multiplies the weights in choosing it, and leaves the range alone.
     """
     order = draws.argsort(axis=None)
-    cumulative = weights[order // draws.shape[1]].cumsum()
-    quantiles = draws.ravel()[order[cumulative.searchsorted(_LEVELS * cumulative[-1])]]
-    densest = int((quantiles[20:] - quantiles[:-20]).argmin())
-    return Estimate(*quantiles[[densest + 10, 0, -1]].tolist())
+    ordered, rows = draws.ravel()[order], order // draws.shape[1]
+    low, *_, high = _quantiles(ordered, weights[rows]).tolist()
+    favoured = _quantiles(ordered, (weights * favour)[rows])
+    densest = int((favoured[20:] - favoured[:-20]).argmin())
+    return Estimate(min(max(float(favoured[densest + 10]), low), high), low, high)
+
+
+def _quantiles(ordered: Array, weights: Array) -> Array:
+    cumulative = weights.cumsum()
+    return ordered[cumulative.searchsorted(_LEVELS * cumulative[-1])]
 
 
 def weights_of(log_weights: Array) -> Array:

@@ -83,9 +83,8 @@ class Shapes:
             delay_s = reaches[:, FRONT, None] - travel_s - self._origin_s
             source = source * np.exp(-s * np.maximum(delay_s, -300 / s[0].real))
         ratio = storage_ratio(reaches)[:, None]
-        rows = uniform_derivatives(
-            s, source, 1.0, 1 / travel_s, 1 / (travel_s * peclet), visits / travel_s, ratio
-        )
+        hydraulics = [1 / travel_s, 1 / (travel_s * peclet), visits / travel_s, ratio]
+        rows = uniform_derivatives(s, source, 1.0, *np.array(hydraulics, complex))
         if not self._start_known:
             rows = np.concatenate([rows, -s * rows[:1]])
         inverted = self._band.invert(rows.reshape(-1, len(s))).reshape(*rows.shape[:2], -1)

@@ -29,7 +29,8 @@ def projected(state: State, outlook: Outlook, wait_s: Estimate | None, tolerance
     share, within = outlook.share, f"within {100 * tolerance:g}%"
     if state is State.PLATEAU:
         evidence = "the fitted curve" if outlook.modelled else "its recent trend"
-        return f"The curve is {within} of its final level, going by {evidence}; sample now."
+        sure = "going by" if outlook.within(tolerance) else "as far as can be told from"
+        return f"The curve is {within} of its final level, {sure} {evidence}; sample now."
     low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
     reached = f"about {share.value:.0%} of plateau ({low} to {high}%)"
     look = "Still rising:" if state is State.RISING else "It looks flat, but"
@@ -52,8 +53,8 @@ def falling(left: float, dose: Dose) -> str:
 
 
 def withdrawn(state: State) -> str:
-    way = "fallen below" if state is State.FALLING else "climbed above"
-    return f"Plateau is withdrawn, because the curve has {way} it; check the pump and the flow."
+    way = "has fallen below it" if state is State.FALLING else "is still climbing"
+    return f"Plateau is withdrawn, because the curve {way}; check the pump and the flow."
 
 
 def recovered(more_to_come: bool) -> str:

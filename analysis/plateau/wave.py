@@ -18,6 +18,8 @@ _EYE_S = 300.0
 _FLAT, _NO_LONGER_FLAT = 0.01, 0.03
 """Shares of the rise in ``_EYE_S``."""
 _LEAST_DWELL_S = 240.0
+_LEEWAY = 1.4
+"""A flag that is up stays up until it is this many tolerances short."""
 _GONE = 0.02
 """Of the wave's height, and of its area."""
 
@@ -35,6 +37,7 @@ class Wave:
         self.highest = self._level
         self._now_s = self._highest_s = float(bins.time_s[-1])
         self._error = 0.0
+        self._located = -math.inf
         self._settling_from_s = -math.inf
         self._heeded_s: float | None = None
         self._cause = ""
@@ -53,7 +56,8 @@ class Wave:
     @property
     def spurious(self) -> bool:
         """It barely stood out, and has gone again."""
-        return self._faint and self._rise < self._onset.threshold / 2
+        gone = self._rise < self._onset.threshold / 2
+        return gone and self._faint and self.state is not State.PLATEAU
 
     @property
     def pause_s(self) -> float:
@@ -135,6 +139,8 @@ class Wave:
         self._peak = max(self._peak, self._level)
         if self._level > self.highest:
             self.highest, self._highest_s = self._level, self._now_s
+        if self.highest - self._located > 0.01 * self.height:
+            self._located = self.highest
             start_s = -math.inf if dose.start_s is None else dose.start_s
             from_s = min(self._onset.quiet_until_s, self.front.tenth_s)
             background = self.front.background
@@ -172,10 +178,12 @@ class Wave:
                 self._enter(State.LEVELLING)
 
     def _while_flagged(self, bins: Bins, noise: Noise, dose: Dose) -> None:
-        if self._level - self._flagged > 1.4 * self._band(self._flagged):
+        self._project(bins, noise, dose)
+        outlook, marked = self._forecast.outlook, self._cause == reasons.MARKED
+        refuted = outlook is not None and outlook.share.high < 1 - _LEEWAY * self._tolerance
+        climbed = self._level - self._flagged > _LEEWAY * self._band(self._flagged)
+        if climbed or (refuted and not marked):
             self._leave(State.RISING, dose)
-        else:
-            self._project(bins, noise, dose)
 
     def _while_falling(self, bins: Bins, noise: Noise, dose: Dose) -> None:
         self._trough = min(self._trough, self._level)
@@ -208,7 +216,7 @@ class Wave:
         if not self._forecast.shows_plateau:
             return False
         # The top of a slug or of a false start is flat too, but not for long.
-        dwell_s = max(_LEAST_DWELL_S, 0.5 * front.duration_s)
+        dwell_s = max(_LEAST_DWELL_S, (1.2 if dose.slug is None else 0.5) * front.duration_s)
         if self._now_s < max(front.nine_tenths_s, self._settling_from_s) + dwell_s:
             return False
         # Whatever the forecast says, a curve that is plainly still climbing is not there yet.

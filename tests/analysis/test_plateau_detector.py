@@ -1,0 +1,206 @@
+"""The live detector on constant-rate releases."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.injection import Injection
+from mariotte.analysis.method import Method
+from mariotte.analysis.plateau.tracker import Tracker, track_curves
+from support.plateau_cases import (
+    BACKGROUND,
+    RISE,
+    field_cases,
+    first_time,
+    follow,
+    measured,
+    pumped,
+    shares,
+    stream_named,
+    times_to_reach,
+)
+
+CREEK = stream_named("coweeta-creek-4")  # 95% after 1038 s, and 99% after 1457 s
+
+
+def release(until_s, rates=((0.0, 1.0),), stream=CREEK, interval_s=10.0, **options):
+    time_s = np.arange(-600.0, until_s, interval_s)
+    return measured(time_s, shares(stream, time_s, rates), **options)
+
+
+def story(track):
+    """The states in turn, less ``levelling``, with a mark on each withdrawal."""
+    told = [c.state + "!" * c.withdrawn for c in track.changes if c.state != "levelling"]
+    return " ".join(told)
+
+
+@pytest.mark.parametrize(
+    ("name", "interval_s", "injection"),
+    [
+        ("flume-oak-winter", 2, pumped()),
+        ("hardwood-summer", 10, Injection("constant")),
+        ("lookout-4-summer", 30, pumped()),
+    ],
+)
+def test_the_flag_is_neither_early_nor_late(name, interval_s, injection):
+    stream = stream_named(name)
+    t93, t99 = times_to_reach(stream, [0.93, 0.99])
+    track = follow(release(t99 + 600, stream=stream, interval_s=interval_s, noise=0.01), injection)
+    assert story(track) == "background rising plateau"
+    assert first_time(track.changes, "plateau") > t93
+    assert track.progress.plateau.value - track.progress.background == pytest.approx(RISE, rel=0.02)
+
+
+def test_a_curve_that_only_looks_flat_is_levelling_and_its_ranges_hold_the_truth():
+    stream = stream_named("snake-den-may")
+    t88, t95 = times_to_reach(stream, [0.88, 0.95])
+    progress = follow(release(t88, stream=stream, interval_s=30), pumped()).progress
+    assert progress.state == "levelling"
+    assert BACKGROUND + RISE in progress.plateau
+    assert 0.88 in progress.share
+    assert progress.share.high - progress.share.low < 0.1
+    assert t95 - t88 in progress.wait_s
+    assert "It looks flat, but" in progress.reason
+
+
+def test_a_tighter_tolerance_waits_longer():
+    (t985,) = times_to_reach(CREEK, [0.985])
+    assert first_time(follow(release(3000), pumped(), 0.01).changes, "plateau") > t985
+
+
+def test_a_whole_release_ends_recovered_and_remembers_its_plateau():
+    rates = ((0.0, 1.0), (2400.0, 0.0))
+    track = follow(release(5000, rates), pumped(rates))
+    assert story(track) == "background rising plateau falling recovered"
+    t95, t99 = times_to_reach(CREEK, [0.95, 0.99])
+    assert t95 < first_time(track.changes, "recovered") - 2400 < t99 + 300
+    assert track.progress.may_pull
+    assert track.at_shutoff.plateau.value == pytest.approx(BACKGROUND + RISE, abs=0.5)
+    assert 0 <= track.passages[0].arrival_s < 300
+
+
+def test_a_release_stopped_early_is_never_flagged_and_keeps_its_projection():
+    stream, rates = stream_named("pine-summer"), ((0.0, 1.0), (800.0, 0.0))
+    track = follow(release(2500, rates, stream), pumped(rates))
+    assert first_time(track.changes, "plateau") is None
+    assert BACKGROUND + RISE in track.at_shutoff.plateau
+
+
+@pytest.mark.parametrize(
+    ("rate", "way"), [(0.0, "falling!"), (0.8, "falling! plateau"), (1.3, "rising! plateau")]
+)
+def test_the_flag_is_withdrawn_when_the_curve_leaves_while_the_pump_runs(rate, way):
+    track = follow(release(6000, ((0.0, 1.0), (2400.0, rate))), pumped())
+    assert story(track) == f"background rising plateau {way}"
+    assert next(change.time_s for change in track.changes if change.withdrawn) < 2400 + 600
+    assert not track.progress.may_pull
+
+
+@pytest.mark.parametrize("rate", [0.4, 1.5])
+def test_a_logged_change_of_rate_raises_no_alarm_and_has_its_own_plateau(rate):
+    rates = ((0.0, 1.0), (2400.0, rate))
+    track = follow(release(5400, rates), pumped(rates))
+    assert not any(change.withdrawn for change in track.changes)
+    assert track.changes[-1].state == "plateau"
+    assert track.changes[-1].time_s > 2400 + 700
+    assert track.progress.plateau.value == pytest.approx(BACKGROUND + rate * RISE, abs=0.6)
+
+
+def test_the_trims_of_a_hold_mode_do_not_disturb_the_flag():
+    rates = tuple((60.0 * n, 1 + 0.02 * np.sin(n)) for n in range(60))
+    assert story(follow(release(3600, rates), pumped(rates))) == "background rising plateau"
+
+
+def test_a_lifted_probe_is_disturbed_until_it_is_back():
+    curve = release(4500)
+    curve.values[(curve.time_s >= 2400) & (curve.time_s < 2700)] = 0.1
+    curve.values[curve.time_s >= 3600] = 0.1
+    curve.values[curve.time_s >= 3700] = 300
+    track = follow(curve, pumped())
+    assert story(track) == "background rising plateau disturbed plateau disturbed"
+    assert track.at_shutoff.plateau.value == pytest.approx(BACKGROUND + RISE, abs=0.5)
+
+
+def test_a_probe_put_back_after_the_fall_recovers():
+    rates = ((0.0, 1.0), (2000.0, 0.0))
+    curve = release(5500, rates)
+    curve.values[(curve.time_s >= 2100) & (curve.time_s < 3000)] = 400
+    assert follow(curve, pumped(rates)).progress.state == "recovered"
+
+
+def test_spikes_bubbles_and_a_gap_change_nothing():
+    curve = release(3000)
+    curve.values[[20, 110, 200, 201, 202, 260]] *= [1.5, 0.5, 0.7, 0.6, 0.7, 3]
+    kept = (curve.time_s < 600) | (curve.time_s > 780)
+    gapped = Curve("lower", curve.time_s[kept], curve.values[kept])
+    assert story(follow(gapped, pumped())) == "background rising plateau"
+
+
+@pytest.mark.parametrize("injection", [Injection(), pumped()], ids=["untold", "pumping"])
+@pytest.mark.parametrize(
+    "drift",
+    [
+        lambda hours: 3 * hours,
+        lambda hours: 3 * np.minimum(hours, 3),
+        lambda hours: -4 * np.cos(hours * np.pi / 12),
+        lambda hours: 6 * (1 - np.exp(-hours)),
+    ],
+    ids=["steady", "ramp", "daily", "settling"],
+)
+def test_a_drifting_background_is_never_flagged(drift, injection):
+    time_s = np.arange(-1800.0, 14 * 3600, 60)
+    track = follow(measured(time_s, drift(time_s / 3600 + 0.5) / RISE), injection)
+    assert first_time(track.changes, "plateau") is None
+
+
+def test_an_upstream_probe_takes_the_drift_out():
+    lower = release(7200)
+    drift = 6 * (lower.time_s + 600) / 3600
+    upper = measured(lower.time_s, drift / RISE - 0.2, seed=1, distance_m=-10.0)
+    curves = [
+        dataclasses.replace(upper, name="upper"),
+        Curve("lower", lower.time_s, lower.values + drift),
+    ]
+    tracks = track_curves(curves, pumped(), Method())
+    assert story(tracks["upper"]) == "background"
+    assert story(tracks["lower"]) == "background rising plateau"
+    progress = tracks["lower"].progress
+    assert progress.plateau.value - progress.background == pytest.approx(RISE, rel=0.02)
+    assert progress.background == pytest.approx(BACKGROUND + drift[-1], abs=1)
+
+
+@pytest.mark.parametrize("noise", [0, 0.005])
+def test_concentrations_over_a_background_of_nothing(noise):
+    rates = ((0.0, 1.0), (2400.0, 0.0))
+    curve = release(5000, rates, noise=noise)
+    bromide = Curve("lower", curve.time_s, (curve.values - BACKGROUND) / 100, "mg/L", "Br")
+    assert story(follow(bromide, pumped(rates))) == "background rising plateau falling recovered"
+
+
+def test_the_operator_can_mark_plateau_at_any_time():
+    track = follow(release(1000, plateau_marks_s=(900.0,)), pumped())
+    assert (track.changes[-1].time_s, track.progress.state) == (900, "plateau")
+    assert "by hand" in track.progress.reason
+    unmoved = follow(release(-100, plateau_marks_s=(-700.0, -300.0)))
+    assert unmoved.progress.state == "plateau"
+
+
+def test_only_the_past_counts_and_asking_changes_nothing():
+    curve = release(2000, noise=0.01)
+    tracker = Tracker(Method())
+    tracker.add_station("lower")
+    told = []
+    for time_s, value in zip(curve.time_s[:-20], curve.values, strict=False):
+        tracker.inform(pumped().known_at(time_s))
+        told += tracker.add("lower", time_s, value)
+        assert tracker.progress("lower").state == told[-1].state
+    assert told == [c for c in follow(curve, pumped()).changes if c.time_s <= curve.time_s[-21]]
+    assert told[-1].state == "plateau"
+
+
+def test_real_releases(shared):
+    for case in field_cases(shared):
+        changes = follow(case.curve, case.injection).changes
+        assert not case.faults([(c.time_s, c.state == "plateau") for c in changes]), case.name

@@ -30,23 +30,23 @@ class Dual:
     def __mul__(self, other: Any) -> "Dual":
         if not isinstance(other, Dual):
             return self.chained(self.value * other, other)
-        return self * other.value + other.chained(0.0, self.value)
+        return self.chained(self.value * other.value, other.value) + other.chained(0.0, self.value)
 
     def __neg__(self) -> "Dual":
         return self * -1.0
 
     def __sub__(self, other: Any) -> "Dual":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Dual":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> "Dual":
-        return self * (1.0 / other)
+        return self.__mul__(1.0 / other)
 
     def __rtruediv__(self, other: Any) -> "Dual":
         inverse = 1.0 / self.value
-        return self.chained(inverse, -inverse * inverse) * other
+        return self.chained(inverse, -inverse * inverse).__mul__(other)
 
     def __bool__(self) -> bool:
         return True

@@ -133,10 +133,8 @@ def _as_parameters(given: Mapping[str, float], station: Station) -> dict[str, fl
 
 
 def _check_alike(held: Sequence[Mapping[str, float]]) -> None:
-    for name, value in held[0].items():
-        if name not in ("amplitude", "background") and any(
-            each.get(name) != value for each in held
-        ):
+    for name in set().union(*held) - {"amplitude", "background"}:
+        if len({each.get(name) for each in held}) > 1:
             raise InputError(
                 "A uniform reach holds each parameter at one value. Give one, and hold velocity "
                 "and As/A in place of areas where the stations' discharges differ."

@@ -57,7 +57,9 @@ class Band(ABC):
 
     def _undamping(self, elapsed_s: Array, scale: float) -> Array:
         """Zero at the origin, to which all earlier times have been moved."""
-        return np.exp(elapsed_s * self._damping_per_s) * (np.sign(elapsed_s) * scale)
+        growth: Array = np.exp(elapsed_s * self._damping_per_s)
+        growth *= np.sign(elapsed_s) * scale
+        return growth
 
 
 class _Summed(Band):
@@ -75,7 +77,8 @@ class _Summed(Band):
 
     def invert(self, transform: Spectrum) -> Array:
         flat = transform.reshape(-1, transform.shape[-1]).view(float)
-        return (flat @ self._terms).reshape(*transform.shape[:-1], -1)
+        curves: Array = flat @ self._terms
+        return curves.reshape(*transform.shape[:-1], -1)
 
 
 class _Even(Band):
@@ -228,7 +231,7 @@ def _round_up(count: float) -> int:
 
 @lru_cache(maxsize=16)
 def _harmonics(count: int) -> Spectrum:
-    return np.arange(count) * (2j * math.pi)
+    return np.asarray(np.arange(count) * (2j * math.pi))
 
 
 @lru_cache(maxsize=16)

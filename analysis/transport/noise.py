@@ -43,7 +43,8 @@ class Uncertainty:
     def effective_variance(self, directions: Array) -> Array:
         """What white noise would need to make each row's combination as uncertain as it is."""
         spread = np.vecdot(directions @ self.covariance, directions)
-        return np.maximum(spread / np.vecdot(directions @ self.naive, directions), self.variance)
+        ratio: Array = spread / np.vecdot(directions @ self.naive, directions)
+        return np.maximum(ratio, self.variance)
 
 
 def uncertainty(

@@ -154,7 +154,7 @@ def _smoothed(values: Array) -> Array:
     smooth[1:-1] = np.minimum(np.maximum(before, here), np.maximum(np.minimum(before, here), after))
     smooth[0], smooth[-1] = min(smooth[:2]), min(smooth[-2:])
     lowest, highest = smooth.min(), smooth.max()
-    high = np.count_nonzero(smooth > (lowest + highest) / 2)
+    high = int(np.count_nonzero(smooth > (lowest + highest) / 2))
     if high < _NARROW_WAVE:
         return values
     removed = values - smooth
@@ -163,4 +163,4 @@ def _smoothed(values: Array) -> Array:
     if not half:
         return smooth
     total = np.cumsum(np.pad(smooth, (half + 1, half), "edge"))
-    return (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1)
+    return np.asarray(total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1)

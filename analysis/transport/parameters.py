@@ -11,7 +11,8 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.transport.dual import Dual
 
-Held = Mapping[str, float | Sequence[float]]
+Held = Mapping[str, float | Sequence[float | None]]
+"""A value for all stations, or one for each. None leaves a station's hydraulics to be fitted."""
 
 NO_EXCHANGE = 1e-30
 """Stands for a rate of zero, which has no logarithm."""
@@ -144,6 +145,8 @@ def held_at_each(hold: Held, stations: int) -> list[dict[str, float]]:
         if len(values) not in (1, stations):
             raise InputError(f"Hold {name} at one value, or at one for each of the stations.")
         for each, value in zip(held, values * (stations // len(values)), strict=True):
+            if math.isnan(value) and len(values) > 1 and name in (*HYDRAULICS, *AREAS):
+                continue
             positive = name in ("amplitude", "velocity_m_s", "dispersion_m2_s", "area_m2")
             wrong = value <= 0 if positive else (value < 0 and name != "background")
             if wrong or not math.isfinite(value):

@@ -33,6 +33,8 @@ _HELD_BACK = np.log1p(_SHAPES[:, 1] * _CAUGHT)
 _SHARPENED = np.log1p(2 * _CAUGHT)
 _BINS = 56
 _CHAIN_BINS = 128
+_HISTORY_BINS = 1000
+"""Bins follow only the first rise and the last fall, so a pump's history needs many."""
 _TOLERANCE = 2e-3
 _CLEARLY_WORSE = 20.0
 # Starts for reactions. Rates are in units of one over the travel time.
@@ -68,7 +70,7 @@ def _search_one_reach(task: Task) -> Basins:
     Unless two of them agree on a fit with plain storage, descend from every shape and more.
     """
     plain_inlet = len(task.inlet.time_s) <= 2 or task.inlet.shape == "linear"
-    problem = task.problem(_BINS if plain_inlet else 4 * _BINS)
+    problem = task.problem(_BINS if plain_inlet else _HISTORY_BINS)
     starts, misfit = _screened(task, problem, _timings(task))
     leaders = misfit[:-1].reshape(_FAMILIES, -1).argmin(axis=1) + _FIRST_OF_FAMILY
     dry = [*[()] * _FAMILIES, (0,) if task.fits_storage(0) else ()]

@@ -36,7 +36,7 @@ def logging_times(
         raise InputError(
             "That is over a million readings. Give a longer interval or an earlier end."
         )
-    return np.arange(-before, math.floor(until_s / interval_s + 1e-9) + 1) * interval_s
+    return np.arange(-before, math.floor(until_s / interval_s + 1e-9) + 1, dtype=float) * interval_s
 
 
 def _passage(stream: Stream, distance_m: float) -> tuple[float, float, float]:

@@ -73,7 +73,7 @@ def test_uvas_creek_fits_with_the_published_velocities(shared):
     # Bencala and Walters 1983: mid-reach discharge over area.
     published = [0.0125 / 0.30, 0.0125 / 0.42, 0.0129 / 0.36, 0.01345 / 0.41, 0.0138 / 0.52]
     assert [fit.velocity_m_s.value for fit in fits] == pytest.approx(published, rel=0.25)
-    assert max(fit.rmse for fit in fits) < 0.05 * (11.4 - 3.7)
+    assert max(fit.rmse for fit in fits) < 0.03 * (11.4 - 3.7)
 
 
 def test_oak_creek_lower_logger_follows_from_the_upper(shared):

@@ -284,3 +284,13 @@ def test_json_has_the_fixed_keys_and_no_nan():
 def test_what_cannot_be_fitted_is_named(choices, cause):
     with pytest.raises(InputError, match=cause):
         fitted(**choices)
+
+
+def test_one_reach_of_a_joint_fit_can_be_held_alone():
+    stations = [
+        Station(f"{x} m", x, TIME_S, noisy(solve(stream(), INJECTION, x, TIME_S)))
+        for x in (60, 140)
+    ]
+    upper, lower = fit_stations(stations, INJECTION, hold={"storage_ratio": [0.5, None]})
+    assert (upper.held, lower.held) == ({"storage_ratio"}, set())
+    assert lower.storage_ratio.value == pytest.approx(0.5, rel=0.03)

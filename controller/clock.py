@@ -78,9 +78,9 @@ class SteppedClock:
 
     tick_s = 10.0
 
-    def __init__(self, speed: float = math.inf) -> None:
+    def __init__(self, speed: float = math.inf, start_s: float = 0.0) -> None:
         self._speed = speed
-        self._now_s = 0.0
+        self._now_s = start_s
         self._lock = threading.Lock()
         self._waiters: list[_SteppedWaiter] = []
         self._paced_until = time.monotonic()

@@ -42,6 +42,11 @@ def fit_release(
 ) -> list[StationResult]:
     """The stations that saw tracer below the inlet, upstream first, with their fits."""
     seen = [station for station in release.stations if station.excess and not station.upstream]
+    if not seen:
+        causes = (
+            n.message for s in release.stations for n in s.notices if n.code == "station_failed"
+        )
+        raise MariotteError(next(causes, "No station has a curve to fit yet."))
     upper = None if choices.upstream is None else _named(seen, choices.upstream)
     top_m = (upper.distance_m or 0.0) if upper else 0.0
     below = [s for s in seen if s is not upper and (s.distance_m is None or s.distance_m > top_m)]

@@ -28,8 +28,8 @@ from mariotte.analysis.transport.response import FIT_TOLERANCE
 STORAGE_PER_DISCHARGE = "storage_per_discharge"
 """As/Q, the name under which a storage area is held."""
 _RISE_SHARES = (0.1, 0.25, 0.5)
-_LONGEST_UNKNOWN_TRAVEL = 25.0
-"""In widths of the front, which is a Péclet number of about 1200."""
+_LONGEST_UNKNOWN_TRAVEL = 40.0
+"""In widths of the front, which is a Péclet number of about 3000."""
 _STIFFNESS = 1e3
 _LEAST_SCATTER = 1e-4
 """Of a curve's height, so that no station swamps the others."""
@@ -49,7 +49,9 @@ class Front:
     width_s: float
     """As a standard deviation."""
     finest_s: float
-    """The width, or less where the readings are too far apart to show it."""
+    """The narrowest feature that the rise seems to have."""
+    gap_s: float
+    """Between readings."""
     clock_s: float
     """The time of half rise."""
 
@@ -88,6 +90,11 @@ class Task:
     def _problem(self, readings: Sequence[Readings], band: float) -> Problem:
         cutoffs = [band / front.finest_s for front in self.fronts]
         rough = band < _EXACT_BAND
+        if not rough:
+            gaps_s = (front.gap_s or math.inf for front in self.fronts)
+            cutoffs = [
+                max(each, math.pi / gap_s) for each, gap_s in zip(cutoffs, gaps_s, strict=True)
+            ]
         return Problem(self.layout, self.inlet, self.distances_m, readings, cutoffs, rough)
 
     def problem_near(self, point: Array, bins: int) -> Problem:
@@ -182,8 +189,8 @@ class Task:
             travel_s = max(half_s - above_s[-1], (seen_s - above_s[-1]) / 2, width_s / 10)
             early_s = min(max(early_s - above_s[0], travel_s / 20), travel_s)
             width_s = min(width_s, travel_s * 4)
-            finest_s = width_s / 2 if width_s < 1.5 * gap_s else width_s
-            fronts.append(Front(early_s, travel_s, width_s, finest_s, half_s))
+            finest_s = _finest_s(observed, width_s, gap_s)
+            fronts.append(Front(early_s, travel_s, width_s, finest_s, gap_s, half_s))
             above_s = above_s if self.uniform else times_s
         return fronts
 
@@ -219,6 +226,14 @@ class Task:
             for name, limits in ranges.items()
             if name in ALWAYS or name in held or name in self.free
         }
+
+
+def _finest_s(observed: Observed, width_s: float, gap_s: float) -> float:
+    foot_s, early_s, _ = observed.rise_times_s(0.03, 0.1, 0.5)
+    # Under strong storage, the little tracer that escapes it makes a small sharp step at the foot.
+    if early_s - foot_s < width_s / 4:
+        width_s = max(early_s - foot_s, width_s / 10)
+    return width_s / 2 if width_s < 1.5 * gap_s else width_s
 
 
 def _inlet_rise_times_s(inlet: Inlet) -> list[float]:

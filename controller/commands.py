@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, ValidationError
 
+from mariotte.analysis.calibration.points import Calibration
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.species import Mass
@@ -135,8 +136,25 @@ class MarkPlateau(Entry):
     """None marks every probe below the injection."""
 
 
+@dataclass(frozen=True)
+class Calibrate(Entry, Calibration):
+    word = "calibration"
+    at_s: Finite | None = None
+    """When it was made, if not just now."""
+
+
+@dataclass(frozen=True)
+class Lift(Entry):
+    """A probe is out of the stream, or back in it. Readings in between join no curve."""
+
+    word = "lifted"
+    probe: str
+    out: bool = True
+
+
 ENTRIES: dict[str, type[Entry]] = {
-    kind.word: kind for kind in (Note, Sample, CheckRate, Handheld, Transect, MarkPlateau)
+    kind.word: kind
+    for kind in (Note, Sample, CheckRate, Handheld, Transect, MarkPlateau, Calibrate, Lift)
 }
 _COMMANDS: dict[str, type[Command]] = {
     **{k.word: k for k in (Start, Stop, Finish, SetRate, Refill, Acknowledge, Refit, Correct)},

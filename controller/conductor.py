@@ -8,7 +8,8 @@ from mariotte.analysis.states import Progress
 from mariotte.analysis.units import format_duration
 from mariotte.controller import entries
 from mariotte.controller.alarms import alarm
-from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, SetRate
+from mariotte.controller.calibrated import needs_calibration
+from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, Lift, SetRate
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.machine import Machine
 from mariotte.controller.orders import PumpReport
@@ -21,6 +22,7 @@ from mariotte.controller.strength import Ceiling, held_rate
 from mariotte.daq.records import Event, Poll
 
 _PUMP_SILENCE_BEFORE_ALARM_S = 3.0
+_LONGEST_LIFT_S = 1800.0
 
 
 class Conductor:
@@ -90,6 +92,8 @@ class Conductor:
                     self._check_rate(command.rate_m3_s)
                 events, reply = self.machine.obey(time_s, command)
         self.record(events)
+        if isinstance(command, Lift) and not command.out:
+            self.watch.forgive(time_s)
         return reply
 
     def hear_probe(self, time_s: float, report: ProbeReport) -> None:
@@ -118,7 +122,10 @@ class Conductor:
 
     def tick(self, time_s: float, progress: Mapping[str, Progress]) -> None:
         self.record(self.machine.tick(time_s))
-        self.record(self.watch.tick(time_s))
+        lost = self.watch.tick(time_s)
+        self.record(e for e in lost if not self.ledger.is_lifted(e.detail["subject"], time_s))
+        for probe in self.ledger.stations:
+            self._follow_calibration(time_s, probe)
         if self.ledger.setup.pump == BOTTLE:
             overdue = self.machine.may_be_flowing and not self.machine.ordered_m3_s
             trouble = overdue and "SHUT THE BOTTLE NOW, then say so with stop."
@@ -134,6 +141,20 @@ class Conductor:
         """Keep an alarm in step with a condition: ``trouble`` is its message, or else false."""
         message = trouble if isinstance(trouble, str) else None
         self.record(self.ledger.alarms.follow(time_s, code, message, urgent=urgent))
+
+    def _follow_calibration(self, time_s: float, probe: str) -> None:
+        alarms = self.ledger.alarms
+        blind = needs_calibration(probe) if self._signals.is_uncalibrated(probe) else None
+        self.record(alarms.follow(time_s, "needs_calibration", blind, probe))
+        lifted = None
+        if self.ledger.is_lifted(probe, time_s):
+            forgotten = self.ledger.is_lifted(probe, time_s - _LONGEST_LIFT_S)
+            if forgotten or self.machine.may_be_flowing:
+                lifted = (
+                    f"{probe} is marked as out of the stream, so nothing there is watched. "
+                    "Once it is back, finish calibrating, or run `mariotte calibrate FILE --back`."
+                )
+        self.record(alarms.follow(time_s, "probe_lifted", lifted, probe))
 
     def _apply(self, event: Event) -> None:
         self.ledger.apply(event)

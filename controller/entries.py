@@ -8,10 +8,12 @@ from mariotte.analysis.results import jsonable
 from mariotte.analysis.units import format_pump_rate
 from mariotte.controller.commands import (
     ENTRIES,
+    Calibrate,
     CheckRate,
     Correct,
     Entry,
     Handheld,
+    Lift,
     MarkPlateau,
     Sample,
     SetRate,
@@ -57,8 +59,12 @@ def _completed(entry: Entry, ledger: Ledger, replacing: int | None = None) -> En
             number=entry.number or max(taken, default=0) + 1,
             distance_m=lowest_m if entry.distance_m is None else entry.distance_m,
         )
-    if isinstance(entry, Handheld | MarkPlateau) and entry.probe not in (None, *ledger.stations):
-        raise InputError(f"No probe is called {entry.probe!r}. Use: {', '.join(ledger.stations)}.")
+    # A log that has not been run yet knows no probes, and may still be given calibrations.
+    named = isinstance(entry, Handheld | MarkPlateau | Lift | Calibrate) and entry.probe
+    if named and ledger.stations and named not in ledger.stations:
+        raise InputError(f"No probe is called {named!r}. Use: {', '.join(ledger.stations)}.")
+    if isinstance(entry, Calibrate):
+        ledger.calibrations.fit_next(entry, entry.at_s)
     if isinstance(entry, Handheld) and entry.probe is None and entry.distance_m is None:
         meters = [s.name for s in ledger.stations.values() if s.driver == HANDHELD]
         if len(meters) > 1:

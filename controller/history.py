@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mariotte.analysis.calibration.series import Dated
+from mariotte.analysis.calibration.trust import notices_of
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice, jsonable
 from mariotte.analysis.units import MICROSIEMENS, format_duration
+from mariotte.controller.calibrated import ion_of, needs_calibration, series_for, with_hindsight
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.setup import HANDHELD, Setup, Station
 from mariotte.controller.signals import THERMOMETER_PATIENCE_S, followed
@@ -25,7 +29,8 @@ def read_log(path: Path | str, column: str | None = None) -> Recording:
     with open_log(Path(path)) as log:
         events = list(log.events())
         ledger = Ledger(events)
-        curves = read_curves(log, ledger, column=column)
+        readings = [_read(log, ledger, s, -math.inf, column) for s in ledger.stations.values()]
+        curves = tuple(curve for curve, _ in readings if curve)
         if column and not curves:
             held = dict.fromkeys(q for name in ledger.stations for q in log.quantities(name))
             raise InputError(f"{path} holds no {column}. Use one of: {', '.join(held)}.")
@@ -36,39 +41,90 @@ def read_log(path: Path | str, column: str | None = None) -> Recording:
             curves=curves,
             injection=ledger.injection,
             method=ledger.setup.method,
-            notices=tuple(_notices(events, ledger)),
+            notices=(*_notices(events, ledger), *(n for _, each in readings for n in each)),
         )
+
+
+def read_calibrations(path: Path | str) -> list[Dated]:
+    """Those that stand, in time order."""
+    with open_log(Path(path)) as log:
+        return Ledger(log.events()).calibrations.all
 
 
 def read_curves(
     log: LogReader, ledger: Ledger, after_s: float = -math.inf, column: str | None = None
 ) -> tuple[Curve, ...]:
-    """A curve for each probe that has given the tracer's quantity."""
-    curves = (_curve(log, ledger, station, after_s, column) for station in ledger.stations.values())
-    return tuple(curve for curve in curves if curve is not None)
+    """A calibrated curve for each probe that has given the tracer's quantity."""
+    found = (_read(log, ledger, station, after_s, column) for station in ledger.stations.values())
+    return tuple(curve for curve, _ in found if curve)
 
 
-def _curve(
+def _read(
     log: LogReader, ledger: Ledger, station: Station, after_s: float, column: str | None
-) -> Curve | None:
+) -> tuple[Curve | None, list[Notice]]:
     typed = [
         entry
         for entry in ledger.entries("handheld")
         if station.driver == HANDHELD and entry.detail["probe"] == station.name
     ]
     offered = [*log.quantities(station.name), *(entry.detail["quantity"] for entry in typed)]
+    electrode = series_for(ledger, station.name, "potential") if "potential" in offered else []
     if column:
         quantity = next((each for each in offered if each == column), None)
+        quantity = quantity or ("potential" if electrode and ion_of(electrode) == column else None)
     else:
         quantity = followed(station, ledger.setup, offered)
     if quantity is None:
-        return None
+        return None, []
+    if quantity == "potential" and not electrode and not column:
+        return None, [Notice("needs_calibration", needs_calibration(station.name))]
     if typed:
         kept = [e for e in typed if e.detail["quantity"] == quantity and e.time_s > after_s]
         time_s = np.array([entry.time_s for entry in kept], np.float64)
         values = np.array([entry.detail["value"] for entry in kept], np.float64)
     else:
         time_s, values = log.series(station.name, quantity, after_s)
+    wet = _in_stream(ledger, station.name, time_s)
+    curve = _curve(log, ledger, station, quantity, (time_s[wet], values[wet]), after_s)
+    if column == "potential":
+        return curve, []
+    return with_hindsight(curve, quantity, ledger, _water_c(log, ledger, station))
+
+
+def _in_stream(ledger: Ledger, probe: str, time_s: Array) -> NDArray[np.bool_]:
+    wet = np.ones(len(time_s), bool)
+    for out_s, back_s in ledger.lifts.get(probe, ()):
+        wet &= (time_s <= out_s) | (time_s > back_s)
+    return wet
+
+
+def _water_c(log: LogReader, ledger: Ledger, station: Station) -> float | None:
+    """The stream's temperature as the injection ended."""
+    if isinstance(station.temperature, float):
+        return station.temperature
+    injection = ledger.injection
+    at_s = injection.start_s if injection.stop_s is None else injection.stop_s
+    return None if at_s is None else _last_c(log, ledger, station.temperature or station.name, at_s)
+
+
+def _last_c(log: LogReader, ledger: Ledger, thermometer: str, until_s: float) -> float | None:
+    """The last temperature that it read in the stream."""
+    found = log.latest(thermometer, "temperature", until_s)
+    for out_s, back_s in reversed(ledger.lifts.get(thermometer, [])):
+        if found and out_s < found[0] <= back_s:
+            found = log.latest(thermometer, "temperature", out_s)
+    return found[1] if found else None
+
+
+def _curve(
+    log: LogReader,
+    ledger: Ledger,
+    station: Station,
+    quantity: Quantity,
+    series: tuple[Array, Array],
+    after_s: float,
+) -> Curve:
+    time_s, values = series
     raw = quantity == "conductivity"
     curve = Curve(
         name=station.name,
@@ -77,7 +133,7 @@ def _curve(
         unit=UNITS[quantity],
         species=SPECIES.get(quantity),
         compensated=not raw,
-        temperature_c=_temperatures(log, station, time_s, after_s) if raw else None,
+        temperature_c=_temperatures(log, ledger, station, time_s, after_s) if raw else None,
         distance_m=station.distance_m,
         factor=station.factor,
         plateau_marks_s=tuple(
@@ -95,17 +151,20 @@ def marks(mark: Event, station: Station) -> bool:
     return bool(mark.detail["probe"] == station.name)
 
 
-def _temperatures(log: LogReader, station: Station, time_s: Array, after_s: float) -> Array | None:
+def _temperatures(
+    log: LogReader, ledger: Ledger, station: Station, time_s: Array, after_s: float
+) -> Array | None:
     """The last one known at each reading, just as the live run had it."""
     if isinstance(station.temperature, float):
         return np.full(len(time_s), station.temperature)
     thermometer = station.temperature or station.name
     taken_s, temperatures_c = log.series(thermometer, "temperature", after_s)
-    earlier = log.latest(thermometer, "temperature", after_s)
-    if earlier is None and not len(taken_s):
+    wet = _in_stream(ledger, thermometer, taken_s)
+    earlier_c = _last_c(log, ledger, thermometer, after_s)
+    if earlier_c is None and not wet.any():
         return None
-    known_c = np.concatenate([[earlier[1] if earlier else math.nan], temperatures_c])
-    return known_c[np.searchsorted(taken_s, time_s, "right")]
+    known_c = np.concatenate([[math.nan if earlier_c is None else earlier_c], temperatures_c[wet]])
+    return known_c[np.searchsorted(taken_s[wet], time_s, "right")]
 
 
 def _without_wait_for_thermometer(curve: Curve) -> Curve:
@@ -124,6 +183,7 @@ def _notices(events: list[Event], ledger: Ledger) -> Iterator[Notice]:
             f"Nothing was logged for {format_duration(sum(gaps_s))} in all, while the laptop "
             "slept or mariotte was not running.",
         )
+    yield from _of_calibrations(ledger)
     for step in ledger.entries("pump"):
         if step.detail.get("estimated"):
             yield Notice(
@@ -131,6 +191,17 @@ def _notices(events: list[Event], ledger: Ledger) -> Iterator[Notice]:
                 "The time at which the pump stopped is an estimate. If you know it, correct "
                 f"entry {step.id} with `mariotte send LOG correct {step.id} --time TIME`.",
             )
+
+
+def _of_calibrations(ledger: Ledger) -> Iterator[Notice]:
+    for dated in ledger.calibrations.of("cylinder", None)[-1:]:
+        yield from notices_of(dated)
+    unused = dict(ledger.calibrations.unusable)
+    for dated in ledger.calibrations.all:
+        if dated.calibration.probe not in (None, *ledger.stations):
+            unused[dated.entry] = f"It is of {dated.calibration.probe}, which was never logged."
+    for entry, why in unused.items():
+        yield Notice("calibration_unused", f"The calibration in entry {entry} is not used. {why}")
 
 
 def records_of(recording: Recording) -> Iterator[Record]:

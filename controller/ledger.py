@@ -1,9 +1,12 @@
 """What a release's events add up to, with the operator's corrections applied."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from mariotte.analysis.calibration.points import Calibration
+from mariotte.analysis.calibration.series import Calibrations
 from mariotte.analysis.injection import Injection, RateCheck, RateStep, Slug
 from mariotte.analysis.species import Mass
 from mariotte.analysis.states import State, StateChange
@@ -13,7 +16,8 @@ from mariotte.controller.setup import Setup, Station, revive
 from mariotte.daq.records import Event
 
 _BOOK_KINDS = {*ENTRIES, "pump", "slug"}
-_INJECTION_KINDS = {"setup", "injection", "pump", "slug", "rate_check", "correction"}
+_INJECTION_KINDS = {"setup", "injection", "pump", "slug", "rate_check", "calibration", "correction"}
+_CALIBRATION_KINDS = {"station", "calibration", "lifted", "correction"}
 
 
 class Ledger:
@@ -28,7 +32,11 @@ class Ledger:
         self.book: dict[int, Event] = {}
         """The field book by event id: entries, pump steps and slugs, as corrected."""
         self.injection = Injection(logged=True)
+        self.calibrations = Calibrations()
+        self.lifts: dict[str, list[tuple[float, float]]] = {}
+        """When each probe was out of the stream: after the first time, and up to the second."""
         self._declared: Injection | None = None
+        self._described: dict[str, Station] = {}
         for event in events:
             self.apply(event)
 
@@ -40,7 +48,7 @@ class Ledger:
                 self.setup = revive(Setup, detail)
                 self.release_file = detail.get("release_file")
             case "station":
-                self.stations[detail["name"]] = revive(Station, detail)
+                self._described[detail["name"]] = revive(Station, detail)
             case "injection":
                 self._declared = revive(Injection, detail)
             case "instrument":
@@ -55,6 +63,8 @@ class Ledger:
                 pass  # a start that came to nothing
             case kind if kind in _BOOK_KINDS:
                 self.book[event.id] = _amended(event, detail)
+        if event.kind in _CALIBRATION_KINDS:
+            self._recalibrate()
         if event.kind in _INJECTION_KINDS:
             self.injection = self._declared or self._logged_injection()
 
@@ -65,6 +75,38 @@ class Ledger:
     def state_of(self, probe: str) -> State | None:
         changes = self.states.get(probe)
         return changes[-1].state if changes else None
+
+    def is_lifted(self, probe: str, time_s: float) -> bool:
+        return any(out_s < time_s <= back_s for out_s, back_s in self.lifts.get(probe, ()))
+
+    def _recalibrate(self) -> None:
+        self.calibrations = Calibrations(
+            (e.id, e.time_s, revive(Calibration, e.detail)) for e in self.entries("calibration")
+        )
+        for name, station in self._described.items():
+            factor = self.calibrations.factor(name, math.inf) or station.factor
+            self.stations[name] = dataclasses.replace(station, factor=factor)
+        self.lifts = {}
+        for entry in self.entries("lifted"):
+            spans = self.lifts.setdefault(entry.detail["probe"], [])
+            was_out = bool(spans) and spans[-1][1] == math.inf
+            if entry.detail["out"] and not was_out:
+                spans.append((entry.time_s, math.inf))
+            elif was_out and not entry.detail["out"]:
+                spans[-1] = (spans[-1][0], entry.time_s)
+
+    def _calibrated_rates(self, steps: Sequence[RateStep]) -> Iterator[RateCheck]:
+        """As rate checks. Of those made before the start, the last has replaced the others."""
+        running = [step for step in steps if step.rate_m3_s]
+        series = self.calibrations.of("cylinder", None)
+        early = [dated for dated in series if not running or dated.time_s < running[0].time_s]
+        for dated in series[max(len(early) - 1, 0) :]:
+            assert dated.fit.estimate
+            so_far = [step for step in running if step.time_s <= dated.time_s] or running[:1]
+            nominal = so_far[-1].rate_m3_s if so_far else self.setup.rate_m3_s
+            set_m3_s = dated.calibration.set_rate_m3_s
+            scale = nominal / set_m3_s if nominal and set_m3_s else 1.0
+            yield RateCheck(dated.time_s, dated.fit.estimate.value * scale)
 
     def _flowing(self) -> bool:
         return bool(self.injection.steps) and self.injection.steps[-1].rate_m3_s > 0
@@ -90,7 +132,7 @@ class Ledger:
             stop_s=steps[-1].time_s if steps and steps[-1].rate_m3_s == 0 else None,
             rate_m3_s=self.setup.rate_m3_s,
             steps=steps,
-            rate_checks=checks,
+            rate_checks=(*self._calibrated_rates(steps), *checks),
             injectate=self.setup.injectate,
             injectate_us_cm=self.setup.injectate_us_cm,
             slugs=slugs,
@@ -111,4 +153,5 @@ def state_change(event: Event) -> StateChange:
 def _amended(event: Event, changes: Mapping[str, Any]) -> Event:
     """An event may be written later than it happened; ``at_s`` then says when it did."""
     detail = {**event.detail, **changes}
-    return dataclasses.replace(event, time_s=detail.pop("at_s", event.time_s), detail=detail)
+    at_s = detail.pop("at_s", None)
+    return dataclasses.replace(event, time_s=event.time_s if at_s is None else at_s, detail=detail)

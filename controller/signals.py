@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mariotte.analysis.cleaning.compensation import compensate_value
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import mass_ratio
+from mariotte.controller.calibrated import ion_of, live_value, series_for
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.setup import HANDHELD, Setup, Station
 from mariotte.daq.quantities import SPECIES, UNITS, Quantity
@@ -24,8 +25,11 @@ def followed(station: Station, setup: Setup, offered: Collection[Quantity]) -> Q
     tracer = setup.injectate or setup.mass
     species = tracer.species if tracer else "NaCl"
     own = [quantity for quantity in SPECIES if _goes_with(species, SPECIES[quantity])]
+    if station.ion and _goes_with(species, station.ion):
+        own.append("potential")
     liked = [*_CONDUCTIVITIES, *own] if species in ("NaCl", "Cl") else [*own, *_CONDUCTIVITIES]
-    return next((quantity for quantity in [*liked, *SPECIES] if quantity in offered), None)
+    ranked: list[Quantity] = [*liked, *SPECIES, "potential"]
+    return next((quantity for quantity in ranked if quantity in offered), None)
 
 
 def _goes_with(salt: str, ion: str) -> bool:
@@ -37,7 +41,7 @@ def _goes_with(salt: str, ion: str) -> bool:
 
 @dataclass(frozen=True)
 class Signal:
-    """The tracer's reading, with conductivity referred to 25 °C where it can be."""
+    """The tracer's reading, calibrated, and with conductivity referred to 25 °C where it can be."""
 
     time_s: float
     probe: str
@@ -62,6 +66,8 @@ class Signals:
         poll = record if isinstance(record, Poll) else handheld_poll(record, self._ledger)
         if poll is None or poll.probe not in self._ledger.stations:
             return None
+        if self._ledger.is_lifted(poll.probe, poll.time_s):
+            return None
         station = self._ledger.stations[poll.probe]
         if (temperature_c := poll.good("temperature")) is not None:
             self._temperatures_c[poll.probe] = temperature_c
@@ -74,12 +80,24 @@ class Signals:
                 value = compensate_value(value, temperature_c, self._ledger.setup.method)
             elif station.temperature is not None and waited_s < THERMOMETER_PATIENCE_S:
                 return None
-        return Signal(poll.time_s, poll.probe, value, quantity)
+        return self._calibrated(Signal(poll.time_s, poll.probe, value, quantity))
+
+    def is_uncalibrated(self, probe: str) -> bool:
+        """It gives millivolts, which mean nothing yet."""
+        in_mv = self._followed.get(probe) == "potential"
+        return in_mv and not series_for(self._ledger, probe, "potential")
 
     def temperature_c(self, station: Station) -> float | None:
         if isinstance(station.temperature, float):
             return station.temperature
         return self._temperatures_c.get(station.temperature or station.name)
+
+    def _calibrated(self, raw: Signal) -> Signal | None:
+        series = series_for(self._ledger, raw.probe, raw.quantity)
+        if not series:
+            return None if raw.quantity == "potential" else raw
+        quantity = ion_of(series) if raw.quantity == "potential" else raw.quantity
+        return Signal(raw.time_s, raw.probe, live_value(series, self._ledger, raw.value), quantity)
 
     def _quantity(self, station: Station, poll: Poll) -> Quantity | None:
         if station.name not in self._followed:

@@ -73,6 +73,13 @@ def _of_book(event: Event) -> str | None:
             depths = detail["depths_m"]
             depth = f", {figures(sum(depths) / len(depths))} m deep on average" if depths else ""
             return f"Transect{place}: {figures(detail['width_m'])} m wide{depth}"
+        case "calibration" if detail["procedure"] == "cylinder":
+            return "Rate calibrated by cylinder and stopwatch"
+        case "calibration":
+            way = "by additions" if detail["procedure"] == "additions" else "in standards"
+            return f"{detail['probe']} calibrated {way}"
+        case "lifted":
+            return f"{detail['probe']} {'lifted out of' if detail['out'] else 'back in'} the stream"
         case "plateau_mark":
             return f"Plateau marked by the operator at {detail['probe'] or 'every probe'}"
     return None

@@ -1,0 +1,63 @@
+"""A pump's or a bottle's rate, by cylinder and stopwatch."""
+
+import statistics
+from collections.abc import Iterator
+
+from mariotte.analysis.calibration.points import Calibration
+from mariotte.analysis.calibration.result import Fit, with_few_points
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, figures
+from mariotte.analysis.units import ML_PER_MIN, format_pump_rate
+
+_ONE_CATCH_ERROR = 0.01
+_STEADY_RANGE = 0.05
+_SHORTEST_S = 30.0
+_WORST_SETTING = 0.1
+
+
+def fit_cylinder(calibration: Calibration) -> Fit:
+    catches = calibration.catches
+    if not catches or any(min(c.volume_m3, c.seconds) <= 0 for c in catches):
+        raise InputError(
+            'Each catch needs a volume and a time above zero, such as "41 mL" "2 min".'
+        )
+    rates = [catch.rate_m3_s for catch in catches]
+    mean = sum(c.volume_m3 for c in catches) / sum(c.seconds for c in catches)
+    error = statistics.stdev(rates) / len(rates) ** 0.5 if len(rates) > 1 else 0.0
+    rate = with_few_points(mean, error, len(rates) - 1, _ONE_CATCH_ERROR / min(len(rates), 2))
+    rate_ml_min = rate.scaled(1 / ML_PER_MIN)
+    rows = [("Rate", f"{rate_ml_min} mL/min")]
+    if set_m3_s := calibration.set_rate_m3_s:
+        rows.append(("Set to", f"{format_pump_rate(set_m3_s)}; it gives {mean / set_m3_s:.1%}"))
+    return Fit(
+        "Rate by cylinder and stopwatch",
+        tuple(rows),
+        table=(
+            ("Caught, mL", "Time, s", "Rate, mL/min"),
+            *(
+                (f"{c.volume_m3 * 1e6:g}", f"{c.seconds:g}", figures(c.rate_m3_s / ML_PER_MIN))
+                for c in catches
+            ),
+        ),
+        notices=tuple(_doubts(calibration, mean, (max(rates) - min(rates)) / mean)),
+        figures={"rate_ml_min": rate_ml_min},
+        estimate=rate,
+    )
+
+
+def _doubts(calibration: Calibration, rate_m3_s: float, spread: float) -> Iterator[Notice]:
+    if spread > _STEADY_RANGE:
+        yield Notice(
+            "rate_unsteady",
+            f"The catches differ by {spread:.0%}. Look for air in the line, or a bottle that has "
+            "not begun to bubble, and catch again.",
+        )
+    if sum(catch.seconds for catch in calibration.catches) < _SHORTEST_S:
+        yield Notice("short_catch", "A stopwatch is too rough for so short a time. Catch longer.")
+    set_m3_s = calibration.set_rate_m3_s
+    if set_m3_s and abs(rate_m3_s / set_m3_s - 1) > _WORST_SETTING:
+        yield Notice(
+            "rate_differs",
+            f"The pump gives {rate_m3_s / set_m3_s:.0%} of its setting. Discharge will allow for "
+            "that, but the reservoir's limit counts the set rate. Check the tubing and its size.",
+        )

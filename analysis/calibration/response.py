@@ -1,0 +1,100 @@
+"""How a probe's reading follows what is in the water."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.curve import Array
+
+Law = Literal["line", "nernst", "power"]
+
+_NERNST_MV_PER_K = 0.19842
+_WIDEST_DECADES = 9.0  # a loose lead can read anything, and must not overflow
+_FLOORS_TRIED = 81
+_NARROWINGS = 4
+
+
+def nernst_mv(temperature_c: float) -> float:
+    """The size of an ideal electrode's slope per decade, for a single charge."""
+    return _NERNST_MV_PER_K * (temperature_c + 273.15)
+
+
+@dataclass(frozen=True)
+class Response:
+    """One of three laws, with C what is truly in the water:
+
+    line:    reading = intercept + slope · C
+    nernst:  reading = intercept + slope · log10(C + floor)
+    power:   the same for log10(reading), from a meter that turns its millivolts into mg/L
+    """
+
+    law: Law
+    intercept: float
+    slope: float
+    floor: float = 0.0
+    """What an electrode sees in pure water. It bends the low end."""
+
+    def known(self, readings: ArrayLike) -> Array:
+        """What is in water that gives these readings."""
+        level = (_ordinate(self.law, readings) - self.intercept) / self.slope
+        if self.law == "line":
+            return level
+        return 10 ** np.clip(level, -_WIDEST_DECADES, _WIDEST_DECADES) - self.floor
+
+    def through(self, known: Array, readings: Array) -> "Response":
+        """The same shape, moved to pass through the mean of these points."""
+        if self.law == "line":
+            slope = (readings.mean() - self.intercept) / known.mean()
+            return dataclasses.replace(self, slope=float(slope))
+        decades = np.log10(np.maximum(known + self.floor, 10**-_WIDEST_DECADES))
+        offsets = _ordinate(self.law, readings) - self.slope * decades
+        return dataclasses.replace(self, intercept=float(offsets.mean()))
+
+
+def between(first: Response, second: Response, readings: Array, share: Array) -> Array:
+    """What is in the water, when the probe has drifted this share of the way to ``second``."""
+    early, late = first.known(readings), second.known(readings)
+    if "line" in (first.law, second.law):
+        return early + share * (late - early)
+    # An electrode drifts evenly in millivolts, and so by a steady ratio.
+    seen: Array = (early + first.floor) ** (1 - share) * (late + second.floor) ** share
+    return seen - (first.floor + share * (second.floor - first.floor))
+
+
+def fit_line(known: Array, readings: Array) -> Response:
+    """Standards are good to a share of their value, so a strong one does not outvote the rest."""
+    scale = np.maximum(known, known[known > 0].min())
+    slope, intercept = np.polyfit(known, readings, 1, w=1 / scale)
+    return Response("line", float(intercept), float(slope))
+
+
+def fit_logarithm(law: Law, known: Array, readings: Array, floor: float | None) -> Response:
+    """With no ``floor`` given, the one that fits best is searched for."""
+    ordinate = _ordinate(law, readings)
+    if floor is None:
+        # A meter may already take off a floor of its own, and so too much.
+        least = -0.9 * known.min() if law == "power" else 0.0 if known.min() else 1e-6
+        floor = _best_floor(known, ordinate, least, float(np.unique(known)[-2]))
+    slope, intercept = np.polyfit(np.log10(known + floor), ordinate, 1)
+    return Response(law, float(intercept), float(slope), floor)
+
+
+def _best_floor(known: Array, ordinate: Array, least: float, most: float) -> float:
+    floors = least + (most - least) * np.linspace(0, 1, _FLOORS_TRIED) ** 4
+    for _ in range(_NARROWINGS):
+        decades = np.log10(known + floors[:, None])
+        decades -= decades.mean(axis=1, keepdims=True)
+        explained = (decades @ (ordinate - ordinate.mean())) ** 2 / (decades**2).sum(axis=1)
+        best = int(explained.argmax())
+        floor = float(floors[best])
+        around = floors[max(best - 1, 0)], floors[min(best + 1, _FLOORS_TRIED - 1)]
+        floors = np.linspace(*around, _FLOORS_TRIED)
+    return floor
+
+
+def _ordinate(law: Law, readings: ArrayLike) -> Array:
+    values = np.asarray(readings, np.float64)
+    return np.log10(np.maximum(values, 10**-_WIDEST_DECADES)) if law == "power" else values

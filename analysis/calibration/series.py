@@ -1,0 +1,162 @@
+"""A release's calibrations in time order, and what they make of a probe's readings."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mariotte.analysis.calibration.additions import fit_additions
+from mariotte.analysis.calibration.cylinder import fit_cylinder
+from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration, Procedure
+from mariotte.analysis.calibration.response import Response, between
+from mariotte.analysis.calibration.result import Fit, Rows
+from mariotte.analysis.calibration.standards import fit_standards
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, jsonable
+from mariotte.analysis.units import format_duration
+
+UNEVEN_DRIFT = 0.25
+"""Drift need not be steady. This share of it is left as a standard error."""
+
+_LARGEST = 1e9
+_WATER_C = (-5.0, 60.0)
+
+
+def fit_calibration(calibration: Calibration, earlier: Response | None = None) -> Fit:
+    """Raises ``InputError`` for points that make no calibration."""
+    for point in calibration.points:
+        if not (0 <= point.known < _LARGEST and abs(point.reading) < _LARGEST):
+            raise InputError(f"{point.known:g} read as {point.reading:g} cannot be. Correct it.")
+    for temperature_c in calibration.temperatures_c:
+        if not _WATER_C[0] <= temperature_c <= _WATER_C[1]:
+            raise InputError(f"{temperature_c:g} °C is not a stream's temperature. Correct it.")
+    if calibration.procedure == "additions":
+        return fit_additions(calibration)
+    if calibration.procedure == "cylinder":
+        return fit_cylinder(calibration)
+    return fit_standards(calibration, earlier)
+
+
+@dataclass(frozen=True)
+class Dated:
+    entry: int
+    time_s: float
+    calibration: Calibration
+    fit: Fit
+    before: "Dated | None"
+    """The last calibration of the same thing."""
+
+    @property
+    def drift(self) -> float | None:
+        """How much higher the same water would now seem, by the calibration before."""
+        if self.before is None:
+            return None
+        old, new = self.before.fit, self.fit
+        if old.response and new.response:
+            top = max(self.calibration.points, key=lambda point: point.known).reading
+            return float(old.response.known(top) / new.response.known(top)) - 1
+        assert old.estimate and new.estimate
+        if self.calibration.procedure == "additions":
+            return old.estimate.value / new.estimate.value - 1
+        settings = self.before.calibration.set_rate_m3_s, self.calibration.set_rate_m3_s
+        turned_up = settings[1] / settings[0] if settings[0] and settings[1] else 1.0
+        return new.estimate.value / old.estimate.value / turned_up - 1
+
+    @property
+    def drift_mv(self) -> float | None:
+        response, drift = self.before and self.before.fit.response, self.drift
+        if not response or response.law != "nernst" or drift is None or drift <= -1:
+            return None
+        return response.slope * math.log10(1 + drift)
+
+    @property
+    def drift_rows(self) -> Rows:
+        if self.before is None:
+            return ()
+        millivolts = "" if self.drift_mv is None else f" ({self.drift_mv:+.1f} mV)"
+        since = f"the {format_duration(self.time_s - self.before.time_s)} since"
+        return (("Drift", f"{self.drift:+.1%}{millivolts} in {since} entry {self.before.entry}"),)
+
+    def to_json(self) -> dict[str, Any]:
+        drift = {"drift": self.drift, "drift_mv": self.drift_mv}
+        return {"entry": self.entry, "elapsed_s": self.time_s, **drift} | summary(
+            self.calibration, self.fit
+        )
+
+
+def summary(calibration: Calibration, fit: Fit) -> dict[str, Any]:
+    return {**jsonable(calibration), **jsonable(fit.figures), "warnings": jsonable(fit.notices)}
+
+
+class Calibrations:
+    def __init__(self, entries: Iterable[tuple[int, float, Calibration]] = ()) -> None:
+        """Each is an entry's number, its time and what was measured, in time order."""
+        self.all: list[Dated] = []
+        self.unusable: dict[int, str] = {}
+        """Those that leant on another which has since been struck out, and why they fail."""
+        for entry, time_s, calibration in entries:
+            try:
+                fit = self.fit_next(calibration, time_s)
+            except InputError as error:
+                self.unusable[entry] = str(error)
+            else:
+                before = self._last_before(calibration, time_s)
+                self.all.append(Dated(entry, time_s, calibration, fit, before))
+
+    def fit_next(self, calibration: Calibration, time_s: float | None = None) -> Fit:
+        """The fit that a calibration would have among these, at this time or after them all."""
+        before = self._last_before(calibration, math.inf if time_s is None else time_s)
+        return fit_calibration(calibration, before.fit.response if before else None)
+
+    def of(
+        self, procedure: Procedure, probe: str | None, analyte: str | None = None
+    ) -> list[Dated]:
+        """With no ``analyte``, those for the one that was calibrated last."""
+        found = [d for d in self.all if d.calibration.subject[:2] == (procedure, probe)]
+        wanted = analyte or (found[-1].calibration.analyte if found else None)
+        return [dated for dated in found if dated.calibration.analyte == wanted]
+
+    def factor(self, probe: str, at_s: float) -> Estimate | None:
+        """From additions, for conductivity that has had any standards applied to it."""
+        series = self.of("additions", probe, CONDUCTANCE)
+        if not series:
+            return None
+        standards = self.of("standards", probe, CONDUCTANCE)
+        factors = [_in_corrected_units(dated, standards) for dated in series]
+        times = [dated.time_s for dated in series]
+        value = float(np.interp(at_s, times, [factor.value for factor in factors]))
+        error = float(np.interp(at_s, times, [factor.standard_error for factor in factors]))
+        changes = [
+            late.value - early.value
+            for (from_s, early), (until_s, late) in pairwise(zip(times, factors, strict=True))
+            if from_s < at_s < until_s
+        ]
+        return Estimate.from_error(value, math.hypot(error, UNEVEN_DRIFT * sum(changes)))
+
+    def _last_before(self, calibration: Calibration, time_s: float) -> Dated | None:
+        alike = [d for d in self.all if d.calibration.subject == calibration.subject]
+        return next((d for d in reversed(alike) if d.time_s <= time_s), None)
+
+
+def corrected(series: Sequence[Dated], time_s: Array, readings: Array) -> Array:
+    """Drift is spread evenly between calibrations. Outside them, the nearest one holds."""
+    responses = [dated.fit.response for dated in series if dated.fit.response]
+    values = np.array(responses[0].known(readings))
+    times = pairwise(dated.time_s for dated in series)
+    for (from_s, until_s), (first, second) in zip(times, pairwise(responses), strict=True):
+        later = time_s > from_s
+        share = np.minimum((time_s[later] - from_s) / max(until_s - from_s, 1e-9), 1.0)
+        values[later] = between(first, second, readings[later], share)
+    return values
+
+
+def _in_corrected_units(additions: Dated, standards: Sequence[Dated]) -> Estimate:
+    assert additions.fit.estimate
+    if not standards:
+        return additions.fit.estimate
+    low, high = corrected(standards, np.full(2, additions.time_s), np.array([0.0, 1.0]))
+    return additions.fit.estimate.scaled(1 / float(high - low))

@@ -1,0 +1,196 @@
+"""A probe in standards: conductivity, a dye, or an ion-selective electrode."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mariotte.analysis.calibration.points import CHARGES, Calibration
+from mariotte.analysis.calibration.response import (
+    Law,
+    Response,
+    fit_line,
+    fit_logarithm,
+    nernst_mv,
+)
+from mariotte.analysis.calibration.result import Fit, Rows
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, figures
+
+# Relative standard errors.
+_STANDARD_ERROR = 0.01
+_ASSUMED_SLOPE_ERROR = 0.05
+
+_ASSUMED_C = 15.0
+_HEALTHY_SLOPE = (0.90, 1.05)  # of the ideal
+_DEAD_SLOPE = 0.2
+_USUAL_GAIN = (0.8, 1.25)
+_WORST_MISFIT = 0.04
+_WIDEST_SPREAD_C = 2.0
+
+
+def fit_standards(calibration: Calibration, earlier: Response | None) -> Fit:
+    """With too few standards to show it, the response keeps the shape of the ``earlier`` one."""
+    known, readings = np.array([(p.known, p.reading) for p in calibration.points]).reshape(-1, 2).T
+    if not (known > 0).any():
+        raise InputError("There is no standard above zero. Read at least one.")
+    law = _law(calibration, known, readings)
+    earlier = earlier if earlier and earlier.law == law else None
+    response, fitted = _response(calibration, law, known, readings, earlier)
+    _refuse_if_dead(calibration, response, readings, fitted)
+    given = response.known(readings)
+    misfit = (given - known) / np.maximum(known, known[known > 0].min())
+    scatter = math.sqrt(misfit @ misfit / max(len(known) - fitted, 1))
+    guessed = fitted == 1 and earlier is None and law != "line"
+    unit = "mV" if law == "nernst" else calibration.unit
+    described = _electrode if law == "nernst" else _direct
+    rows, numbers, notices = described(calibration, response)
+    return Fit(
+        _title(calibration),
+        rows,
+        table=(
+            (f"Standard, {calibration.unit}", f"Reading, {unit}", f"Now reads, {calibration.unit}"),
+            *(
+                (f"{k:g}", figures(r, 4), figures(g, 4) if abs(g) >= 1e-6 else "0")
+                for k, r, g in zip(known, readings, given, strict=True)
+            ),
+        ),
+        notices=(*notices, *_doubts(calibration, misfit, fitted, earlier is not None)),
+        figures={"response": response, **numbers},
+        response=response,
+        error=math.hypot(_STANDARD_ERROR, scatter, _ASSUMED_SLOPE_ERROR * guessed),
+    )
+
+
+def _title(calibration: Calibration) -> str:
+    name = "Conductivity" if calibration.unit != "mg/L" else calibration.analyte.capitalize()
+    return f"{name} {'electrode' if calibration.procedure == 'electrode' else 'by standards'}"
+
+
+def _law(calibration: Calibration, known: Array, readings: Array) -> Law:
+    if calibration.procedure == "electrode":
+        if calibration.analyte not in CHARGES:
+            raise InputError(f"An electrode must be for one of: {', '.join(CHARGES)}.")
+        return "nernst"
+    from_electrode = calibration.analyte in CHARGES and min(known.min(), readings.min()) > 0
+    return "power" if from_electrode else "line"
+
+
+def _ideal_mv(calibration: Calibration) -> float:
+    temperature_c = calibration.temperature_c
+    size = nernst_mv(_ASSUMED_C if temperature_c is None else temperature_c)
+    return CHARGES[calibration.analyte] * size
+
+
+def _response(
+    calibration: Calibration, law: Law, known: Array, readings: Array, earlier: Response | None
+) -> tuple[Response, int]:
+    """The response, and how many of its figures these standards settled."""
+    levels = len(set(known))
+    if levels == 1:
+        ideal = Response(law, 0.0, _ideal_mv(calibration) if law == "nernst" else 1.0)
+        return (earlier or ideal).through(known, readings), 1
+    if law == "line":
+        return fit_line(known, readings), 2
+    if levels > 2:
+        return fit_logarithm(law, known, readings, None), 3
+    floor = earlier.floor if earlier else 0.0
+    if known.min() + floor <= 0:
+        raise InputError("A blank and one standard give no slope. Read another standard.")
+    return fit_logarithm(law, known, readings, floor), 2
+
+
+def _refuse_if_dead(
+    calibration: Calibration, response: Response, readings: Array, fitted: int
+) -> None:
+    if response.law == "nernst":
+        dead = abs(response.slope / _ideal_mv(calibration)) < _DEAD_SLOPE
+    else:
+        dead = response.slope <= 0 or (fitted > 1 and not np.ptp(readings))
+    if dead:
+        raise InputError(
+            "The readings do not follow the standards. Check that each was read in the right "
+            "one, and that the probe is wet, uncapped and plugged in."
+        )
+
+
+Described = tuple[Rows, dict[str, float], list[Notice]]
+
+
+def _electrode(calibration: Calibration, response: Response) -> Described:
+    ideal_mv, temperature_c = _ideal_mv(calibration), calibration.temperature_c
+    share = response.slope / ideal_mv
+    at = f"{_ASSUMED_C if temperature_c is None else temperature_c:.1f} °C"
+    rows = (
+        ("Slope", f"{response.slope:.1f} mV per decade"),
+        ("Nernst", f"{abs(share):.1%} of the ideal {ideal_mv:.1f} mV at {at}"),
+        ("Intercept", f"{response.intercept:.1f} mV"),
+        (
+            "Low end",
+            f"flattens towards {response.floor:.2f} mg/L" if response.floor else "straight",
+        ),
+    )
+    notices = []
+    if temperature_c is None:
+        message = f"With no temperature, the slope was judged at {at}. Give --temperature."
+        notices.append(Notice("temperature_assumed", message))
+    if share < 0:
+        message = (
+            f"The slope has the wrong sign for {calibration.analyte}. Check the order of the "
+            "standards. If the leads are swapped, it holds while they stay so."
+        )
+        notices.append(Notice("slope_sign", message))
+    if not _HEALTHY_SLOPE[0] <= abs(share) <= _HEALTHY_SLOPE[1]:
+        message = (
+            f"The slope is {abs(share):.0%} of the ideal, where a healthy electrode gives "
+            f"{_HEALTHY_SLOPE[0]:.0%} to {_HEALTHY_SLOPE[1]:.0%}. Check the standards, clean the "
+            "membrane, refill the reference, and calibrate again."
+        )
+        notices.append(Notice("slope_off", message))
+    return rows, {"ideal_slope_mv": ideal_mv, "nernst_share": share}, notices
+
+
+def _direct(calibration: Calibration, response: Response) -> Described:
+    top = max(calibration.points, key=lambda point: point.known)
+    gain = top.reading / top.known
+    rows = [("Uncorrected", f"reads {gain - 1:+.1%} at {top.known:g} {calibration.unit}")]
+    if response.law == "line":
+        offset = f"{figures(response.intercept)} {calibration.unit}"
+        rows += [("Slope", f"{response.slope:.4f}"), ("Offset", offset)]
+    else:
+        rows += [("Slope", f"{response.slope:.1%} of what the meter assumes")]
+    notices = []
+    if not _USUAL_GAIN[0] <= gain <= _USUAL_GAIN[1]:
+        message = (
+            f"The probe reads {gain - 1:+.0%} from the standard, which is a lot. Check the "
+            "standard and its unit, the temperature compensation, and for bubbles."
+        )
+        notices.append(Notice("far_from_standard", message))
+    return tuple(rows), {"gain": gain}, notices
+
+
+def _doubts(
+    calibration: Calibration, misfit: Array, fitted: int, follows_another: bool
+) -> Iterator[Notice]:
+    if np.abs(misfit).max() > _WORST_MISFIT:
+        yield Notice(
+            "point_off",
+            f"The standards miss the fit by up to {np.abs(misfit).max():.0%}. Look for a slip in "
+            "typing, a spoilt standard, or a probe that had not settled.",
+        )
+    if calibration.analyte not in CHARGES:
+        return
+    if fitted < 3 and not follows_another:
+        unseen = "the slope or the bend" if fitted == 1 else "the bend"
+        yield Notice(
+            "few_points",
+            f"So few standards cannot show {unseen} at the low end. Use three or more, from about "
+            "the stream's background to above the plateau.",
+        )
+    if (spread_c := float(np.ptp(calibration.temperatures_c or [0.0]))) > _WIDEST_SPREAD_C:
+        yield Notice(
+            "temperature_spread",
+            f"The standards differed by {spread_c:.1f} °C. Stand them in the stream until they "
+            "reach its temperature, and calibrate again.",
+        )

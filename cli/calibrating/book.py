@@ -1,0 +1,149 @@
+"""The release that a calibration belongs to, and its log: new, running or finished."""
+
+import math
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+
+from mariotte.analysis.calibration.points import Calibration
+from mariotte.analysis.calibration.series import Dated
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.method import Method
+from mariotte.analysis.results import jsonable
+from mariotte.analysis.units import parse_duration
+from mariotte.controller import entries
+from mariotte.controller.channel import NoService, ask
+from mariotte.controller.commands import Calibrate, Entry
+from mariotte.controller.journal import Past
+from mariotte.controller.ledger import Ledger
+from mariotte.controller.lock import sole_writer
+from mariotte.controller.release_file import ReleaseFile, parse_release_file
+from mariotte.controller.setup import Station, revive
+from mariotte.daq.files.moments import parse_moment
+from mariotte.daq.files.stamps import DAY_S
+from mariotte.daq.log import is_blank, open_log
+from mariotte.daq.log_writer import LogWriter
+
+_STALE_S = 3600.0
+
+
+class Book:
+    def __init__(self, log: Path, release: ReleaseFile | None) -> None:
+        """With no ``release``, the one in the log is used."""
+        self.log = log
+        self._given = release
+        self.origin: datetime | None = datetime.now().astimezone()
+        self._end_s = -math.inf
+        self.ledger = Ledger()
+        if not log.parent.is_dir():
+            raise InputError(f"The folder {log.parent} does not exist. Create it first.")
+        self._reload()
+
+    @cached_property
+    def release(self) -> ReleaseFile | None:
+        text = self.ledger.release_file
+        return self._given or (parse_release_file(text, self.log.name) if text else None)
+
+    @property
+    def method(self) -> Method:
+        return (self._given.setup if self._given else self.ledger.setup).method
+
+    @property
+    def stations(self) -> dict[str, Station]:
+        if self._given:
+            return {probe.station.name: probe.station for probe in self._given.probes}
+        return self.ledger.stations
+
+    @property
+    def is_live(self) -> bool:
+        return self._service_s() is not None
+
+    def station(self, name: str | None) -> Station:
+        probes = {n: s for n, s in self.stations.items() if s.driver != "atlas-rtd"}
+        if not probes:
+            raise InputError(f"{self.log} knows no probes yet. Give the release file instead.")
+        if name in probes or (name is None and len(probes) == 1):
+            return probes[name] if name else next(iter(probes.values()))
+        cause = f"No probe to calibrate is called {name!r}" if name else "Say which probe"
+        raise InputError(f"{cause}. Give --probe one of: {', '.join(probes)}.")
+
+    def now_s(self) -> float:
+        if (service_s := self._service_s()) is not None:
+            return service_s
+        if self.origin is None or self.origin.tzinfo is None:
+            return self._end_s  # an imported record's clock is not ours
+        speed = self._given.speed if self._given else 1.0
+        return Past(self.origin, end_s=self._end_s).now_s(speed)
+
+    def time_of(self, text: str | None) -> float:
+        """When a typed calibration was made. Drift is worked out from this."""
+        now_s = self.now_s()
+        if text is None and self.ledger.injection.start_s is not None:
+            readings_end_s = self._readings_end_s()
+            if now_s - readings_end_s > _STALE_S or not (self.origin and self.origin.tzinfo):
+                raise InputError(
+                    "The release is over, and drift is worked out from when each calibration was "
+                    'made. Add --time, such as --time "15:40" or --time now.'
+                )
+        words = (text or "now").strip().lower()
+        if words == "now":
+            return now_s
+        at_s = (
+            now_s - parse_duration(words[:-4]) if words.endswith(" ago") else self._at(words, now_s)
+        )
+        if at_s > now_s + 60 and self.origin and self.origin.tzinfo:
+            raise InputError(f"{text} is in the future. Give the time at which it was measured.")
+        return at_s
+
+    def keep(self, calibration: Calibration, at_s: float) -> Dated:
+        self.enter(revive(Calibrate, {**jsonable(calibration), "at_s": at_s}))
+        return max(self.ledger.calibrations.all, key=lambda dated: dated.entry)
+
+    def enter(self, entry: Entry) -> None:
+        try:
+            ask(self.log, entry.to_json())
+        except NoService:
+            with sole_writer(self.log):
+                self._reload()
+                self.ledger.stations.update(self.stations)  # the file may have gained a probe
+                event, _ = entries.enter(self.now_s(), entry, self.ledger)
+                with LogWriter(self.log, self.origin) as writer:
+                    writer.add_event(event)
+                    writer.commit()
+        self._reload()
+
+    def _reload(self) -> None:
+        if not is_blank(self.log):
+            with open_log(self.log) as log:
+                self.origin, self._end_s, self.ledger = log.origin, log.end_s, Ledger(log.events())
+
+    def _service_s(self) -> float | None:
+        try:
+            return float(ask(self.log, {"command": "status"})["now_s"])
+        except NoService:
+            return None
+
+    def _readings_end_s(self) -> float:
+        with open_log(self.log) as log:
+            ends = [log.latest(n, q) for n in self.ledger.stations for q in log.quantities(n)]
+        typed = [entry.time_s for entry in self.ledger.entries("handheld")]
+        return max([*(end[0] for end in ends if end), *typed], default=self._end_s)
+
+    def _at(self, text: str, now_s: float) -> float:
+        moment = parse_moment(text)
+        if moment.elapsed_s is not None and self.origin is None:
+            return moment.elapsed_s
+        if self.origin is None or moment.clock_s is None:
+            like = '"600 s"' if self.origin is None else '"15:40", "2024-06-29 15:40" or "1 h ago"'
+            raise InputError(f"{text!r} is not a time for this log. Write it like {like}.")
+        origin = self.origin.replace(tzinfo=None)
+        day = moment.day or origin.replace(hour=0, minute=0, second=0, microsecond=0)
+        at_s = (day + timedelta(seconds=moment.clock_s) - origin).total_seconds()
+        if moment.zone_s is not None and (offset := self.origin.utcoffset()) is not None:
+            at_s += offset.total_seconds() - moment.zone_s
+        if moment.day:
+            return at_s
+        # A time of day is the one nearest to the release that has already come.
+        start_s = self.ledger.injection.start_s
+        at_s += DAY_S * round(((now_s if start_s is None else start_s) - at_s) / DAY_S)
+        return at_s - DAY_S if at_s > now_s + 60 and self.origin.tzinfo else at_s

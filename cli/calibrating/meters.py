@@ -1,0 +1,141 @@
+"""Settled readings of a probe in a jug: from its port, from a running service, or typed."""
+
+import statistics
+import sys
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import click
+
+from mariotte.analysis.calibration.points import CHARGES
+from mariotte.analysis.calibration.settling import is_steady, recent
+from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.analysis.results import figures
+from mariotte.cli.calibrating.book import Book
+from mariotte.controller.checks.ports import CheckPorts
+from mariotte.controller.release_file import ReleaseFile
+from mariotte.controller.setup import Station
+from mariotte.daq.instrument import InstrumentError
+from mariotte.daq.log import open_log
+from mariotte.daq.probes.drivers import PROBES
+from mariotte.daq.quantities import UNITS, Quantity
+from mariotte.daq.records import Poll
+
+Polls = Callable[[str], Iterator[Poll]]
+"""A probe's polls from now on, without end. An empty one only says that time has passed."""
+
+_PATIENCE_S = 300.0
+_SILENCE_S = 90.0
+_LONGEST_INTERVAL_S = 2.0
+_LOOK_S = 0.1
+_FAILURES_IN_A_ROW = 3
+
+
+@dataclass(frozen=True)
+class Settled:
+    value: float
+    temperature_c: float | None
+    steady: bool
+
+
+class Meter:
+    def __init__(self, station: Station, polls: Polls) -> None:
+        self._station = station
+        self._polls = polls
+        self._silence_s = max(_SILENCE_S, 3 * (station.interval_s or 0.0))
+
+    def offered(self) -> Collection[Quantity]:
+        return [quantity for quantity, _, _ in next(self._good(self._station.name, None)).readings]
+
+    def settled(self, quantity: Quantity) -> Settled:
+        """Waits for a steady reading, but not for ever."""
+        electrode = quantity == "potential" or quantity in CHARGES
+        readings: list[tuple[float, float]] = []
+        for poll in self._good(self._station.name, quantity):
+            readings.append((poll.time_s, poll.good(quantity) or 0.0))
+            _show(f"  {figures(readings[-1][1], 4)} {UNITS[quantity]}, settling")
+            window = recent(readings, electrode)
+            steady = bool(window) and is_steady(window, UNITS[quantity], electrode)
+            if steady or (window and poll.time_s - readings[0][0] > _PATIENCE_S):
+                break
+        _show("")
+        value = statistics.fmean(value for _, value in window)
+        return Settled(value, self._temperature_c(poll), steady)
+
+    def _temperature_c(self, poll: Poll) -> float | None:
+        """From where the release takes it."""
+        source = self._station.temperature
+        if isinstance(source, float):
+            return source
+        if source not in (None, poll.probe):
+            poll = next(self._good(source, "temperature"))
+        return poll.good("temperature")
+
+    def _good(self, probe: str, quantity: Quantity | None) -> Iterator[Poll]:
+        heard_s = None
+        for poll in self._polls(probe):
+            heard_s = poll.time_s if heard_s is None else heard_s
+            if poll.good(quantity) is not None if quantity else poll.readings:
+                heard_s = poll.time_s
+                yield poll
+            elif poll.time_s - heard_s > self._silence_s:
+                raise InstrumentError(f"{probe} gives no good reading. Check it and its cable.")
+
+
+@contextmanager
+def polls_of(book: Book) -> Iterator[Polls]:
+    """A running service owns the ports, so then the readings come from its log."""
+    if book.is_live:
+        yield lambda probe: _from_service(book, probe)
+        return
+    release = book.release
+    if release is None:
+        raise InputError(f"{book.log} names no instruments. Give the release file, or --table.")
+    with ExitStack() as stack:
+        ports = CheckPorts(release.speed, lambda: False, None)
+        stack.callback(ports.close)
+        yield lambda probe: _from_port(release, ports, probe)
+
+
+def _from_port(release: ReleaseFile, ports: CheckPorts, name: str) -> Iterator[Poll]:
+    entry = next(probe for probe in release.probes if probe.station.name == name)
+    if entry.settings is None:
+        raise InputError(f"{name} is read by hand, so it cannot serve as a thermometer.")
+    driver = PROBES[entry.station.driver or ""]
+    probe, failures = None, 0
+    while True:
+        try:
+            if probe is None:
+                probe = driver(ports.open(entry.settings), entry.settings)
+                probe.connect()
+            readings, failures = tuple((m.quantity, m.value, m.flag) for m in probe.read()), 0
+        except InstrumentError as error:
+            probe, readings, failures = None, (), failures + 1
+            if failures == _FAILURES_IN_A_ROW:
+                raise InstrumentError(f"{name}: {error}") from error
+        yield Poll(ports.now(), name, readings)
+        ports.wait(min(entry.station.interval_s or 0.0, _LONGEST_INTERVAL_S))
+
+
+def _from_service(book: Book, name: str) -> Iterator[Poll]:
+    after_s = book.now_s()
+    while True:
+        time.sleep(_LOOK_S)
+        fresh: dict[float, list[tuple[Quantity, float, None]]] = {}
+        with open_log(book.log) as log:
+            for quantity in log.quantities(name):
+                for time_s, value in zip(*log.series(name, quantity, after_s), strict=True):
+                    fresh.setdefault(float(time_s), []).append((quantity, float(value), None))
+        if not fresh and not book.is_live:
+            raise MariotteError("The release's service has stopped. Calibrate again.")
+        if not fresh:
+            yield Poll(book.now_s(), name, ())
+        for after_s in sorted(fresh):
+            yield Poll(after_s, name, tuple(fresh[after_s]))
+
+
+def _show(text: str) -> None:
+    if sys.stderr.isatty():
+        click.echo(f"\r{text:<40}\r", nl=False, err=True)

@@ -1,0 +1,274 @@
+"""A calibration from a typed table. Its headings say which kind it is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mariotte.analysis import units
+from mariotte.analysis.calibration.additions import after_addition
+from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration, Catch, Point
+from mariotte.analysis.cleaning.compensation import compensate_value
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.method import Method
+from mariotte.analysis.species import Concentration, conducts_like_nacl, species_named
+from mariotte.cli.calibrating import headings
+from mariotte.cli.calibrating.headings import ADDED, KNOWN, READ, SOLUTION, says, size_in
+from mariotte.cli.calibrating.options import Given, parse_solution
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+from mariotte.daq.files.table import Table
+
+_JUG = r"\b(volume|water|jug|bucket|beaker|sample)\b"
+_STRENGTH_UNIT = r"m?g\s*/\s*m?l(?:\s+(?:of\s+)?(?:nacl|kcl|nabr|kbr|cl))?"
+
+
+class Sheet:
+    def __init__(self, table: Table, given: Given, method: Method) -> None:
+        self.assumed: list[str] = []
+        """How the sheet was understood, for its owner to check."""
+        self._table = table
+        self._given = given
+        self._method = method
+        self._columns = headings.filled(table)
+
+    def calibration(self) -> Calibration:
+        reading = self._reading_column()
+        if reading is None:
+            return self._cylinder()
+        known = self._known_column(reading)
+        if headings.is_millivolts(reading):
+            analyte, amounts = self._standards(known)
+            return Calibration("electrode", None, analyte, self._points(known, amounts, reading, 1))
+        if headings.is_conductivity(known) and not size_in(known, units.CONCENTRATION):
+            scales = [labels.conductivity_scale(column.label) for column in (known, reading)]
+            amounts = self._table.numbers(known) * (scales[0] or scales[1] or 1.0)
+            points = self._points(known, amounts, reading, scales[1] or scales[0] or 1.0)
+            return Calibration("standards", points=self._at_25_c(points))
+        if headings.is_conductivity(reading) or size_in(known, units.VOLUME):
+            return Calibration("additions", points=self._additions(known, reading))
+        analyte, amounts = self._standards(known)
+        scale = size_in(reading, units.CONCENTRATION) or size_in(known, units.CONCENTRATION) or 1.0
+        share = (headings.analyte_in(reading) or headings.analyte_in(known) or (None, 1.0))[1]
+        points = self._points(known, amounts, reading, scale * share)
+        return Calibration("standards", None, analyte, points)
+
+    def _reading_column(self) -> Column | None:
+        if self._given.reading_column:
+            return self._table.column(self._given.reading_column, "--reading-column")
+        free = [
+            c for c in self._columns if not _is_temperature(c) and not labels.names_time(c.label)
+        ]
+        free = [c for c in free if not says(c, KNOWN) or says(c, READ)]
+        groups = (
+            [c for c in free if headings.is_millivolts(c)],
+            [c for c in free if headings.is_conductivity(c)],
+            [c for c in free if says(c, READ) and not size_in(c, units.VOLUME)],
+        )
+        return self._only(groups, "the readings", "--reading-column")
+
+    def _known_column(self, reading: Column) -> Column:
+        if self._given.known_column:
+            return self._table.column(self._given.known_column, "--known-column")
+        # A column that is filled in only at the top describes the whole sheet.
+        least = min(2, self._count(reading))
+        rest = [c for c in self._columns if c is not reading and self._count(c) >= least]
+        strengths = [c for c in rest if size_in(c, units.CONCENTRATION) and self._varies(c)]
+        added = [c for c in rest if says(c, ADDED) and size_in(c, units.VOLUME)]
+        described = not strengths or (self._volume_m3() and self._solution())
+        groups = (
+            added[:1] if described and headings.is_conductivity(reading) else [],
+            [c for c in rest if says(c, KNOWN) and (c in strengths or headings.is_conductivity(c))],
+            strengths,
+            added[:1],
+            [c for c in rest if says(c, KNOWN) and size_in(c, units.CONCENTRATION)],
+            [c for c in rest if says(c, ADDED) and size_in(c, units.MASS)],
+        )
+        if known := self._only(groups, "what was added", "--known-column"):
+            return known
+        raise InputError(
+            f"{self._table.name} does not say what {reading.name} was read in. Head a column like "
+            '"Added (mL)", "Standard (µS/cm)" or "Standard (mg/L Cl)", or give --known-column.'
+        )
+
+    def _only(self, groups: Sequence[list[Column]], what: str, flag: str) -> Column | None:
+        found = next(filter(None, groups), [])
+        if len(found) > 1:
+            names = ", ".join(f"{column.letter} ({column.name})" for column in found)
+            raise InputError(f"{self._table.name}: which has {what}? Give {flag} one of: {names}.")
+        return found[0] if found else None
+
+    def _count(self, column: Column) -> int:
+        return int(np.isfinite(self._table.parse(column).values).sum())
+
+    def _varies(self, column: Column) -> bool:
+        values = self._table.parse(column).values
+        return len(set(values[np.isfinite(values)])) > 1
+
+    def _points(
+        self, known: Column, amounts: Array, reading: Column, scale: float
+    ) -> tuple[Point, ...]:
+        readings, temperatures_c = self._table.numbers(reading) * scale, self._temperatures_c()
+        self.assumed.append(f'Read "{reading.name}" against "{known.name}".')
+        return tuple(
+            Point(float(amounts[row]), float(readings[row]), temperatures_c[row])
+            for row in self._whole_rows(amounts, readings)
+        )
+
+    def _whole_rows(self, first: Array, second: Array) -> list[int]:
+        for row in np.flatnonzero(np.isfinite(first) != np.isfinite(second)):
+            self.assumed.append(f"{self._table.where(int(row))} is half filled, and was left out.")
+        return [int(row) for row in np.flatnonzero(np.isfinite(first) & np.isfinite(second))]
+
+    def _temperatures_c(self) -> list[float | None]:
+        column = next(filter(_is_temperature, self._columns), None)
+        if self._given.temperature_c is not None or column is None:
+            noted = headings.in_notes(self._table, "", r"°\s*[CF]", units.parse_temperature)
+            given_c = self._given.temperature_c
+            return [noted if given_c is None else given_c] * len(self._table)
+        degrees = self._table.numbers(column)
+        if labels.temperature_scale(column.label) == "f":
+            degrees = (degrees - 32) / 1.8
+        typed = degrees[np.isfinite(degrees)]
+        usual_c = float(typed.mean()) if len(typed) else None
+        return [float(each) if np.isfinite(each) else usual_c for each in degrees]
+
+    def _at_25_c(self, points: Sequence[Point]) -> tuple[Point, ...]:
+        if not self._given.uncompensated:
+            self.assumed.append("Readings are taken as at 25 °C. If not, add --uncompensated.")
+            return tuple(points)
+        if any(point.temperature_c is None for point in points):
+            raise InputError("Uncompensated readings need a temperature. Give --temperature.")
+        return tuple(
+            Point(
+                p.known, compensate_value(p.reading, p.temperature_c, self._method), p.temperature_c
+            )
+            for p in points
+        )
+
+    def _standards(self, known: Column) -> tuple[str, Array]:
+        analyte, share = headings.analyte_in(known) or (self._given.ion, 1.0)
+        if analyte is None or analyte == CONDUCTANCE:
+            raise InputError(f'"{known.name}" does not say of what. Add --ion, such as --ion Cl.')
+        scale = size_in(known, units.CONCENTRATION)
+        if scale is None:
+            raise InputError(f'"{known.name}" needs a unit. Head it like "Standard (mg/L Cl)".')
+        if analyte in ("nitrate", "ammonium"):
+            self.assumed.append(
+                f"The standards are {'turned into' if share != 1 else 'taken as'} N."
+            )
+        return analyte, self._table.numbers(known) * scale * share
+
+    def _additions(self, known: Column, reading: Column) -> tuple[Point, ...]:
+        amounts = self._table.numbers(known)
+        if len(amounts) and np.isnan(amounts[0]):
+            amounts = np.r_[0.0, amounts[1:]]  # the plain water
+        scale = labels.conductivity_scale(reading.label)
+        if not scale:
+            self.assumed.append(f'"{reading.name}" has no unit, and was taken as µS/cm.')
+        salt = species_named(headings.substance_in(known.label) or "NaCl")
+        if size := size_in(known, units.CONCENTRATION):
+            added_mg_l = amounts * size * conducts_like_nacl(salt)
+            return self._at_25_c(self._points(known, added_mg_l, reading, scale or 1.0))
+        totals = self._totals(amounts, self._table.numbers(reading))
+        points = self._at_25_c(self._points(known, totals, reading, scale or 1.0))
+        return self._in_jug(known, points, salt)
+
+    def _totals(self, amounts: Array, readings: Array) -> Array:
+        """People write either each addition or the total so far. The readings tell which."""
+        summed = np.where(np.isnan(amounts), np.nan, np.nancumsum(amounts))
+        whole = np.isfinite(amounts) & np.isfinite(readings)
+        if whole.sum() < 3 or _agreement(amounts, readings) >= _agreement(summed, readings):
+            return amounts
+        self.assumed.append("Each row is taken as one more addition, and not the total so far.")
+        return summed
+
+    def _in_jug(self, known: Column, points: Sequence[Point], salt: str) -> tuple[Point, ...]:
+        volume_m3, solution = self._volume_m3(), self._solution()
+        if not volume_m3:
+            raise InputError('The sheet does not give the volume of water. Add --volume "500 mL".')
+        if size_kg := size_in(known, units.MASS):
+            per_unit = size_kg * 1000 * conducts_like_nacl(salt) / volume_m3
+            self.assumed.append(f"Dry {salt} was added to {volume_m3 * 1e6:g} mL.")
+            return tuple(Point(p.known * per_unit, p.reading, p.temperature_c) for p in points)
+        size_m3 = size_in(known, units.VOLUME)
+        if size_m3 is None:
+            raise InputError(f'"{known.name}" needs a unit. Head it like "Added (mL)".')
+        if solution is None:
+            raise InputError('The sheet does not say what was added. Add --solution "10 g/L NaCl".')
+        if any(point.known < 0 for point in points):
+            raise InputError(f'"{known.name}" has a volume below zero. Correct it.')
+        water = "pure" if self._given.pure_water else "stream"
+        self.assumed.append(f"{solution} in {water} water was added to {volume_m3 * 1e6:g} mL.")
+        thinned = min((p.reading for p in points), default=0.0) * self._given.pure_water
+        return tuple(
+            after_addition(
+                volume_m3, p.known * size_m3, solution, p.reading, thinned, p.temperature_c
+            )
+            for p in points
+        )
+
+    def _volume_m3(self) -> float | None:
+        jugs = [c for c in self._columns if says(c, _JUG) and not says(c, f"{ADDED}|{SOLUTION}")]
+        return (
+            self._given.volume_m3
+            or self._first(jugs, units.VOLUME)
+            or headings.in_notes(self._table, _JUG, r"m?l", _parse_jug)
+        )
+
+    def _solution(self) -> Concentration | None:
+        if self._given.solution:
+            return self._given.solution
+        for column in self._columns:
+            stated = says(column, SOLUTION) and not self._varies(column)
+            if stated and (mg_l := self._first([column], units.CONCENTRATION)):
+                return Concentration(
+                    mg_l, species_named(headings.substance_in(column.label) or "NaCl")
+                )
+        return headings.in_notes(self._table, SOLUTION, _STRENGTH_UNIT, parse_solution)
+
+    def _first(self, columns: Sequence[Column], dimension: units.Dimension) -> float | None:
+        for column in columns:
+            values = self._table.parse(column).values
+            if (size := size_in(column, dimension)) and (values > 0).any():
+                return float(values[values > 0][0]) * size
+        return None
+
+    def _cylinder(self) -> Calibration:
+        volumes = [
+            c for c in self._columns if size_in(c, units.VOLUME) and not size_in(c, units.FLOW)
+        ]
+        times = [
+            c for c in self._columns if size_in(c, units.DURATION) and not size_in(c, units.FLOW)
+        ]
+        if len(volumes) != 1 or len(times) != 1:
+            raise InputError(
+                f"{self._table.name} has no column of readings. Head one like "
+                '"Conductivity (µS/cm)" or "Potential (mV)", or give --reading-column. For a '
+                'rate, head two like "Volume (mL)" and "Time (s)".'
+            )
+        caught = self._table.numbers(volumes[0]) * (size_in(volumes[0], units.VOLUME) or 0.0)
+        seconds = self._table.numbers(times[0]) * (size_in(times[0], units.DURATION) or 0.0)
+        rows = self._whole_rows(caught, seconds)
+        return Calibration(
+            "cylinder", catches=tuple(Catch(float(caught[r]), float(seconds[r])) for r in rows)
+        )
+
+
+def _is_temperature(column: Column) -> bool:
+    named = says(column, r"\btemp\w*") or bool(labels.temperature_scale(column.unit))
+    return named and not headings.is_conductivity(column)
+
+
+def _parse_jug(text: str) -> float:
+    volume_m3 = units.VOLUME.parse(text)
+    if volume_m3 < 5e-5:
+        raise InputError("That is a pipette's volume.")
+    return volume_m3
+
+
+def _agreement(amounts: Array, readings: Array) -> float:
+    whole = np.isfinite(amounts) & np.isfinite(readings)
+    if not np.ptp(amounts[whole]) or not np.ptp(readings[whole]):
+        return 0.0
+    return float(np.corrcoef(amounts[whole], readings[whole])[0, 1])

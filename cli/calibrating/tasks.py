@@ -1,0 +1,107 @@
+"""The things that ``calibrate`` can be asked to do."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from mariotte.analysis.calibration.points import Calibration
+from mariotte.analysis.calibration.series import fit_calibration
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.method import Method
+from mariotte.cli.calibrating import printing, rate
+from mariotte.cli.calibrating.book import Book
+from mariotte.cli.calibrating.live import Session, ion_of_probe, lifted
+from mariotte.cli.calibrating.meters import polls_of
+from mariotte.cli.calibrating.options import Given
+from mariotte.cli.calibrating.sheet import Sheet
+from mariotte.cli.output import print_json
+from mariotte.controller.commands import Correct, Lift
+from mariotte.controller.release_file import read_release_file
+from mariotte.controller.remote import Remote
+from mariotte.daq.files.layout import Layout
+from mariotte.daq.files.table import read_table
+from mariotte.daq.log import is_log, open_log
+
+
+def book_of(file: Path | None, log: Path | None) -> Book | None:
+    """None where the file is neither a release file nor a log, and so a table."""
+    if file and file.suffix.lower() == ".toml":
+        return Book(log or file.with_suffix(".db"), read_release_file(file))
+    if file and (is_log(file) or file.suffix.lower() == ".db"):
+        if log:
+            raise InputError(f"{file} is a log already. Leave out --log.")
+        log = file
+    if log is None:
+        return None
+    with open_log(log):
+        return Book(log, None)
+
+
+def from_table(
+    book: Book | None, path: Path, layout: Layout, given: Given, probe: str | None
+) -> tuple[Calibration, list[str]]:
+    table = read_table(path, layout)
+    if book and not given.ion:
+        ions = {ion_of_probe(s) for s in book.stations.values() if probe in (None, s.name)} - {None}
+        given = dataclasses.replace(given, ion=ions.pop() if len(ions) == 1 else None)
+    sheet = Sheet(table, given, book.method if book else Method())
+    return sheet.calibration(), [*sheet.assumed, *(notice.message for notice in table.notices)]
+
+
+def keep_typed(
+    book: Book | None,
+    calibration: Calibration,
+    assumed: Sequence[str],
+    probe: str | None,
+    time: str | None,
+    as_json: bool,
+) -> None:
+    if book is None:
+        printing.print_alone(calibration, fit_calibration(calibration), assumed, as_json)
+        return
+    at_s = book.time_of(time)
+    if calibration.procedure == "cylinder":
+        calibration = dataclasses.replace(calibration, set_rate_m3_s=rate.set_rate_m3_s(book, at_s))
+    else:
+        station = book.station(probe)
+        ion = ion_of_probe(station)
+        if calibration.procedure == "electrode" and ion not in (None, calibration.analyte):
+            raise InputError(
+                f"{station.name} is for {ion}, not {calibration.analyte}. Check --probe."
+            )
+        calibration = dataclasses.replace(calibration, probe=station.name)
+    printing.print_kept(book, book.keep(calibration, at_s), assumed, as_json)
+
+
+def live(book: Book, probe: str | None, given: Given, additions: bool, as_json: bool) -> None:
+    station = book.station(probe)
+    with polls_of(book) as polls:
+        session = Session(book, station, given, polls)
+        with lifted(book, station):
+            calibration = session.by_additions() if additions else session.in_standards()
+            printing.print_kept(book, book.keep(calibration, session.at_s), (), as_json)
+
+
+def run_pump(book: Book, seconds: float, as_json: bool) -> None:
+    calibration = rate.with_pump(book, seconds)
+    printing.print_kept(book, book.keep(calibration, book.now_s()), (), as_json)
+
+
+def strike(book: Book, entry: int, as_json: bool) -> None:
+    standing = [str(each.id) for each in book.ledger.entries("calibration")]
+    if str(entry) not in standing:
+        choices = f"Use one of: {', '.join(standing)}." if standing else "It holds none."
+        raise InputError(f"Entry {entry} of {book.log} is not a calibration. {choices}")
+    reply = Remote(book.log).send(Correct(entry, void=True))
+    print_json({"struck": entry}) if as_json else click.echo(reply)
+
+
+def put_back(book: Book, probe: str | None, as_json: bool) -> None:
+    names = [book.station(probe).name] if probe else list(book.ledger.lifts)
+    out = [name for name in names if book.ledger.is_lifted(name, book.now_s())]
+    for name in out:
+        book.enter(Lift(name, out=False))
+    reply = f"Back in the stream: {', '.join(out)}." if out else "No probe is marked as out."
+    print_json({"back": out}) if as_json else click.echo(reply)

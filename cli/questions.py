@@ -1,0 +1,71 @@
+"""Questions at the terminal, or answered from a pipe. They go to standard error."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import click
+
+from mariotte.analysis.errors import InputError
+
+T = TypeVar("T")
+
+
+class NoMoreAnswers(InputError):
+    """The input has ended."""
+
+
+def say(text: str = "") -> None:
+    click.echo(click.wrap_text(text, 79, preserve_paragraphs=True), err=True)
+
+
+def ask(question: str, parse: Callable[[str], T], default: str | None = None) -> T:
+    """Asks until ``parse`` takes the answer. An empty one stands for the default."""
+    while True:
+        click.echo(f"{question} [{default}]: " if default else f"{question}: ", nl=False, err=True)
+        answer = _answer(question) or default
+        try:
+            if answer is None:
+                raise InputError("This one needs an answer.")
+            return parse(answer)
+        except InputError as error:
+            say(f"{error}")
+
+
+def one_of(choices: Sequence[str]) -> Callable[[str], str]:
+    """A parser for a choice, which may be cut short."""
+
+    def parse(text: str) -> str:
+        typed = text.lower()
+        begun = [c for c in choices if c.lower() == typed]
+        begun = begun or [c for c in choices if c.lower().startswith(typed)]
+        if len(begun) != 1:
+            raise InputError(f"Answer one of: {', '.join(begun or choices)}.")
+        return begun[0]
+
+    return parse
+
+
+def confirm(question: str, default: bool) -> bool:
+    return ask(f"{question} (yes/no)", one_of(["yes", "no"]), "yes" if default else "no") == "yes"
+
+
+def _answer(question: str) -> str:
+    try:
+        line = sys.stdin.readline() if sys.stdin else ""
+    except UnicodeDecodeError:
+        raise InputError(
+            "The answers are not in this terminal's encoding. Write uS for µS."
+        ) from None
+    at_terminal = bool(sys.stdin) and sys.stdin.isatty()
+    if not line and at_terminal:
+        raise click.Abort
+    answer = "".join(c for c in line.replace("\t", " ") if c.isprintable()).strip()
+    if not at_terminal:
+        click.echo(answer, err=True)
+    if not line:
+        raise NoMoreAnswers(
+            f"The answers ran out at {question!r}. Give one line for each question."
+        )
+    quoted = len(answer) > 1 and answer[0] == answer[-1] == '"'
+    return answer[1:-1] if quoted else answer

@@ -193,16 +193,23 @@ def open_source(
     path: Path, layout: Layout | None = None, signal: Signal | None = None
 ) -> "Recording":
     """All that a log or a file holds, as it was recorded."""
+    from mariotte.daq.archive.sheets import is_export
     from mariotte.daq.files.recordings import read_recording, with_stations
 
     signal = signal or Signal()
+    only_for_files = dataclasses.replace(signal, columns=signal.columns[1:], stations=())
+    described = only_for_files != Signal() or layout not in (None, Layout())
     if not _is_log(path):
-        return read_recording(path, layout, signal)
+        if described or not is_export(path):
+            return read_recording(path, layout, signal)
+
+        from mariotte.cli.logs import read_exported
+
+        return with_stations(read_exported(path, *signal.columns), signal.stations)
 
     from mariotte.controller.history import read_log
 
-    only_for_files = dataclasses.replace(signal, columns=signal.columns[1:], stations=())
-    if only_for_files != Signal() or layout not in (None, Layout()):
+    if described:
         raise InputError(
             f"{path.name} is a log and knows its own layout. Leave out the flags that describe a "
             "file; only --station and one --column apply."
@@ -216,7 +223,7 @@ def load_source(path: Path, options: SourceOptions | None = None) -> "Recording"
 
     options = options or SourceOptions()
     recording = open_source(path, options.layout, options.signal)
-    chosen = apply_options(recording, options, _is_log(path))
+    chosen = apply_options(recording, options, recording.one_release)
     narrowed = len(chosen.curves) < len(recording.curves)
     if narrowed and any(notice.code == "several_releases" for notice in recording.notices):
         # The window has picked one of a NEON month's releases, whose details can now be read.

@@ -24,3 +24,5 @@ class Recording:
     """The file has clock times but no dates, and time zero is its first midnight."""
     utc_offset: timedelta | None = None
     """Of a logger's clock, where its file says."""
+    one_release: bool = False
+    """However long it runs, as a log does. A logger's record has to be searched for its release."""

@@ -1,11 +1,12 @@
 """Text laid out for a terminal: Solinst's .lev files and Hydrolab captures."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from mariotte.daq.files.grid import NumberedRow
 
-_HYDROLAB_DATE = re.compile(r"(?im)^\s*date\s*(?:\((\w+)\))?\s*:\s*(\d{6}|[\d/]{8,10})\s*$")
+_HYDROLAB_DATE = re.compile(r"(?im)^ *date *(?:\((\w+)\))? *: *(\d{6}|[\d/]{8,10}) *$")
+_HYDROLAB_VALUE = re.compile(r"#+[.#]*|[-+.\d]+#?|N/?A")
 
 
 def is_lev(head: str) -> bool:
@@ -45,16 +46,30 @@ def is_hydrolab(head: str) -> bool:
 def hydrolab_rows(text: str) -> Iterator[NumberedRow]:
     """Each day's date stands on a line of its own, and a value may carry a mark after it."""
     date, previous = "", ""
+    ends: list[int] = []
     order = next(filter(None, (found[1] for found in _HYDROLAB_DATE.finditer(text))), "MMDDYY")
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(str.rstrip, text.split("\n")), 1):
         if found := _HYDROLAB_DATE.match(line):
             date = re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3", found[2])
-        elif line.upper().startswith("HHMMSS"):
-            units = re.findall(r"(?i)(?:deg |% )?\S+", line)
-            names = previous.split()
-            labels = [f"{name} ({unit})" for name, unit in zip(names, units, strict=False)]
+        elif line.lstrip().upper().startswith("HHMMSS"):
+            units = list(re.finditer(r"(?i)(?:deg |% )?\S+", line))
+            ends = [unit.end() for unit in units]
+            names = _in_columns(re.finditer(r"\S+", previous), ends)
+            labels = [f"{name} ({unit[0]})" for name, unit in zip(names, units, strict=True)]
             yield number, [f"Date ({order})", "Time", *labels[1:]]
-        elif date and (reading := re.match(r"(\d\d):?(\d\d):?(\d\d)\s+(.*)", line)):
-            values = re.findall(r"#+[.#]*|[-+.\d]+#?|N/?A", reading[4])
-            yield number, [date, ":".join(reading.groups()[:3]), *values]
+        elif date and ends and (clock := re.match(r" *(\d\d):?(\d\d):?(\d\d)\s", line)):
+            values = _in_columns(_HYDROLAB_VALUE.finditer(line, clock.end()), ends[1:] or ends)
+            yield number, [date, ":".join(clock.groups()), *values]
         previous = line or previous
+
+
+def _in_columns(found: Iterable[re.Match[str]], ends: list[int]) -> list[str]:
+    """One word to a column; where there are more or fewer, each goes under the nearest end."""
+    words = list(found)
+    if len(words) == len(ends):
+        return [word[0] for word in words]
+    cells = [""] * len(ends)
+    for word in words:
+        place = min(range(len(ends)), key=lambda place: abs(ends[place] - word.end()))
+        cells[place] = f"{cells[place]} {word[0]}".strip()
+    return cells

@@ -24,7 +24,7 @@ CONDUCTIVITY = (
 )
 SPECIFIC = (
     r"\b(sp|spc|sc|spcond|spec|specific|specificconduct\w+|spez\w*|sp[eé]cifique|espec[ií]fica"
-    r"|ect|ct|25(?! m\b)|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
+    r"|ec ?t|ct|25(?! m\b)|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
 )
 RAW = r"\b(actual|abs|absolute|raw|un ?comp\w*|(not|non) comp\w*|(low|full|high) range( hobo)?)\b"
 _OTHER_THINGS = (
@@ -40,7 +40,6 @@ _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
 class Channel:
     """One series of readings, with a value for each row of the table."""
 
-    column: Column
     name: str
     values: Array
     """µS/cm, or mg/L of ``species``; NaN where a row has none."""
@@ -51,9 +50,11 @@ class Channel:
 
 
 def conductivity_columns(table: Table) -> list[Column]:
+    """The likeliest first."""
+
     def holds_conductivity(column: Column) -> bool:
         label = full_label(table, column)
-        if column.kind != "number" or re.search(_OTHER_THINGS, _without_ids(column)):
+        if column.kind != "number" or re.search(_OTHER_THINGS, column.words):
             return False
         if labels.conductivity_scale(label):
             return True
@@ -61,7 +62,7 @@ def conductivity_columns(table: Table) -> list[Column]:
         is_temperature = bool(re.search(r"\btemp(erature)?\b(?! co)", column.words))
         return bool(re.search(CONDUCTIVITY, column.words)) and not (other_unit or is_temperature)
 
-    return list(filter(holds_conductivity, table.columns))
+    return sorted(filter(holds_conductivity, table.columns), key=_rank)
 
 
 def why_no_curve(table: Table) -> InputError | None:
@@ -87,10 +88,6 @@ def _concentration_columns(table: Table) -> list[Column]:
     return [column for column in series if _concentration_in(column.label)]
 
 
-def _without_ids(column: Column) -> str:
-    return labels.words(re.sub(r"\(LGR.*", "", column.label))
-
-
 def best_columns(table: Table) -> list[Column]:
     """One column for each sensor: compensated before raw, and the range that suits the water."""
     columns = conductivity_columns(table)
@@ -109,11 +106,12 @@ def best_columns(table: Table) -> list[Column]:
 
 
 def _rank(column: Column) -> int:
-    if not _said_to_be_compensated(column.words):
-        return 3 if _said_to_be_compensated(column.words) is None else 4
-    if "full range sp cond nonlinear" in column.words:
-        return 0  # the column that NEON's own discharge code reads
-    return 2 if re.search(r"\bn ?lf", column.words) else 1
+    said = _said_to_be_compensated(column.words)
+    if not said:
+        return 4 if said is None else 5
+    if "nonlinear" in column.words:  # NEON
+        return 0 if "full range" in column.words else 1
+    return 3 if re.search(r"\bn ?lf", column.words) else 2
 
 
 def _said_to_be_compensated(words: str) -> bool | None:
@@ -128,7 +126,7 @@ def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
     notices = unreadable_notices(table, column, numbers.unreadable)
     scale, species = _unit_of(table, column, signal.unit)
     if species:
-        return Channel(column, label, numbers.values * scale, None, True, species, notices)
+        return Channel(label, numbers.values * scale, None, True, species, notices)
     if not scale:
         message = f"{label} has no unit and was read as µS/cm. If it is not, add --unit mS/cm."
         notices += (Notice("unit_assumed", message),)
@@ -137,10 +135,8 @@ def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
     if not compensated:
         notices += temperature_notices
     values = np.round(numbers.values * (scale or 1.0), 9)
-    name = re.sub(r" *\(LGR S/N.*", "", label)
-    return Channel(
-        column, name, values, temperature_c, compensated, None, notices + compensation_notices
-    )
+    name = labels.without_serials(label)
+    return Channel(name, values, temperature_c, compensated, None, notices + compensation_notices)
 
 
 def unreadable_notices(
@@ -202,7 +198,7 @@ def _concentration_in(label: str) -> tuple[float, str] | None:
 def _compensation(
     table: Table, column: Column, given: bool | None
 ) -> tuple[bool, tuple[Notice, ...]]:
-    said = _said_to_be_compensated(_without_ids(column))
+    said = _said_to_be_compensated(column.words)
     if given is False and said:
         raise InputError(
             f"Column {column.name} of {table.name} is already compensated, and --uncompensated "
@@ -210,7 +206,7 @@ def _compensation(
         )
     if given is not None or said is not None:
         return bool(said if given is None else given), ()
-    if any(_said_to_be_compensated(_without_ids(c)) for c in conductivity_columns(table)):
+    if any(_said_to_be_compensated(c.words) for c in conductivity_columns(table)):
         return False, ()
     vendor = vendor_of(table)
     if vendor is None or vendor.plain_is_compensated is None:

@@ -1,6 +1,7 @@
 """From a table to the curves in it."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
 from mariotte.analysis.units import MICROSIEMENS
+from mariotte.daq.files.body import Column
 from mariotte.daq.files.channels import Channel, best_columns, conductivity_columns, read_channel
 from mariotte.daq.files.grid import Indices
 from mariotte.daq.files.layout import Signal
@@ -24,10 +26,13 @@ from mariotte.daq.recording import Recording
 
 @dataclass(frozen=True)
 class _Series:
-    """What makes one curve to each station: the first of its channels that has readings there."""
+    """What gives one curve to each station: the first channel that has readings there."""
 
+    column: Column
     channels: list[Channel]
     times: Times
+    reserves: list[Column]
+    """Read only for a station that has nothing in the channels."""
 
 
 def has_curves(table: Table, signal: Signal) -> bool:
@@ -52,40 +57,30 @@ def _lone_column(table: Table, signal: Signal) -> list[str]:
 
 def recording_of(table: Table, signal: Signal, name: str) -> Recording:
     series = list(_series(table, signal))
-    first = series[0].times
+    clock = series[0].times
     curves: list[Curve] = []
     notices = list(table.notices)
-    if len(series) > 1 and not signal.columns:
-        names = ", ".join(each.channels[0].name for each in series)
-        message = f"Each of these was read as a station: {names}. To take only one, add --column."
-        notices.append(Notice("several_columns", message))
     for each in series:
-        time_s = each.times.seconds
-        if first.origin and each.times.origin:
-            time_s = time_s + (each.times.origin - first.origin).total_seconds()
-        stations, station_notices = split_stations(table, time_s, signal.station_column)
-        notices += [*each.times.notices, *station_notices]
-        for station, rows in stations.items():
-            filled = (c for c in each.channels if np.isfinite(c.values[rows] + time_s[rows]).any())
-            if channel := next(filled, None):
-                curve, done = _curve(table, channel, rows, time_s, first)
-                column = _short_name(channel, series) if len(series) > 1 else ""
-                curves.append(
-                    dataclasses.replace(curve, name=f"{station} {column}".strip() or name)
-                )
-                notices += [*channel.notices, *done]
+        column = _short_name(each, series) if len(series) > 1 else ""
+        for curve, said in _curves(table, each, signal, clock):
+            curves.append(dataclasses.replace(curve, name=f"{curve.name} {column}".strip() or name))
+            notices += said
     if not curves:
         raise InputError(
-            f"Column {series[0].channels[0].name} of {table.name} has no readings with a time, so "
+            f"Column {series[0].column.name} of {table.name} has no readings with a time, so "
             "choose another with --column."
         )
+    if len(series) > 1 and not signal.columns:
+        names = ", ".join(_short_name(each, series) for each in series)
+        message = f"Columns {names} were each read as a station. To take only one, add --column."
+        notices.insert(0, Notice("several_columns", message))
     return Recording(
         name,
         format_of(table),
-        first.origin,
+        clock.origin,
         tuple(curves),
         notices=tuple(dict.fromkeys(notices)),
-        clock_only=first.clock_only,
+        clock_only=clock.clock_only,
         utc_offset=utc_offset(table),
     )
 
@@ -93,19 +88,38 @@ def recording_of(table: Table, signal: Signal, name: str) -> Recording:
 def _series(table: Table, signal: Signal) -> Iterator[_Series]:
     tagged = dict(tagged_conductivity(table))
     columns = [table.column(key) for key in signal.columns] or best_columns(table) or list(tagged)
+    reserves = conductivity_columns(table) if len(columns) == 1 and not signal.columns else []
     for column in dict.fromkeys(columns or map(table.column, _lone_column(table, signal))):
         if column in tagged and not signal.unit:
             channels = read_tagged(table, column, tagged[column], signal)
         else:
             channels = [read_channel(table, column, signal)]
-        yield _Series(channels, table.times(near=column))
+        yield _Series(column, channels, table.times(near=column), reserves)
 
 
-def _short_name(channel: Channel, series: list[_Series]) -> str:
+def _short_name(one: _Series, series: list[_Series]) -> str:
     """The column's name, or its letter where the name is long or is not its alone."""
-    name = channel.column.name
-    alike = [each for each in series if each.channels[0].column.name == name]
-    return name if len(alike) == 1 and len(name) <= 40 else channel.column.letter
+    name = one.column.name
+    alike = [each for each in series if each.column.name == name]
+    return name if len(alike) == 1 and len(name) <= 40 else one.column.letter
+
+
+def _curves(
+    table: Table, series: _Series, signal: Signal, clock: Times
+) -> Iterator[tuple[Curve, list[Notice]]]:
+    """Each station's curve, on the clock given."""
+    time_s = series.times.seconds
+    if clock.origin and series.times.origin:
+        time_s = time_s + (series.times.origin - clock.origin).total_seconds()
+    stations, notices = split_stations(table, time_s, signal.station_column)
+    for station, rows in stations.items():
+        reserves = (read_channel(table, column, signal) for column in series.reserves)
+        for channel in itertools.chain(series.channels, reserves):
+            if np.isfinite(channel.values[rows] + time_s[rows]).any():
+                curve, done = _curve(table, channel, rows, time_s, clock)
+                said = [*series.times.notices, *notices, *channel.notices, *done]
+                yield dataclasses.replace(curve, name=station), said
+                break
 
 
 def _curve(

@@ -40,9 +40,14 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip()
 
 
+def without_serials(label: str) -> str:
+    """Drop what HOBOware and VuSitu add to a name: serial numbers, and the owner's own label."""
+    return re.sub(r"(?i) *\((?:LGR S/N.*|SEN S/N.*|\d{5,}\))", "", label)
+
+
 def words(label: str) -> str:
     """A label as lower-case words: "fullRangeSpCond_1" gives "full range sp cond 1"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", label)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", without_serials(label))
     spaced = re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", spaced)
     found = re.findall(r"[^\W\d_]+|\d+", fold(spaced))
     return " ".join(" ".join(_PART.findall(w)) if _RUN_TOGETHER.fullmatch(w) else w for w in found)
@@ -96,6 +101,6 @@ def temperature_scale(label: str) -> str | None:
 
 def unit_in(label: str) -> str:
     """The unit that a label carries in brackets or after a comma, else ""."""
-    label = re.sub(r"\((?:LGR S/N|SEN S/N|\d+\)).*", "", label)
+    label = without_serials(label)
     found = re.findall(r"[(\[]([^()\[\]]*)[)\]]", label) or re.findall(r", *([^,]+)$", label)
     return found[-1].strip() if found else ""

@@ -10,7 +10,7 @@ import numpy as np
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import parse_duration
 from mariotte.daq.files.layout import DateOrder
-from mariotte.daq.files.stamps import DAY_S, Stamps, moment, parse_stamps
+from mariotte.daq.files.stamps import DAY_S, LONGEST_S, Stamps, moment, parse_stamps
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,14 @@ def parse_moment(text: str, order: DateOrder | None = None) -> Moment:
         clock, zone = (None if math.isnan(part) else part for part in (clock_s, zone_s))
         return Moment(day, clock, zone)
     try:
-        sign = -1 if text.startswith("-") else 1
-        return Moment(elapsed_s=sign * parse_duration(text.removeprefix("-")))
+        elapsed_s = parse_duration(text.removeprefix("-"))
     except InputError:
+        elapsed_s = math.inf
+    if elapsed_s > LONGEST_S:
         raise InputError(
             f'{text!r} is not a time. Write it like "10:49", "2024-06-29 10:49" or "600 s".'
-        ) from None
+        )
+    return Moment(elapsed_s=-elapsed_s if text.startswith("-") else elapsed_s)
 
 
 def _day(text: str, stamps: Stamps, order: DateOrder | None) -> datetime:

@@ -145,7 +145,9 @@ def with_release(recording: Recording, readings: Table, folder: Path) -> Recordi
 
 
 def _visit(record: Record) -> tuple[object, object]:
-    return record.get("siteid"), record.get("startdate") or record.get("collectdate")
+    """The site and the day; the hour is not the same in every table."""
+    when = record.get("startdate") or record.get("collectdate")
+    return record.get("siteid"), when.date() if isinstance(when, datetime) else when
 
 
 def _place(record: Record) -> tuple[object, ...]:

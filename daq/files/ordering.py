@@ -36,10 +36,11 @@ def in_time_order(
         message = "Several rows share each time, so they were spaced evenly within it."
         return rows, spread, [*notices, Notice("times_spread", message)]
     fresh = np.concatenate([[True], (np.diff(time_s) != 0) | (np.diff(values[rows]) != 0)])
-    if not fresh.all():
-        message = f"{np.count_nonzero(~fresh)} rows repeat another exactly and were left out."
-        notices.append(Notice("rows_repeated", message))
-    return rows[fresh], time_s[fresh], notices
+    # A few neighbours that agree are quick readings within one second, and not copies.
+    if fresh.all() or not (went_back or fresh.mean() < 0.9):
+        return rows, time_s, notices
+    message = f"{np.count_nonzero(~fresh)} rows repeat another exactly and were left out."
+    return rows[fresh], time_s[fresh], [*notices, Notice("rows_repeated", message)]
 
 
 def _across_clock_changes(

@@ -15,7 +15,9 @@ from mariotte.daq.files.layout import DateOrder
 from mariotte.daq.files.shapes import Group, by_shape
 
 DAY_S = 86400.0
+LONGEST_S = 200 * 365 * DAY_S
 EPOCH = datetime(1970, 1, 1)
+Fields = NDArray[np.int16]
 StampKind = Literal["datetime", "date", "clock"]
 
 # How months begin in English, German, French, Spanish, Portuguese, Italian and Dutch.
@@ -64,7 +66,7 @@ _CLOCK_ONLY = slice(len(_DATES) + 1, None)
 class Stamps:
     """A column of dates, clock times or both. Day and month may still be either way round."""
 
-    fields: NDArray[np.int16]
+    fields: Fields
     """The three numbers of each date as written; year, month, day where ``settled``."""
     settled: NDArray[np.bool_]
     clock_s: Array
@@ -85,11 +87,16 @@ class Stamps:
             np.where(self.settled, self.fields[place], self.fields[order.index(letter)])
             for place, letter in enumerate("ymd")
         )
-        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        valid = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1800) & (year <= 2200)
-        months = np.where(valid, (year.astype(np.int32) - 1800) * 12 + month - 1, 0)
-        days = _month_starts()[months] + day - 1
-        return np.where(valid & (days < _month_starts()[months + 1]), days, np.nan)
+        return days_from_1970(year, month, day)
+
+
+def days_from_1970(year: Fields, month: Fields, day: Fields) -> Array:
+    """NaN where there is no such date."""
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1800) & (year <= 2200)
+    months = np.where(valid, (year.astype(np.int32) - 1800) * 12 + month - 1, 0)
+    days = _month_starts()[months] + day - 1
+    return np.where(valid & (days < _month_starts()[months + 1]), days, np.nan)
 
 
 @functools.cache

@@ -61,9 +61,7 @@ def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> li
         notices += (compensation_assumed(value.name),)
     temperature_c = _temperatures(table, value, signal)
     return [
-        Channel(
-            value, value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices
-        )
+        Channel(value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices)
         for rows, state in ((~raw, True), (raw, False))
     ]
 

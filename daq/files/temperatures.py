@@ -51,7 +51,7 @@ def temperatures_for(
         return None, ()
     if not np.isfinite(values).any():
         return None, ()
-    scale = labels.temperature_scale(re.sub(r"\(LGR.*", "", full_label(table, column)))
+    scale = labels.temperature_scale(full_label(table, column))
     if scale is None:
         middle = np.nanmedian(values)
         scale = "k" if middle > 200 else "f" if middle > _WARMEST_STREAM_C else "c"
@@ -69,7 +69,7 @@ def _is_temperature(table: Table, column: Column) -> bool:
         return False
     if re.search(_NOT_WATER, column.words) or labels.names_time(label):
         return False
-    if labels.seconds_in_unit(column.unit) or column.name == "t":
+    if column.name == "t" or (column.words.startswith("t ") and labels.seconds_in_unit(label)):
         return False
     return bool(re.search(_NAMED, column.words) or re.search(r"(?i)(°|deg) ?[cf]\b", label))
 
@@ -78,7 +78,7 @@ def _remoteness(column: Column, conductivity: Column, table: Table) -> tuple[int
     """A word in common, such as "upper", counts first, and then nearness in the table."""
     shared = set(column.words.split()) & set(conductivity.words.split())
     # Between two that are equally near, the order of the table's first pair decides.
-    first = next(c for c in table.columns if _is_temperature(table, c))
+    first = next((c for c in table.columns if _is_temperature(table, c)), column)
     leads = not any(labels.conductivity_scale(c.label) for c in table.columns[: first.index])
     lean = -0.25 if leads else 0.25
     return -len(shared), abs(column.index - conductivity.index - lean)

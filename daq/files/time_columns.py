@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from mariotte.daq.files.table import ColumnKey, Table
 
 _ELAPSED = r"^(s|secs?|seconds?|mins?|minutes?|h|hours?|epoch|unix)\b"
+_PACKED = {
+    "date": {"yyyymmdd": r"(19|20)\d\d[01]\d[0-3]\d"},
+    "time": {"hhmmss": r"[012]?\d[0-5]\d[0-5]\d", "hhmm": r"[012]?\d[0-5]\d"},
+}
 _NOT_A_TIME = r"interval|fract|zone|offset|step"
 
 
@@ -29,16 +33,36 @@ def choose_time_columns(
         date, time = (table.column(part, "--time-column") for part in key.split("+", 1))
         return date, time
     time = table.column(key, "--time-column") if key else _likeliest(table, near)
+    columns = list(map(_with_packing, table.columns))
     if _is_dotted_clock(time):
         time = dataclasses.replace(time, kind="clock")
+    elif any(map(_is_date, columns)) and not table.layout.time_unit:
+        time = columns[time.index]
     if _is_date(time):
-        after = table.columns[time.index + 1 : time.index + 2]
+        after = columns[time.index + 1 : time.index + 2]
         return next(((time, c) for c in after if _is_clock(c) or _is_day_part(c)), (None, time))
-    dates = [c for c in table.columns if _is_date(c) and c.index != time.index]
+    dates = [c for c in columns if _is_date(c) and c.index != time.index]
     dates += [c for c in table.columns[: time.index][-1:] if c.kind == "datetime"]
     if dates and (_is_clock(time) or _is_day_part(time)):
         return min(dates, key=lambda c: abs(c.index - time.index + 0.5)), time
     return None, time
+
+
+def _with_packing(column: Column) -> Column:
+    """Name the pattern of a plain "Date" such as 20240629, or "Time" such as 104900 or 1049."""
+    for pattern, cell in _PACKED.get(column.words, {}).items():
+        if column.kind == "number" and all(re.fullmatch(cell, each) for each in column.sample):
+            return dataclasses.replace(column, unit=pattern)
+    return column
+
+
+def calendar_columns(table: "Table") -> list[Column]:
+    """Year, month, day, hour, minute and perhaps second, where each has a column of its own."""
+    named = {c.words.removesuffix("s"): c for c in table.columns if c.kind == "number"}
+    parts = [named.get(part) for part in ("year", "month", "day", "hour")]
+    parts += [named.get("minute") or named.get("min")]
+    second = named.get("second") or named.get("sec")
+    return [part for part in (*parts, second) if part] if all(parts) else []
 
 
 def stated_interval(table: "Table") -> tuple[Column, float] | None:

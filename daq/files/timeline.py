@@ -18,15 +18,27 @@ from mariotte.daq.files.date_order import settle_days
 from mariotte.daq.files.grid import Cells
 from mariotte.daq.files.layout import DateOrder
 from mariotte.daq.files.moments import parse_moment
-from mariotte.daq.files.stamps import DAY_S, EPOCH, Stamps, moment, parse_stamps
-from mariotte.daq.files.time_columns import choose_time_columns, is_packed, stated_interval
+from mariotte.daq.files.stamps import (
+    DAY_S,
+    EPOCH,
+    LONGEST_S,
+    Stamps,
+    days_from_1970,
+    moment,
+    parse_stamps,
+)
+from mariotte.daq.files.time_columns import (
+    calendar_columns,
+    choose_time_columns,
+    is_packed,
+    stated_interval,
+)
 
 if TYPE_CHECKING:
     from mariotte.daq.files.table import ColumnKey, Table
 
 _SPREADSHEET_1970 = 25569.0
 """The day number that spreadsheets give 1 January 1970."""
-_LONGEST_S = 200 * 365 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +56,10 @@ def read_times(table: "Table", key: "ColumnKey | None", near: Column | None) -> 
     key = key or table.layout.time_column
     if table.layout.interval_s:
         return _counted(table, key, near, table.layout.interval_s)
+    if not key and (parts := calendar_columns(table)):
+        return _anchored(
+            _from_parts(table, parts), table.layout.first_time, table.layout.date_order
+        )
     try:
         date, time = choose_time_columns(table, key, near)
     except InputError:
@@ -72,7 +88,7 @@ def _first(seconds: Array) -> float:
 
 
 def _dated(seconds_from_1970: Array, notices: tuple[Notice, ...] = ()) -> Times:
-    seconds = np.where(np.abs(seconds_from_1970) < _LONGEST_S, seconds_from_1970, np.nan)
+    seconds = np.where(np.abs(seconds_from_1970) < LONGEST_S, seconds_from_1970, np.nan)
     first = np.floor(np.nanmin(seconds)) if np.isfinite(seconds).any() else 0.0
     return Times(np.round(seconds - first, 3), moment(0, first), notices=notices)
 
@@ -86,7 +102,7 @@ def _counted(
     if not first_time and (key or before):
         column = table.column(key or before[-1], "--time-column")
         first_time = table.cells(column)[0].decode(errors="replace") or None
-    if len(table) * interval_s > _LONGEST_S:
+    if len(table) * interval_s > LONGEST_S:
         raise InputError("At that --interval the record would last for centuries. Check it.")
     times = Times(np.arange(len(table), dtype=np.float64) * interval_s, None)
     return _anchored(times, first_time, table.layout.date_order)
@@ -108,6 +124,13 @@ def _anchored(times: Times, first_time: str | None, order: DateOrder | None) -> 
     if day := given.day or times.origin:
         return _dated(seconds + (day - EPOCH).days * DAY_S, times.notices)
     return Times(seconds, None, True, times.notices)
+
+
+def _from_parts(table: "Table", parts: list[Column]) -> Times:
+    numbers = np.array([table.parse(column).values for column in parts])
+    fields = np.clip(np.nan_to_num(numbers[:3]), 0, 9999).astype(np.int16)
+    clock_s = np.array([3600.0, 60.0, 1.0])[: len(parts) - 3] @ numbers[3:]
+    return _dated(days_from_1970(*fields) * DAY_S + clock_s)
 
 
 def _from_numbers(table: "Table", column: Column) -> Times:
@@ -141,7 +164,7 @@ def _from_numbers(table: "Table", column: Column) -> Times:
 
 
 def _elapsed(seconds: Array) -> Times:
-    return Times(np.where(np.abs(seconds) < _LONGEST_S, np.round(seconds, 6), np.nan), None)
+    return Times(np.where(np.abs(seconds) < LONGEST_S, np.round(seconds, 6), np.nan), None)
 
 
 def _from_stamps(table: "Table", date: Column | None, time: Column) -> Times:

@@ -47,12 +47,12 @@ def format_of(table: Table) -> str:
 
 
 def full_label(table: Table, column: Column) -> str:
-    """Solinst names each channel above the table, with its unit on the next line."""
-    if not column.unit:
-        for name, below in zip(table.notes, table.notes[1:], strict=False):
-            unit = re.match(r"(?i)unit ?: *(.+)", below)
-            if unit and labels.fold(name) == labels.fold(column.name):
-                return f"{column.name} ({unit[1]})"
+    """Solinst names each channel above the table, with its unit on a line below."""
+    for place, note in enumerate(() if column.unit else table.notes):
+        if labels.words(note).removeprefix("identification ") == column.words:
+            for below in table.notes[place + 1 : place + 3]:
+                if unit := re.match(r"(?i)unit ?[:=] *(.+)", below):
+                    return f"{column.name} ({unit[1]})"
     return column.label
 
 

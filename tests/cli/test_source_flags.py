@@ -149,6 +149,7 @@ def test_compensation_flags(pair):
     ("words", "cause"),
     [
         (("--start", "noon"), "is not a time"),
+        (("--stop", "1e20 s"), "is not a time"),
         (("--start", "01/02/2024 10:00"), "day or its month first"),
         (("--start", "13:00"), "outside the record"),
         (("--start", "12:00", "--stop", "11:55"), "stop before it starts"),

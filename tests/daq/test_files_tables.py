@@ -156,6 +156,27 @@ def test_times(saved, stamps, origin, last_s, notice):
     assert [n.code for n in recording.notices] == ([notice] if notice else [])
 
 
+@pytest.mark.parametrize(
+    ("names", "pattern"),
+    [
+        ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M"),
+        ("Date,Time", "%Y%m%d,%H%M%S"),
+        ("Date,Time", "%Y-%m-%d,%H%M"),
+        ("Date,Time", "%Y-%m-%d 00:00:00,1899-12-30 %H:%M:%S"),
+    ],
+)
+def test_times_in_several_columns(saved, names, pattern):
+    stamps = [time.strftime(pattern) for time in ticks("2024-06-29 10:58", 5)]
+    recording = read_recording(saved(curve_file(stamps).replace("time", names)))
+    assert recording.origin == datetime(2024, 6, 29, 10, 58)
+    assert recording.curves[0].time_s.tolist() == [0, 60, 120, 180, 240]
+
+
+def test_t_for_time_is_not_taken_for_a_temperature(saved):
+    (curve,) = read_recording(saved("t_s,raw_ec_us_cm,temp_c\n0,80,12\n5,81,12\n")).curves
+    assert curve.temperature_c.tolist() == [12, 12]
+
+
 def test_times_that_could_be_read_two_ways_are_refused_until_a_flag_settles_them(saved):
     path = saved(curve_file(["01/02/2024 10:00", "03/05/2024 10:00"]))
     with pytest.raises(InputError, match="--date-order"):

@@ -8,6 +8,7 @@ import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import ML_PER_MIN
+from mariotte.cli.source import SourceOptions, load_source
 from mariotte.daq.files.layout import Layout, Signal
 from mariotte.daq.files.recordings import read_recording
 from support.logger_files import EXPORTS, INTERVAL_S, START, TIMES, VALUES, WATER_C, lines
@@ -37,7 +38,7 @@ def test_export_opens_with_no_flags(tmp_path, export):
 
 
 def test_hobo_keeps_its_zone_and_prefers_the_low_range_while_it_lasts(tmp_path):
-    head = '#,"Date Time, GMT-03:30","Low Range, μS/cm","Full Range, μS/cm"\n'
+    head = '#,"Date Time, GMT-03:30","Low Range, μS/cm","Full Range, μS/cm (LGR S/N: 1, LBL: SC)"\n'
     recording = read_recording(saved(tmp_path, head + lines("{n},{t},{raw},990")))
     assert recording.curves[0].column == "Low Range, μS/cm"
     assert recording.utc_offset == -timedelta(hours=3, minutes=30)
@@ -72,6 +73,13 @@ def test_columns_side_by_side_are_stations_with_their_own_temperatures(tmp_path)
     recording = read_recording(saved(tmp_path, head + lines("{t},{us},11,{raw},14")))
     assert [curve.temperature_c[0] for curve in recording.curves] == [11, 14]
     assert "several_columns" in codes(recording)
+
+
+def test_a_temperature_column_of_any_name_can_be_given(tmp_path):
+    path = saved(tmp_path, "time,raw EC (uS/cm),x\n" + lines("{t},{us},54.5"))
+    recording = read_recording(path, signal=Signal(temperature_column="x"))
+    assert recording.curves[0].temperature_c[0] == pytest.approx(12.5)
+    assert "temperature_unit" in codes(recording)
 
 
 def test_a_tidy_table_is_parted_by_probe_and_quantity(tmp_path):
@@ -166,13 +174,19 @@ def test_neon_tables_give_the_stations_and_the_release(tmp_path, entry):
     assert '--injectate "30 g/L Cl"' in notice.message
 
 
+def test_a_neon_logger_without_the_usual_column_falls_back_on_another(tmp_path):
+    readings = neon_folder(tmp_path) / "readings.csv"
+    rows = readings.read_text().splitlines()
+    readings.write_text("\n".join(r.rpartition(",")[0] + "," if "_S4_" in r else r for r in rows))
+    upper, lower = read_recording(tmp_path).curves
+    assert (upper.compensated, lower.compensated, lower.column) == (True, False, "fullRangeHobo")
+
+
 def test_neon_lab_that_agrees_is_not_mentioned(tmp_path):
     assert not read_recording(neon_folder(tmp_path, lab_mg_l=60000)).notices
 
 
 def test_a_neon_month_of_two_releases_takes_the_details_of_the_one_chosen(tmp_path):
-    from mariotte.cli.source import SourceOptions, load_source
-
     folder = neon_folder(tmp_path, days=("2024-06-20", "2024-06-29"))
     assert "several_releases" in codes(read_recording(folder))
     chosen = load_source(folder, SourceOptions(from_time="2024-06-29", until_time="2024-06-29"))

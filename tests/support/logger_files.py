@@ -28,6 +28,7 @@ def _hydrolab():
         "HHMMSS   deg C   units   mS/cm   % Sat   volts\r\n\r\nDate (MMDDYY) : 062924\r\n"
     )
     rows = lines("{t:%H%M%S}   12.50   ####   {ms}*    98.1    11.9 &").splitlines(keepends=True)
+    rows[3] = rows[3].replace("####", "    ")
     rows.insert(9, "Power loss from 062924 115410 to 062924 115420\r\n")
     return (head + "".join(rows) + "\r\nRecovery finished at 062924 130000\r\n").encode()
 

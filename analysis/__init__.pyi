@@ -1,3 +1,4 @@
+from .cleaning.clean import clean as clean
 from .curve import Curve as Curve
 from .errors import InputError as InputError
 from .errors import MariotteError as MariotteError
@@ -8,6 +9,8 @@ from .injection import Slug as Slug
 from .method import Method as Method
 from .release import ReleaseResult as ReleaseResult
 from .release import analyze_release as analyze_release
+from .plateau.tracker import Tracker as Tracker
+from .plateau.tracker import track_curves as track_curves
 from .results import Estimate as Estimate
 from .results import Notice as Notice
 from .stations.result import StationResult as StationResult
@@ -33,3 +36,14 @@ from .transport.series import fit_series as fit_series
 from .transport.spectral import solve as solve
 from .units import parse_concentration as parse_concentration
 from .units import parse_mass as parse_mass
+from .uptake.breakthrough import breakthrough as breakthrough
+from .uptake.chamber import chamber_uptake as chamber_uptake
+from .uptake.monod import monod_from_plateaus as monod_from_plateaus
+from .uptake.partition import partition_uptake as partition_uptake
+from .uptake.profile import plateau_uptake as plateau_uptake
+from .uptake.reactions import fit_reaction as fit_reaction
+from .uptake.slug import slug_uptake as slug_uptake
+from .uptake.spiral import Channel as Channel
+from .uptake.spiral import Uptake as Uptake
+from .uptake.split import Hydraulics as Hydraulics
+from .uptake.split import split_uptake as split_uptake

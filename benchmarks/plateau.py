@@ -30,7 +30,7 @@ STOPS = (0.5, 0.85, 0.99)
 
 
 def flatness_rule(curve):
-    """Up while the 1 min mean has changed by under 1% of the rise in 5 min, once tracer has come."""
+    """Up once tracer has come, while the 1 min mean moves by under 1% of the rise in 5 min."""
     time_s, values = curve.time_s, curve.values
     first, sums = time_s.searchsorted(time_s - 60, "right"), np.append(0, values.cumsum())
     level = (sums[1:] - sums[first]) / (np.arange(1, len(values) + 1) - first)

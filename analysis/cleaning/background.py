@@ -112,7 +112,7 @@ def _follow(before: _Window, before_s: Array, upstream: Cleaned, lag_s: float) -
         shared = (upstream.time_s >= before_s[0]) & (upstream.time_s <= before_s[-1])
     later = time_s > before_s[-1]
     count = int(np.count_nonzero(later))
-    if min(count, np.count_nonzero(shared)) < _FEWEST_READINGS:
+    if min(count, int(shared.sum())) < _FEWEST_READINGS:
         return None
     reference = _window(time_s[shared], upstream.values[shared], upstream.noise)
     knots = max(1, min(count // _FEWEST_READINGS, round(np.ptp(time_s[later]) / 300)))

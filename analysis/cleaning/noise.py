@@ -4,6 +4,10 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 
+_FEWEST_STEPS = 4
+_BLUR = 0.17
+"""Of a step. Changes of any size at all would miss whole steps by 0.29."""
+
 
 def scatter(values: Array, step: float) -> float:
     """The standard deviation of one reading about a smooth curve."""
@@ -23,15 +27,14 @@ def logger_step(values: Array) -> float:
     """
     changes = np.abs(np.diff(values))
     changes = changes[changes > 0]
-    if len(changes) < 3:
-        return min(float(changes.min()), 0.1 * abs(float(values[0]))) if len(changes) else 0.0
-    changes = changes[changes <= 8 * np.quantile(changes, 0.75)]
-    for guess in np.unique(np.quantile(changes, [0.02, 0.1, 0.25, 0.5, 0.7, 0.85]))[::-1]:
-        near = changes[np.abs(changes / guess - 1) < 0.3]
-        if not len(near):
-            continue
-        step = float(near.mean())
-        misfit = changes / step - np.round(changes / step)
-        if np.sqrt(np.mean(misfit**2)) < 0.17 and len(near) >= 0.1 * len(changes):
-            return step
-    return 0.0
+    if not len(changes):
+        return 0.0
+    usual = changes[changes <= 8 * np.quantile(changes, 0.75)]
+    for guess in np.unique(np.quantile(usual, [0.02, 0.1, 0.25, 0.5, 0.7, 0.85]))[::-1]:
+        near = usual[np.abs(usual / guess - 1) < 0.3]
+        if len(near) >= max(_FEWEST_STEPS, 0.1 * len(usual)):
+            steps = usual / near.mean()
+            if np.sqrt(np.mean((steps - np.round(steps)) ** 2)) < _BLUR:
+                return float(near.mean())
+    mostly_still = len(changes) < len(values) / 2
+    return min(float(changes.min()), 0.1 * abs(float(values[0]))) if mostly_still else 0.0

@@ -146,11 +146,11 @@ class Screen:
         return self._accept(spot) if brief_wave else self._release(Flag.SPIKE)
 
     def _judge_jump(self, spot: Spot) -> list[Judged]:
-        if len(self._held) < RUN:
-            return []
-        if self._climbing(spot) and not self._damp(spot):
+        many, long = len(self._held) >= RUN, self._held[-1][0] - self._held[0][0] >= _BUBBLE_S
+        unbroken = len(self._held) >= 3 and all(a[1] < b[1] for a, b in pairwise(self._held))
+        if (many or (long and unbroken)) and self._climbing(spot) and not self._damp(spot):
             return self._accept(spot)
-        if self._held[-1][0] - self._held[0][0] < _BUBBLE_S:
+        if not (many and long):
             return []
         if self._near(spot, self._held_level()) or self._could_be_tracer(spot):
             return self._accept(spot)

@@ -1,7 +1,9 @@
 """What the detector needs to know of the injection."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from mariotte.analysis.injection import Injection
 
@@ -50,6 +52,12 @@ class Dose:
     def turned_down(self) -> float:
         """The latest rate as a share of the highest."""
         return 1 / max((rate for _, rate in self.steps), default=1.0)
+
+    def after(self, time_s: float) -> "Dose":
+        """As it bears on a later wave, which only a start after this time can have caused."""
+        steps = tuple(step for step in self.steps if step[0] > time_s)
+        steps = tuple(dropwhile(lambda step: not step[1], steps))
+        return dataclasses.replace(self, start_s=steps[0][0] if steps else None, steps=steps)
 
     def brings_more_after(self, time_s: float) -> bool:
         """Is the pump on, or has a slug been poured since this time?"""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from mariotte.analysis.curve import Array
@@ -13,6 +14,7 @@ from mariotte.analysis.plateau.outlook import (
     DEVIATES,
     Outlook,
     inflation,
+    likely_gap,
     serial_correlation,
     summarise,
     weights_of,
@@ -34,7 +36,9 @@ from mariotte.analysis.plateau.reaches import (
 )
 from mariotte.analysis.transport.model import Inlet
 
-_FEWEST_BINS = 6
+_Rows = NDArray[np.intp]
+
+_FEWEST_BINS = 4
 _MOST_FREQUENCIES = 256
 _MOST_ROUNDS = 10
 _HOPELESS = 25.0
@@ -55,7 +59,7 @@ class _Problem:
     centres: Array
     widths: Array
 
-    def linearise(self, reaches: Array, cells: Array) -> "_Fits":
+    def linearise(self, reaches: Array, cells: _Rows) -> "_Fits":
         shapes = self.shapes.of(reaches)
         scaled = shapes[:, :, :-1] * (np.exp(reaches[:, RISE])[:, None, None] / self.errors)
         residuals = (self.values - reaches[:, BACKGROUND, None]) / self.errors - scaled[:, 0]
@@ -84,9 +88,9 @@ class _Fits:
     now: Array
     """The share of the plateau reached, and its derivatives."""
 
-    def take(self, rows: Array, other: "_Fits", others_rows: Array) -> None:
+    def take(self, rows: _Rows, other: "_Fits", chosen: NDArray[np.bool_]) -> None:
         for name, column in vars(self).items():
-            column[rows] = getattr(other, name)[others_rows]
+            column[rows] = getattr(other, name)[chosen]
 
 
 class Ensemble:
@@ -231,6 +235,7 @@ def _outlook(
         summarise(rises, weights, favour),
         summarise(shares, weights, favour),
         summarise(waits_s, weights, favour),
+        likely_gap(shares, weights),
         modelled=bool(fitting),
     )
 

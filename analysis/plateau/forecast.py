@@ -16,7 +16,7 @@ from mariotte.analysis.transport.model import Inlet
 
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S, _LONGEST_FLAGGED_PAUSE_S = 20.0, 300.0, 1800.0
 _WELL_ON = 0.8
-_TOO_EARLY = 0.1
+_TOO_EARLY = 0.05
 
 
 class Forecast:
@@ -65,7 +65,9 @@ class Forecast:
                 model = _without_trust(model, tail, level - front.background, self._tolerance)
             elif tail is not None and self._shows(tail, reach):
                 model = tail
-        self.shows_plateau = model is not None and self._shows(model, reach)
+        # A lucky run of noise can satisfy one forecast, so the one before must nearly agree.
+        foreshadowed = self.outlook is not None and self.outlook.gap <= reach
+        self.shows_plateau = foreshadowed and model is not None and self._shows(model, reach)
         self.outlook = model if model and model.share.low > _TOO_EARLY else None
 
     def _reach(self, noise: Noise, rise: float) -> float:

@@ -12,7 +12,7 @@ _BACKGROUND_S = 1200.0
 _NATURAL_DRIFT_PER_S = 0.02 / 3600
 """A stream's own conductivity seldom moves by more than this share of itself."""
 _LEAST_RISE = 0.004
-_FEWEST_BINS = 4
+_FEWEST_BINS = 3
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def find_onset(bins: Bins, noise: Noise, least: float, expected: bool) -> Onset 
             continue
         natural = _NATURAL_DRIFT_PER_S * abs(before.mean) * span_s
         drift = 2 * max(0.0, before.trend()[0]) * (recent.middle_s - before.middle_s)
+        # Noise that wanders, as a sonde's own smoothing makes it, is larger than its scatter.
+        drift = max(drift, 4 * float(before.values.std()) - threshold)
         if expected:
             # The record may begin so late that what looks like drift is the front itself.
             drift = min(drift, 10 * natural + 0.1 * abs(before.mean))

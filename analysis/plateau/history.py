@@ -12,6 +12,7 @@ from mariotte.analysis.curve import Array
 _BIN_S = 5.0
 _MOST_BINS = 4096
 _NOISE_READINGS = 400
+_SHORT_RECORD, _QUIET_RUN = 40, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,14 @@ class Noise:
         return np.sqrt(self.scatter**2 / bins.counts + self.stuck**2)
 
 
+def _quietest(values: Array) -> float:
+    """A bound on the scatter of a short record, most of which may be a front."""
+    if not _QUIET_RUN < len(values) <= _SHORT_RECORD:
+        return math.inf
+    squares = np.convolve(np.diff(values) ** 2, np.ones(_QUIET_RUN), "valid")
+    return 2.5 * math.sqrt(squares.min() / (2 * _QUIET_RUN))
+
+
 class History:
     """When it fills up, its older half is kept at half the resolution."""
 
@@ -136,7 +145,7 @@ class History:
             latest = np.array(self._latest)
             # A rise hides the steps, but the logger has not changed.
             step = logger_step(latest) or self._noise.step * (len(latest) > 50)
-            self._noise = Noise(scatter(latest, step), step)
+            self._noise = Noise(min(scatter(latest, step), _quietest(latest)), step)
         return self._noise
 
     def _thin(self) -> None:

@@ -20,6 +20,8 @@ class Outlook:
     """The final rise above background."""
     share: Estimate
     wait_s: Estimate
+    gap: float
+    """The share is 95% sure to be no further than this from one."""
     modelled: bool
     """From a transport model that fits, rather than from the curve's recent trend alone."""
 
@@ -45,9 +47,15 @@ def summarise(draws: Array, weights: Array, favour: Array | float = 1.0) -> Esti
     return Estimate(min(max(float(favoured[densest + 10]), low), high), low, high)
 
 
+def likely_gap(shares: Array, weights: Array) -> float:
+    gaps = np.abs(1 - shares)
+    order = gaps.argsort(axis=None)
+    return float(_quantiles(gaps.ravel()[order], weights[order // gaps.shape[1]])[-2])
+
+
 def _quantiles(ordered: Array, weights: Array) -> Array:
     cumulative = weights.cumsum()
-    return ordered[cumulative.searchsorted(_LEVELS * cumulative[-1])]
+    return ordered.take(cumulative.searchsorted(_LEVELS * cumulative[-1]))
 
 
 def weights_of(log_weights: Array) -> Array:

@@ -57,7 +57,8 @@ def storage_ratio(reaches: Array) -> Array:
 def log_prior(reaches: Array) -> Array:
     """Of each cell. Storage much over twice the size of the channel is rare."""
     oversize = np.maximum(np.log(storage_ratio(reaches) / 2), 0.0)
-    return np.log(_ODDS[_ODDS > 0]) - 0.5 * (oversize / 0.7) ** 2
+    log_odds: Array = np.log(_ODDS[_ODDS > 0]) - 0.5 * (oversize / 0.7) ** 2
+    return log_odds
 
 
 class Shapes:

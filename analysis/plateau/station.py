@@ -38,7 +38,8 @@ class Station:
 
     def inform(self, dose: Dose) -> None:
         """Above the injection, no tracer is ever on its way."""
-        self._dose = self._screen.dose = _NO_RELEASE if self.drift else dose
+        self._screen.dose = dose = _NO_RELEASE if self.drift else dose
+        self._dose = dose.after(self._passed[-1].falling_from_s) if self._passed else dose
 
     def add(self, time_s: float, value: float, offset: float) -> list[StateChange]:
         """``offset`` is how far the background is known to have drifted."""
@@ -52,6 +53,8 @@ class Station:
         return self._announce(time_s)
 
     def mark_plateau(self, time_s: float) -> list[StateChange]:
+        if self.drift:
+            return []
         self._keep(self._screen.trust())
         bins = self._history.bins
         if self._wave is None and len(bins):
@@ -93,6 +96,7 @@ class Station:
 
     def _begin_again(self, spot: int) -> None:
         self._history, self._spot, self._wave, self._passed = History(), spot, None, []
+        self.inform(self._screen.dose)
         if self.drift:
             self.drift.restart()
 
@@ -110,6 +114,7 @@ class Station:
             elif self._wave.state is State.RECOVERED:
                 self._passed.append(self._wave)
                 self._wave = None
+                self.inform(self._screen.dose)
         elif not self._dose.waiting:
             least = self._least_rise(float(bins.values[-1]))
             expected = self._dose.start_s is not None and not self._passed
@@ -121,7 +126,7 @@ class Station:
         if self.unit != MICROSIEMENS:
             return max(least, _LEAST_RISE_MG_L)
         # A damp cell on the bank wanders by a few µS/cm.
-        maybe_in_air = level < DAMP_US_CM and self._dose.start_s is None
+        maybe_in_air = level < DAMP_US_CM and self._screen.dose.start_s is None
         return max(least, DAMP_US_CM / 2 if maybe_in_air else _LEAST_RISE_US_CM)
 
     def _since_last_wave(self, bins: Bins) -> Bins:

@@ -4,7 +4,14 @@ import numpy as np
 
 from mariotte.analysis.plateau.front import Front
 from mariotte.analysis.plateau.history import Bins, Noise
-from mariotte.analysis.plateau.outlook import DEVIATES, Outlook, inflation, summarise, weights_of
+from mariotte.analysis.plateau.outlook import (
+    DEVIATES,
+    Outlook,
+    inflation,
+    likely_gap,
+    summarise,
+    weights_of,
+)
 
 _NEAR = 0.15
 """The tail begins when the curve comes within this share of its present rise for good."""
@@ -58,6 +65,7 @@ def project_tail(
         summarise(final + level_error * shuffled, weights),
         summarise(1 - gap, weights),
         summarise(wait_s, weights),
+        likely_gap(1 - gap, weights),
         modelled=False,
     )
 

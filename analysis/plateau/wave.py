@@ -31,11 +31,12 @@ class Wave:
         """The latest change of state took back a plateau flag."""
         self.at_top: Progress | None = None
         self.passed_s: float | None = None
+        self.falling_from_s = math.inf
         self._onset, self._tolerance = onset, tolerance
         self._forecast = Forecast(tolerance)
         self._level = self._peak = self._trough = self._flagged = float(bins.values[-2:].mean())
         self.highest = self._level
-        self._now_s = self._highest_s = float(bins.time_s[-1])
+        self._now_s = float(bins.time_s[-1])
         self._error = 0.0
         self._located = -math.inf
         self._settling_from_s = -math.inf
@@ -70,7 +71,7 @@ class Wave:
         if self.state is State.FALLING:
             self._while_falling(bins, noise, dose)
         elif self._has_fallen(dose):
-            self._trough = self._level
+            self._trough, self.falling_from_s = self._level, self._now_s
             self._leave(State.FALLING, dose)
         elif self.state is State.PLATEAU:
             self._while_flagged(bins, noise, dose)
@@ -137,8 +138,7 @@ class Wave:
         lumps = bins[-12:].roughness() / math.sqrt(len(recent))
         self._level, self._error = recent.mean, max(noise.of_mean(recent.count), lumps)
         self._peak = max(self._peak, self._level)
-        if self._level > self.highest:
-            self.highest, self._highest_s = self._level, self._now_s
+        self.highest = max(self.highest, self._level)
         if self.highest - self._located > 0.01 * self.height:
             self._located = self.highest
             start_s = -math.inf if dose.start_s is None else dose.start_s
@@ -204,7 +204,7 @@ class Wave:
     def _project(self, bins: Bins, noise: Noise, dose: Dose) -> bool:
         """Renew the forecast if that is due and can still mean something."""
         ended = dose.stop_s is not None and self._now_s > dose.stop_s + 0.8 * self._travel_s(dose)
-        if ended or dose.slug or self._rise < max(5 * self._error, self._onset.threshold):
+        if ended or dose.slug or self._rise < max(5 * noise.of_mean(2), self._onset.threshold):
             return False
         if not self._forecast.due(self._now_s, self.front, self.state is State.PLATEAU):
             return False
@@ -229,9 +229,7 @@ class Wave:
     def _has_passed(self, bins: Bins, noise: Noise, dose: Dose) -> bool:
         if self._rise > 0.2 * self.height:
             return False
-        falling_s = self._now_s - max(
-            self._highest_s, self._settling_from_s - self.front.duration_s
-        )
+        falling_s = self._now_s - self.falling_from_s + min(self.front.duration_s / 2, _EYE_S)
         late = bins.since(self._now_s - falling_s / 10, fewest=3)
         left = late.mean - self.front.background
         if left <= min(

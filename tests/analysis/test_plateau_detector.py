@@ -81,6 +81,13 @@ def test_a_whole_release_ends_recovered_and_remembers_its_plateau():
     assert 0 <= track.passages[0].arrival_s < 300
 
 
+def test_a_second_release_is_judged_afresh():
+    rates = ((0.0, 1.0), (600.0, 0.0), (4000.0, 1.0))
+    track = follow(release(6060, rates), pumped(rates))
+    assert story(track) == "background rising falling recovered rising plateau"
+    assert track.at_shutoff.plateau.value == pytest.approx(BACKGROUND + RISE, abs=1)
+
+
 def test_a_release_stopped_early_is_never_flagged_and_keeps_its_projection():
     stream, rates = stream_named("pine-summer"), ((0.0, 1.0), (800.0, 0.0))
     track = follow(release(2500, rates, stream), pumped(rates))

@@ -65,7 +65,7 @@ class Observed:
     @property
     def falls(self) -> bool:
         """It ends well below its peak."""
-        return bool(self.outline[-3:].mean() < 0.75)
+        return bool(self.outline[-3:].max() < 0.75)
 
     def rise_times_s(self, *shares: float) -> list[float]:
         """When the first rise passed these shares of the peak, the highest of them last."""

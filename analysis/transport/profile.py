@@ -1,5 +1,6 @@
 """Profile intervals: push a figure away from its best value, and refit all else, until it shows."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ FARTHEST = 10.0
 _PROFILE_BINS = 96
 _PROFILE_ROUNDS = 9
 _CLOSE = 0.04
+_RAISED = np.geomspace(0.003, 3.0, 11)
+"""Logarithms of the factors by which a plateau is tried higher."""
 
 
 def profile_ends(
@@ -55,6 +58,35 @@ def profile_ends(
             break
         starts = np.array([brackets[row].start(x) for row, x in zip(going, distance, strict=True)])
     return [bracket.end() for bracket in brackets]
+
+
+def highest_plateau(
+    task: Task, best: Array, noise: Uncertainty, station: int, dry: Collection[int]
+) -> Array:
+    """The best fit with its amplitude raised as far as storage too slow to show yet allows.
+
+    Such storage is a basin of its own, which a profile from the best fit does not find.
+    """
+    slots = task.layout.slots[station]
+    amplitude = slots["amplitude"]
+    lower, upper = task.bounds([set(dry) - {station}] * len(_RAISED))
+    if lower[0, amplitude] == upper[0, amplitude]:
+        return best
+    problem = task.problem_near(best, _PROFILE_BINS)
+    travel_s = task.lengths_m[station] / math.exp(best[slots["velocity_m_s"]])
+    starts = best[None].repeat(len(_RAISED), axis=0)
+    starts[:, slots["exchange_per_s"]] = np.log(_RAISED / travel_s)
+    starts[:, slots["storage_ratio"]] = upper[0, slots["storage_ratio"]] - 1
+    lower[:, amplitude] = upper[:, amplitude] = best[amplitude] + _RAISED
+    variance = noise.effective_variance(np.eye(len(best))[[amplitude]]).item()
+    allowed = noise.quantile**2 * variance
+    patience = Patience(1e-3, 0.01 * allowed, damping=1e-3, most_steps=25)
+    found = minimise(problem.normal_equations, starts, (lower, upper), patience)
+    (passed,) = (found.cost < problem.normal_equations(best[None]).item(-1) + allowed).nonzero()
+    highest = best.copy()
+    if len(passed):
+        highest[amplitude] += _RAISED[min(passed[-1] + 1, len(_RAISED) - 1)]
+    return highest
 
 
 class _Bracket:

@@ -11,7 +11,7 @@ from mariotte.analysis.transport.intervals import Intervals
 from mariotte.analysis.transport.noise import Uncertainty, uncertainty
 from mariotte.analysis.transport.observed import no_rise
 from mariotte.analysis.transport.parameters import STORAGE
-from mariotte.analysis.transport.profile import profile_ends
+from mariotte.analysis.transport.profile import highest_plateau
 from mariotte.analysis.transport.search import Basins, search
 from mariotte.analysis.transport.task import Task
 
@@ -64,7 +64,7 @@ def solve_task(task: Task, profile: bool) -> Solution:
     refitted = tested if basins.clear_gain is None else []
     starts = np.concatenate([basins.points[:1], basins.without_storage[refitted]])
     points, rows = _polished(task, starts, [(), *((station,) for station in refitted)])
-    best = stored = Optimum.at(task, points[0], rows[0], ())
+    best = Optimum.at(task, points[0], rows[0], ())
     _check_signal(task, best, rows[0])
     without = [_squares(task, each) for each in rows[1:]]
     if basins.clear_gain is not None:
@@ -82,8 +82,10 @@ def solve_task(task: Task, profile: bool) -> Solution:
     rivals = [] if dry else _rivals(basins, best.noise)
     for point in rivals:
         intervals.include(point)
-    if dry:
-        _allow_for_unseen_storage(task, stored, intervals)
+    for station in set(tested) & (dry | profiled):
+        if not task.observed[station].falls:
+            highest = highest_plateau(task, best.point, best.noise, station, dry)
+            intervals.include(highest, ("amplitude",))
     return Solution(best, intervals, tests, dry, profiled, bool(rivals) and not profiled)
 
 
@@ -130,13 +132,3 @@ def _rivals(basins: Basins, noise: Uncertainty) -> list[Array]:
         np.abs(basins.points - basins.points[0]) > 4 * np.sqrt(noise.covariance.diagonal()) + 0.1
     )
     return list(basins.points[near & apart.any(axis=1)])
-
-
-def _allow_for_unseen_storage(task: Task, stored: Optimum, intervals: Intervals) -> None:
-    """Storage too slow to show yet would raise the plateau, so it widens the amplitude."""
-    pairs = zip(task.layout.slots, task.observed, strict=True)
-    slots = sorted({each["amplitude"] for each, observed in pairs if not observed.falls})
-    directions = np.eye(len(stored.point))[[slot for slot in slots if stored.free[slot]]]
-    if len(directions):
-        for point in profile_ends(task, stored.point, directions, stored.noise, ()):
-            intervals.include(point, ("amplitude",))

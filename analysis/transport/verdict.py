@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from mariotte.analysis.results import Estimate, Notice, figures
-from mariotte.analysis.transport.parameters import STORAGE
+from mariotte.analysis.transport.parameters import REACTIONS, STORAGE
 from mariotte.analysis.transport.result import Storage, Verdict
 from mariotte.analysis.transport.solution import Solution
 from mariotte.analysis.transport.task import Task
@@ -67,6 +67,13 @@ def _cure(task: Task, station: int, estimates: Mapping[str, Estimate]) -> str:
     return "A larger rise would help."
 
 
+def _mostly_to_come(task: Task, solution: Solution, station: int) -> bool:
+    if task.inlet.shape != "steps" or not set(REACTIONS).isdisjoint(task.layout.names):
+        return False
+    amplitude = math.exp(solution.optimum.point[task.layout.slots[station]["amplitude"]])
+    return bool(task.observed[station].height < amplitude * task.inlet.values[-1] / 2)
+
+
 def doubts(
     task: Task,
     solution: Solution,
@@ -83,6 +90,12 @@ def doubts(
             "poor_fit",
             f"The fit misses the readings by {misfit:.0%} of the rise, on average. Look at the "
             "curve for noise, poor mixing or a change in flow or pump rate before using it.",
+        )
+    if not observed.falls and _mostly_to_come(task, solution, station):
+        yield Notice(
+            "curve_unfinished",
+            "By this fit the curve has not yet made half its rise, so every figure is an "
+            "extrapolation. Log for longer.",
         )
     if solution.has_rival:
         yield Notice(

@@ -233,6 +233,19 @@ def test_part_of_a_rise_does_not_pretend_to_know_the_plateau():
     assert 1.0 in fit.amplitude
 
 
+def test_the_foot_of_a_rise_is_called_an_extrapolation():
+    assert "curve_unfinished" in codes(fitted(inlet=inlets.step(), time_s=np.arange(0, 900, 5.0)))
+
+
+def test_a_flat_top_may_hide_storage_that_fills_slowly():
+    time_s = np.arange(0, 1600, 25.0)
+    values = readings(inlets.step(), time_s, storage_area_m2=3.0, exchange_per_s=2e-4)
+    fit = fitted(values, inlets.step(), time_s)
+    assert values.max() < 0.85
+    assert fit.storage.verdict != "determined"
+    assert 1.0 in fit.amplitude
+
+
 def test_intervals_hold_the_truth_when_noise_is_correlated():
     # Treating this noise as independent would hold the truth about four times in ten.
     shocks = np.random.default_rng(3).normal(0, 0.002, (40, len(TIME_S)))

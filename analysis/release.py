@@ -16,7 +16,7 @@ from mariotte.analysis.injection import Injection, Kind
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.results import Notice, jsonable
-from mariotte.analysis.states import Track
+from mariotte.analysis.states import Progress, State, Track
 from mariotte.analysis.stations import quality
 from mariotte.analysis.stations.constant import analyze_constant
 from mariotte.analysis.stations.kind import kind_from_shape, stated_kind
@@ -27,6 +27,7 @@ from mariotte.analysis.stations.slug import analyze_slug
 from mariotte.analysis.stations.transport import with_fit
 
 _DEFAULT_METHOD = Method()
+_NO_TRACK = Track((), Progress(State.BACKGROUND, "Nothing is known."))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +91,7 @@ def analyze_release(
     cleaned = [clean(curve, injection, method) for curve in curves]
     kind = injection.kind or kind_from_shape(cleaned, injection.start_s)
     injection = dataclasses.replace(injection, kind=kind)
-    if tracks is None or any(curve.name not in tracks for curve in curves):
-        tracks = track_curves(curves, injection, method)
-    stations = [StationResult(one, tracks[one.curve.name]) for one in cleaned]
+    stations = _tracked(cleaned, tracks or {}, injection, method)
     stations = [_measured(station, stations, injection, method) for station in stations]
     stations = [with_mixing(station, stations) for station in stations]
     if fit:
@@ -114,6 +113,22 @@ def _start_s(injection: Injection) -> float | None:
     running = [step.time_s for step in injection.steps if step.rate_m3_s > 0]
     pours = [slug.time_s for slug in injection.slugs if slug.time_s is not None]
     return min(running + pours, default=None)
+
+
+def _tracked(
+    cleaned: Sequence[Cleaned], tracks: Mapping[str, Track], injection: Injection, method: Method
+) -> list[StationResult]:
+    def alone(station: StationResult) -> StationResult:
+        track = track_curves([station.cleaned.curve], injection, method)[station.name]
+        return dataclasses.replace(station, track=track)
+
+    try:
+        if any(one.curve.name not in tracks for one in cleaned):
+            tracks = track_curves([one.curve for one in cleaned], injection, method)
+    except Exception:  # Each alone then shows whose fault it was.
+        untracked = [StationResult(one, _NO_TRACK) for one in cleaned]
+        return [_guarded(s, alone, "station_failed", "The detector failed") for s in untracked]
+    return [StationResult(one, tracks[one.curve.name]) for one in cleaned]
 
 
 def _measured(

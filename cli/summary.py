@@ -45,6 +45,8 @@ def _has_curve(station: StationResult, injection: Injection) -> bool:
 
 def _why_none(recording: Recording, result: ReleaseResult) -> str:
     injection = recording.injection
+    if uncalibrated := [n for n in recording.notices if n.code == "needs_calibration"]:
+        return uncalibrated[0].message
     if injection.kind == "monitor" or (injection.logged and injection.start_s is None):
         return "nothing was injected. If something was, give the time with --start."
     below = [station for station in result.stations if not station.upstream]
@@ -63,7 +65,7 @@ def _why_none(recording: Recording, result: ReleaseResult) -> str:
     when = "" if injection.start_s is None else " after the start"
     flags = "--from and --until" if injection.start_s is None else "--start, --from and --until"
     return (
-        f"the readings never rise above their background{when}. Check {flags}, or look at "
+        f"no steady background is followed by a rise{when}. Check {flags}, or look at "
         "`mariotte inspect` and choose another --column."
     )
 

@@ -3,11 +3,16 @@
 import itertools
 from dataclasses import dataclass
 
+from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.discharge.waves import find_waves
 from mariotte.analysis.states import State, StateChange, Track
 
 _CLIMBING = (State.RISING, State.LEVELLING, State.PLATEAU)
 _BRIEF = 0.25
 """A climb this much shorter than the longest is a false start, or the probe being handled."""
+_EARLY_READINGS = 30
+_PLAIN = 10
+"""Times the noise, for a rise to need no detector."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,10 @@ class _Span:
     until_s: float
 
 
-def find_climb(track: Track, last_s: float) -> Climb | None:
-    """``last_s`` is the time of the last usable reading."""
-    spans = _climbing_spans(track.changes, last_s)
+def find_climb(track: Track, trace: Trace, start_s: float | None) -> Climb | None:
+    spans = _climbing_spans(track.changes, trace.span_s[1])
     if not spans or not track.passages:
-        return None
+        return _unannounced(trace, start_s)
     plateaus = [span for span in spans if span.began.state is State.PLATEAU]
     stood = [span for span in plateaus if not _undone(span, spans)]
     top = (stood or spans)[-1]
@@ -47,6 +51,18 @@ def find_climb(track: Track, last_s: float) -> Climb | None:
         fell=top.ended is not None and top.ended.state is not State.DISTURBED,
         withdrawn=len(stood) < len(plateaus),
     )
+
+
+def _unannounced(trace: Trace, start_s: float | None) -> Climb | None:
+    """A plain rise that came too early in the record for the detector to know the background."""
+    first_s, last_s = trace.span_s
+    for wave in find_waves(trace, start_s):
+        early = len(trace.between(first_s, wave.half_rise_s)) < _EARLY_READINGS
+        levelled = wave.half_fall_s is not None or wave.top_s > wave.half_rise_s - wave.onset_s
+        if early and levelled and wave.height > _PLAIN * max(trace.noise, trace.step):
+            fell = wave.half_fall_s is not None
+            return Climb(wave.onset_s, None, wave.half_fall_s or last_s, fell, withdrawn=False)
+    return None
 
 
 def _climbing_spans(changes: tuple[StateChange, ...], last_s: float) -> list[_Span]:

@@ -48,4 +48,5 @@ def _from_area(rise: Rise, added: float) -> Gauging | None:
     stop_s = rise.pumping.stop_s
     if rise.integral is None or stop_s is None or stop_s > rise.integral.excess.span_s[1]:
         return None
-    return rise.integral.gauging(added * rise.pumping.volume_m3(stop_s))
+    volume_m3 = rise.pumping.volume_m3(stop_s)
+    return rise.integral.gauging(added * volume_m3) if volume_m3 else None

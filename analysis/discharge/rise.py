@@ -89,11 +89,11 @@ def measure_rise(
     cleaned: Cleaned, track: Track, injection: Injection, tolerance: float, upstream: Cleaned | None
 ) -> Rise | None:
     """None until tracer has arrived."""
-    climb = find_climb(track, float(cleaned.time_s[-1]))
+    climb = find_climb(track, Trace.of(cleaned), injection.start_s)
     rise = climb and _observed(cleaned, climb, pumping_of(injection, climb.arrival_s), upstream)
     if rise is None or rise.reached <= 0:
         return None
-    projected = _projected(track, rise)
+    projected = _projected(track, rise) or _by_slope(rise)
     if rise.at_plateau:
         return replace(rise, final=_at(rise.reached, projected, tolerance))
     return replace(rise, final=_beyond(rise.reached, projected))
@@ -157,6 +157,17 @@ def _projected(track: Track, rise: Rise) -> Estimate | None:
     if abs(word.level - beneath - reached) > _SAME_LEVEL * reached + 3 * top.noise + top.step:
         return None
     return shifted(word.plateau, -beneath).scaled(rise.rate_m3_s / rise.pumping.last_rate_m3_s)
+
+
+def _by_slope(rise: Rise) -> Estimate | None:
+    """With no model: a curve that is levelling gains less than its slope times its age."""
+    arrival_s, end_s = rise.climb.arrival_s, rise.top.span_s[1]
+    age_s = end_s - min(arrival_s, rise.pumping.start_s)
+    late = rise.excess.between(end_s - (end_s - arrival_s) / 3, end_s)
+    gain, reached = late.slope_per_s().scaled(age_s), rise.reached
+    if len(late) < 3 or gain.high > reached:
+        return None
+    return Estimate(reached + max(gain.value, 0) / 4, reached, reached + max(gain.high, 0))
 
 
 def _beyond(reached: float, projected: Estimate | None) -> Estimate | None:

@@ -97,9 +97,11 @@ def extend_tail(excess: Trace, wave: Wave) -> Tail | None:
     if level <= 0:
         return None
     area = level * decay_s
+    # Just past the peak a wave has not yet begun to fall as fast as it will.
+    lightest = min(area, level * (wave.peak_s - wave.half_rise_s)) / 2
     # Storage makes real tails heavier than they look. The bound is a tail falling as 1/t^1.5.
     heaviest = max(2 * area, 2 * level * age_s)
-    return Tail(end_s, level, decay_s, Estimate(area, area / 2, heaviest))
+    return Tail(end_s, level, decay_s, Estimate(area, lightest, heaviest))
 
 
 def _exponential(stretch: Trace, longest_s: float) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
-from scipy.signal import find_peaks, peak_widths
+from scipy.signal import find_peaks
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.discharge.trace import Trace
@@ -68,8 +68,9 @@ def _smoothed(trace: Trace, after_s: float) -> Trace:
         rough = trace.smoothed(min(count, len(trace) / 20) * trace.interval_s)
         if (crests := _crests(rough, after_s)).size:
             heights = _heights(rough)
-            tallest = crests[[np.argmax(heights[crests + 1])]] + 1
-            width = float(peak_widths(heights, tallest, rel_height=0.7)[0][0])
+            tallest = int(crests[np.argmax(heights[crests + 1])]) + 1
+            low = np.flatnonzero(heights < 0.3 * heights[tallest])
+            width = low[low > tallest][0] - low[low < tallest][-1]
             return trace.smoothed(max(width / 15, min(count, len(trace) / 20)) * trace.interval_s)
     return trace
 
@@ -134,8 +135,10 @@ def _rose_s(rising: Trace, level: float) -> float:
 
 def _came_down_the_stream(wave: Wave, trace: Trace) -> bool:
     """A real wave spans several readings and stands clear of the logger's steps."""
-    readings = trace.between(wave.half_rise_s, wave.half_fall_s or math.inf)
-    return len(readings) >= 2 and wave.height > _least_height(trace) / 2 and wave.width_s > 0
+    values = trace.between(wave.onset_s, wave.peak_s + 2 * wave.width_s).values
+    if wave.width_s <= 0 or wave.height <= _least_height(trace) / 2:
+        return False
+    return int(np.count_nonzero(values > values.max() - 0.8 * wave.height)) >= 3
 
 
 def _least_height(trace: Trace) -> float:

@@ -1,6 +1,7 @@
 """One station of a constant-rate release."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 
 from mariotte.analysis.cleaning.clean import Cleaned
@@ -17,6 +18,12 @@ from mariotte.analysis.stations import quality, travel
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import format_discharge
 
+_NO_BACKGROUND = Notice(
+    "front_missed",
+    "The record begins as the tracer arrives, so its first readings had to serve as the background. "
+    "If they already held tracer, the discharge is too high. Start the logger sooner.",
+)
+
 
 def analyze_constant(
     station: StationResult, injection: Injection, method: Method, upstream: Cleaned | None
@@ -31,9 +38,19 @@ def analyze_constant(
     except InputError as error:
         station = station.noting(Notice("no_discharge", str(error)))
     quiet = rise.excess.between(rise.climb.arrival_s - 1200, rise.climb.arrival_s)
+    if _began_rising(rise):
+        station = station.doubting(Term(Cause.BACKGROUND, -0.25, 0.0), _NO_BACKGROUND)
     if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
         station = station.doubting(*lumps)
     return station.noting(*_of_plateau(station, rise), *quality.of_rise(rise.reached, cleaned))
+
+
+def _began_rising(rise: Rise) -> bool:
+    before = rise.excess.between(-math.inf, rise.climb.arrival_s)
+    if len(before) < 2:
+        return True
+    climbed = float(before.values[-1] - before.values[0])
+    return len(before) < 10 and climbed > max(4 * before.noise, before.step, 0.02 * rise.reached)
 
 
 def _with_levels(station: StationResult, rise: Rise) -> StationResult:

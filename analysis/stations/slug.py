@@ -8,9 +8,9 @@ import numpy as np
 
 from mariotte.analysis.cleaning.background import find_background
 from mariotte.analysis.cleaning.clean import Cleaned
-from mariotte.analysis.curve import Curve
+from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.discharge import strength
-from mariotte.analysis.discharge.budget import Cause
+from mariotte.analysis.discharge.budget import Cause, Term
 from mariotte.analysis.discharge.integral import Integral
 from mariotte.analysis.discharge.slugs import SlugResult, measure_slugs, pooled
 from mariotte.analysis.discharge.trace import Trace
@@ -19,6 +19,13 @@ from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Notice
 from mariotte.analysis.stations import quality
 from mariotte.analysis.stations.result import StationResult
+
+_MOSTLY_USABLE = 0.8
+_MANY_LEFT_OUT = Notice(
+    "gap",
+    "Many readings during the wave were left out as spikes or as disturbed. The interval allows "
+    "for the high ones having been tracer.",
+)
 
 
 def analyze_slug(
@@ -37,15 +44,28 @@ def analyze_slug(
     main = max(results, key=_standing)
     station = _with_waves(station, results, main, Trace(trace.time_s, drift, 0.0, 0.0))
     station = _with_discharge(station, injection)
-    if main.integral:
-        top = main.integral.excess.between(main.wave.half_rise_s, main.wave.half_fall_s or math.inf)
-        quiet = trace.between(main.wave.onset_s - 20 * trace.interval_s, main.wave.onset_s)
-        if lumps := quality.lumpiness(top, quiet):
-            station = station.doubting(*lumps)
+    for term, notice in _doubts(main, cleaned):
+        station = station.doubting(term, notice)
     return station.noting(*_of_waves(results), *quality.of_rise(main.wave.height, cleaned))
 
 
-def _drift(cleaned: Cleaned, upstream: Cleaned | None, injection: Injection) -> np.ndarray:
+def _doubts(main: SlugResult, cleaned: Cleaned) -> Iterator[tuple[Term, Notice]]:
+    if (integral := main.integral) is None:
+        return
+    wave, trace = main.wave, Trace.of(cleaned)
+    top = integral.excess.between(wave.half_rise_s, wave.half_fall_s or math.inf)
+    quiet = trace.between(wave.onset_s - 20 * trace.interval_s, wave.onset_s)
+    if lumps := quality.lumpiness(top, quiet):
+        yield lumps
+    time_s, values = cleaned.curve.time_s, cleaned.curve.values
+    during = (time_s >= wave.onset_s) & (time_s <= wave.peak_s + 2 * wave.width_s)
+    if cleaned.usable[during].mean() < _MOSTLY_USABLE:
+        above = np.maximum(values - np.interp(time_s, trace.time_s, trace.values), 0)
+        share = float(np.trapezoid(above[during], time_s[during])) / integral.area
+        yield Term(Cause.GAPS, 1 / (1 + share) - 1, 0.0), _MANY_LEFT_OUT
+
+
+def _drift(cleaned: Cleaned, upstream: Cleaned | None, injection: Injection) -> Array:
     """How far the water above the injection has moved since the first pour."""
     background = None
     if upstream is not None and injection.start_s is not None:

@@ -206,3 +206,15 @@ def test_an_upstream_probe_takes_out_a_drifting_background():
     result = analyze_release([above, lower], drip(), fit=False)
     assert result.station("lower").discharge_m3_s.value == approx(DISCHARGE, rel=0.02)
     assert result.station("above").discharge_m3_s is None
+
+
+def test_a_few_grab_samples_with_little_background():
+    time_s = np.arange(100.0, 4200, 200)
+    station = analysed(probe(time_s, pumped(time_s)), drip())
+    assert station.discharge_m3_s.value == approx(DISCHARGE, rel=0.02)
+
+
+def test_a_logger_started_on_the_rise_owns_up_to_its_background():
+    time_s = TIME_S[TIME_S > 810]
+    station = analysed(probe(time_s, pumped(time_s)), drip())
+    assert "front_missed" in codes(station) and DISCHARGE in station.discharge_m3_s

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from mariotte.analysis import release
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.release import analyze_release
 from mariotte.analysis.stations import transport
@@ -108,3 +109,18 @@ def test_every_stage_of_a_release_can_be_analysed(until_s, excess, injection):
     assert not any("fault" in notice.message for notice in result.stations[0].notices)
     assert codes(result.station("dead")) == {"no_readings"}
     assert json.loads(json.dumps(result.to_json(datetime(2024, 6, 1)), allow_nan=False))
+
+
+def test_a_sudden_gain_casts_doubt_on_the_upper_station():
+    result = analyze_release(pair(0.4, 150.0), drip(), fit=False)
+    assert [codes(station) for station in result.stations] == [{"poor_mixing"}, set()]
+
+
+def test_a_fault_at_one_station_leaves_the_other_alone(monkeypatch):
+    def track(curves, *rest, real=release.track_curves):
+        return 1 / 0 if any(curve.name == "a" for curve in curves) else real(curves, *rest)
+
+    monkeypatch.setattr(release, "track_curves", track)
+    broken, sound = analyze_release(pair(1, 150.0), drip(), fit=False).stations
+    assert "station_failed" in codes(broken)
+    assert sound.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)

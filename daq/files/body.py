@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
@@ -153,15 +154,7 @@ def _without_later_headers(
     if not is_header.any():
         return rows, ()
     is_units = np.isin(cells, [unit.encode() for unit in units[place : place + 1] if unit])
-    is_preamble = np.zeros(len(rows), bool)
-    for row in np.flatnonzero(is_header):
-        while (
-            row and not is_header[row - 1] and not is_value(cells[row - 1].decode(errors="replace"))
-        ):
-            row -= 1
-            is_preamble[row] = True
-    timed = is_value(cells[0].decode(errors="replace"))  # else nothing tells data from preamble
-    kept = rows[~is_header & ~is_units & ~(is_preamble & timed)]
+    kept = rows[~is_header & ~is_units & ~_preambles(cells, is_header)]
     starts = [*np.searchsorted(kept, rows[is_header]).tolist(), len(kept)]
     sections = [
         _Section(slice(start, end), {name: i for i, name in enumerate(later) if name})
@@ -169,6 +162,20 @@ def _without_later_headers(
         if (later := grid.row(index)) != names and start
     ]
     return kept, tuple(sections)
+
+
+def _preambles(cells: Cells, is_header: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The rows above each later header that lack the time or number that data rows begin with."""
+
+    def is_data(row: int) -> bool:
+        return is_value(cells[row].decode(errors="replace"))
+
+    found = np.zeros(len(cells), bool)
+    for row in np.flatnonzero(is_header & is_data(0)).tolist():
+        while not is_header[row - 1] and not is_data(row - 1):
+            row -= 1
+            found[row] = True
+    return found
 
 
 def _lost_columns(names: Row, sections: tuple[_Section, ...]) -> tuple[Notice, ...]:

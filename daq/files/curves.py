@@ -36,14 +36,18 @@ class _Series:
 
 
 def has_curves(table: Table, signal: Signal) -> bool:
-    """Raises InputError where a column that is asked for is not there."""
-    if signal.columns:
-        return (
-            "number" in [table.column(key).kind for key in signal.columns]
-            or not table.sheet.notices
-        )
-    return bool(
-        conductivity_columns(table) or tagged_conductivity(table) or _lone_column(table, signal)
+    """Raises InputError where a column that is asked for is not there, or holds no numbers."""
+    for column in map(table.column, signal.columns):
+        if column.kind not in ("number", "empty"):
+            raise _no_readings(table, column)
+    found = signal.columns or conductivity_columns(table) or tagged_conductivity(table)
+    return bool(found or _lone_column(table, signal))
+
+
+def _no_readings(table: Table, column: Column) -> InputError:
+    return InputError(
+        f"Column {column.name} of {table.name} has no readings with a time, so choose another "
+        "with --column."
     )
 
 
@@ -66,10 +70,7 @@ def recording_of(table: Table, signal: Signal, name: str) -> Recording:
             curves.append(dataclasses.replace(curve, name=f"{curve.name} {column}".strip() or name))
             notices += said
     if not curves:
-        raise InputError(
-            f"Column {series[0].column.name} of {table.name} has no readings with a time, so "
-            "choose another with --column."
-        )
+        raise _no_readings(table, series[0].column)
     if len(series) > 1 and not signal.columns:
         names = ", ".join(_short_name(each, series) for each in series)
         message = f"Columns {names} were each read as a station. To take only one, add --column."

@@ -29,10 +29,8 @@ def find_separator(head: str) -> str:
         rows = (split_line(line, separator) for line in sample)
         return sum(is_value(cell.strip()) for row in rows if len(row) > 1 for cell in row)
 
-    if (
-        all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:])
-        and "," not in head[:1000].partition("\n")[0]
-    ):
+    lone_numbers = all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:])
+    if lone_numbers and "," not in "".join(lines[:1]):
         return ";"  # one column, with decimal commas
     best = max(_SEPARATORS, key=values_cut)
     in_most_lines = sum(best in line for line in sample) > len(sample) / 2

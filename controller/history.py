@@ -15,6 +15,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice, jsonable
 from mariotte.analysis.units import MICROSIEMENS, format_duration
 from mariotte.controller.calibrated import ion_of, needs_calibration, series_for, with_hindsight
+from mariotte.controller.imports.loggers import with_imports
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.setup import HANDHELD, Setup, Station
 from mariotte.controller.signals import THERMOMETER_PATIENCE_S, followed
@@ -34,7 +35,7 @@ def read_log(path: Path | str, column: str | None = None) -> Recording:
         if column and not curves:
             held = dict.fromkeys(q for name in ledger.stations for q in log.quantities(name))
             raise InputError(f"{path} holds no {column}. Use one of: {', '.join(held)}.")
-        return Recording(
+        recording = Recording(
             name=ledger.setup.name,
             format="mariotte log",
             origin=log.origin,
@@ -43,6 +44,7 @@ def read_log(path: Path | str, column: str | None = None) -> Recording:
             method=ledger.setup.method,
             notices=(*_notices(events, ledger), *(n for _, each in readings for n in each)),
         )
+        return with_imports(recording, log, events)
 
 
 def read_calibrations(path: Path | str) -> list[Dated]:
@@ -252,7 +254,6 @@ def _quantity_of(curve: Curve) -> Quantity:
     for quantity, species in SPECIES.items():
         if quantity == curve.column or (species == curve.species and curve.column not in SPECIES):
             return quantity
-    raise InputError(
-        f"{curve.name} is in {curve.unit} of {curve.species}, which a log cannot hold. "
-        f"Give conductivity, or one of: {', '.join(SPECIES)}."
-    )
+    if curve.unit == UNITS["concentration"]:
+        return "concentration"
+    raise InputError(f"{curve.name} is in {curve.unit}. Give conductivity or a concentration.")

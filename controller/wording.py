@@ -99,6 +99,8 @@ def _of_service(event: Event) -> str | None:
         case "instrument":
             serial = f", serial number {detail['serial']}" if detail["serial"] else ""
             return f"{detail['name']}: connected to {detail['model']}{serial}"
+        case "import":
+            return f"{detail['probe']}: readings imported from {detail['file']}"
         case "refill":
             return f"Reservoir refilled to {figures(detail['volume_m3'] * 1000)} L"
         case "correction":

@@ -24,10 +24,19 @@ from mariotte.daq.files.layout import Layout
 from mariotte.daq.files.table import read_table
 from mariotte.daq.log import is_log, open_log
 
+_HEAD_BYTES = 4096
+
+
+def is_release_file(file: Path) -> bool:
+    if file.suffix.lower() in (".toml", ".db") or not file.is_file() or is_log(file):
+        return file.suffix.lower() == ".toml"
+    with file.open("rb") as opened:
+        return b"[release]" in opened.read(_HEAD_BYTES)
+
 
 def book_of(file: Path | None, log: Path | None) -> Book | None:
     """None where the file is neither a release file nor a log, and so a table."""
-    if file and file.suffix.lower() == ".toml":
+    if file and is_release_file(file):
         return Book(log or file.with_suffix(".db"), read_release_file(file))
     if file and (is_log(file) or file.suffix.lower() == ".db"):
         if log:

@@ -69,7 +69,7 @@ def command(
     from mariotte.cli.calibrating import printing, tasks
 
     book = tasks.book_of(file, log)
-    if file and (book is None or (book.log == log and file.suffix.lower() != ".toml")):
+    if file and (book is None or (book.log == log and not tasks.is_release_file(file))):
         if table:
             raise InputError(f"{file} is not a release file or a log. Give one, or only a table.")
         table = file

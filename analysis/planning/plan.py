@@ -1,0 +1,177 @@
+"""How much to add, and for how long."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.planning.facts import Outfit, Site, Strength
+from mariotte.analysis.planning.timing import Timing, from_earlier, from_published
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.units import ML_PER_MIN
+
+SAMPLING_S = 1800.0
+"""Pumping time allowed for the round of samples at plateau."""
+
+SATURATED_G_L = {
+    "NaCl": 317,
+    "KCl": 250,
+    "LiCl": 500,
+    "NaBr": 650,
+    "KBr": 450,
+    "NH4Cl": 240,
+    "NaNO3": 570,
+    "KNO3": 125,
+    "KH2PO4": 135,
+}
+"""Per litre of solution, in water near freezing. All but NaCl are rough."""
+
+_SLUG_SHARE_OF_SATURATED = 0.6  # dissolves with a few minutes' stirring
+_SALT_OF = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    site: Site
+    outfit: Outfit
+    timing: Timing | None
+    salt: Mass | None
+    """To weigh out."""
+    volume_m3: float | None
+    """Of brine; for a slug, enough to dissolve it."""
+    rise: Concentration | None
+    """At plateau, or at a slug's likely peak."""
+    peak_mg_l: Estimate | None = None
+    brine: Concentration | None = None
+    rate_m3_s: float | None = None
+    duration_s: float | None = None
+
+    @property
+    def rise_us_cm(self) -> float | None:
+        with suppress(InputError):
+            return self.site.us_cm(self.rise) if self.rise else None
+        return None
+
+    @property
+    def rise_chloride_mg_l(self) -> float | None:
+        with suppress(InputError):
+            return self.rise.mg_l_as("Cl") if self.rise else None
+        return None
+
+    @property
+    def reservoir_salt(self) -> Mass | None:
+        """To fill the reservoir."""
+        return _salt_in(self.brine, self.outfit.reservoir_m3)
+
+    def to_json(self) -> dict[str, Any]:
+        timing, slug, tracer = self.timing, self.outfit.slug, self.salt or self.brine
+        return {
+            "kind": "slug" if slug else "constant",
+            "rate_ml_min": self.rate_m3_s and self.rate_m3_s / ML_PER_MIN,
+            "volume_l": self.volume_m3 and self.volume_m3 * 1000,
+            "salt_kg": self.salt and self.salt.kg,
+            "salt": tracer and tracer.species,
+            "reservoir_salt_kg": self.reservoir_salt and self.reservoir_salt.kg,
+            "duration_s": self.duration_s,
+            "discharge_m3_s": self.site.discharge_m3_s,
+            "distance_m": self.site.distance_m,
+            "rise_mg_l": self.rise and self.rise.mg_l,
+            "rise_chloride_mg_l": self.rise_chloride_mg_l,
+            "rise_us_cm": self.rise_us_cm,
+            "peak_mg_l": self.peak_mg_l,
+            "time_to_arrival_s": timing and timing.arrival_s,
+            "time_to_plateau_s": timing.plateau_s if timing and not slug else None,
+            "time_to_peak_s": timing.peak_s if timing and slug else None,
+            "time_to_recovery_s": timing and timing.recovery_s,
+        }
+
+
+def plan_release(site: Site, outfit: Outfit) -> Plan:
+    """All that can be had from what is known."""
+    timing = _timing(site, outfit.tolerance)
+    return _slug(site, outfit, timing) if outfit.slug else _constant(site, outfit, timing)
+
+
+def _timing(site: Site, tolerance: float) -> Timing | None:
+    if site.distance_m and site.earlier:
+        return from_earlier(site.earlier, site.discharge_m3_s, site.distance_m, tolerance)
+    if site.distance_m and site.discharge_m3_s:
+        return from_published(site.discharge_m3_s, site.distance_m, tolerance, site.velocity_m_s)
+    return None
+
+
+def _constant(site: Site, outfit: Outfit, timing: Timing | None) -> Plan:
+    brine = None if outfit.injectate is None else _as_salt(site, outfit.injectate)
+    rate_m3_s = outfit.rate_m3_s
+    if outfit.target is not None:
+        rate_m3_s = _rate_for(site, outfit.target, brine)
+    if rate_m3_s is None:
+        raise InputError('Say how much to add, such as --target "12 mg/L Cl", or give --rate.')
+    duration_s = outfit.duration_s or (timing.plateau_s.high + SAMPLING_S if timing else None)
+    if not outfit.duration_s and outfit.max_duration_s:
+        duration_s = min(duration_s or outfit.max_duration_s, outfit.max_duration_s)
+    volume_m3 = duration_s and rate_m3_s * duration_s
+    rise = None
+    if brine and site.discharge_m3_s:
+        rise = Concentration(brine.mg_l * rate_m3_s / site.discharge_m3_s, brine.species)
+    salt = _salt_in(brine, volume_m3)
+    return Plan(site, outfit, timing, salt, volume_m3, rise, None, brine, rate_m3_s, duration_s)
+
+
+def _rate_for(site: Site, target: Strength, brine: Concentration | None) -> float:
+    if site.discharge_m3_s is None:
+        raise _needs_discharge()
+    if brine is None:
+        raise InputError('A rate needs the brine. Add --injectate "238 g/L NaCl", or --slug.')
+    rise_mg_l = site.mg_l(target, brine.species)
+    if rise_mg_l >= brine.mg_l:
+        raise InputError("The target is as strong as the injectate itself. Check their units.")
+    return site.discharge_m3_s * rise_mg_l / brine.mg_l
+
+
+def _slug(site: Site, outfit: Outfit, timing: Timing | None) -> Plan:
+    salt = outfit.mass and _weighable(outfit.mass)
+    # The water that a slug is spread through, were it all as strong as its peak.
+    spread_m3 = None
+    if timing and site.discharge_m3_s:
+        spread_m3 = timing.slug_width_s.scaled(site.discharge_m3_s)
+    if outfit.target is not None:
+        if spread_m3 is None:
+            raise _needs_discharge() if site.distance_m else InputError("A slug needs --distance.")
+        tracer = salt or _as_salt(site, outfit.injectate or outfit.target)
+        grams = site.mg_l(outfit.target, tracer.species) * spread_m3.value
+        salt = Mass(grams / 1000, tracer.species)
+    if salt is None:
+        raise InputError('Say how much to add, such as --target "100 uS/cm", or give --mass.')
+    saturated_g_l = SATURATED_G_L.get(salt.species)
+    volume_m3 = saturated_g_l and salt.kg / (_SLUG_SHARE_OF_SATURATED * saturated_g_l)
+    if spread_m3 is None:
+        return Plan(site, outfit, timing, salt, volume_m3, None)
+    peak = Estimate(*(1000 * salt.kg / v for v in (spread_m3.value, spread_m3.high, spread_m3.low)))
+    return Plan(
+        site, outfit, timing, salt, volume_m3, Concentration(peak.value, salt.species), peak
+    )
+
+
+def _needs_discharge() -> InputError:
+    return InputError(
+        'A target needs the discharge. Add --discharge "10 L/s"; or --width, --depth and '
+        "--float-speed; or --earlier with a log of this reach."
+    )
+
+
+def _as_salt(site: Site, strength: Strength) -> Concentration:
+    """An ion is weighed out as its usual salt."""
+    species = strength.species if isinstance(strength, Concentration) else "NaCl"
+    salt = _SALT_OF.get(species, species)
+    return Concentration(site.mg_l(strength, salt), salt)
+
+
+def _weighable(mass: Mass) -> Mass:
+    salt = _SALT_OF.get(mass.species, mass.species)
+    return Mass(mass.kg_as(salt), salt)
+
+
+def _salt_in(brine: Concentration | None, volume_m3: float | None) -> Mass | None:
+    return Mass(brine.mg_l * volume_m3 / 1000, brine.species) if brine and volume_m3 else None

@@ -1,0 +1,1 @@
+"""The parts of ``mariotte plan`` and ``mariotte new``."""

@@ -1,0 +1,212 @@
+"""The questions that make a release file."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from mariotte.analysis import units
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.planning.cautions import cautions
+from mariotte.analysis.planning.facts import Outfit, Site
+from mariotte.analysis.planning.plan import Plan, plan_release
+from mariotte.cli.planning.options import parse_mass, parse_strength
+from mariotte.cli.planning.printing import weight
+from mariotte.cli.planning.template import Answers, Table, release_text
+from mariotte.cli.questions import NoMoreAnswers, ask, one_of, say
+from mariotte.controller.pumps.drivers import PUMPS
+from mariotte.controller.release_file import parse_release_file
+from mariotte.controller.setup import BOTTLE, HANDHELD
+from mariotte.daq.links.adapters import list_adapters
+from mariotte.daq.probes.drivers import PROBES
+from mariotte.daq.quantities import parse_reading
+
+Check = Callable[[str], object]
+
+_UNKNOWN, _NONE = "unknown", "none"
+_DESCRIBED_BY_HAND = ("modbus", "line")
+_TUBED_PUMPS = ("masterflex", "masterflex-usb", "kamoer")
+_NO_THERMOMETER = ("atlas-ec", "atlas-orp")
+_STAND_IN: Table = {"name": "stand-in", "driver": HANDHELD}
+
+
+@dataclass
+class Interview:
+    """Each answer is checked as it is given, by the reader that the finished file will meet."""
+
+    asking: bool
+    answers: Answers = field(default_factory=Answers)
+    _refused: bool = False
+
+    def conduct(self, name: str) -> Answers:
+        release = self.answers.release
+        release["name"] = self._ask("Name of the release", str, name)
+        release["kind"] = kind = self._choose("Kind", ["constant", "slug", "monitor"])
+        distance = self._ask("Distance down to the lowest probe", _positive(units.LENGTH), "100 m")
+        if kind == "constant":
+            self._constant(units.LENGTH.parse(distance))
+            self._pump()
+        elif kind == "slug":
+            plan = self._suggestion(units.LENGTH.parse(distance), Outfit(slug=True), "100 uS/cm")
+            usual = weight(plan.salt) if plan and plan.salt else "1 kg NaCl"
+            release["mass"] = self._ask("Mass of each slug", parse_mass, usual)
+        self._probe("lower", distance)
+        while (another := self._ask("Name of another probe", self._new_name, _NONE)) != _NONE:
+            place = f"Distance of {another} (negative is above the injection)"
+            self._probe(another, self._ask(place, units.LENGTH.parse, distance))
+        return self.answers
+
+    def _constant(self, distance_m: float) -> None:
+        release = self.answers.release
+        release["injectate"] = self._ask("Brine", parse_strength, "238 g/L NaCl")
+        outfit = Outfit(injectate=parse_strength(release["injectate"]))
+        plan = self._suggestion(distance_m, outfit, "40 uS/cm")
+        rate, reservoir, duration = "20 mL/min", "18 L", "12 h"
+        if plan and plan.rate_m3_s:
+            rate = units.format_pump_rate(plan.rate_m3_s)
+        release["rate"] = self._ask("Rate", _positive(units.FLOW), rate)
+        if plan and plan.duration_s:
+            hours = math.ceil(plan.duration_s / 3600)
+            litres = units.FLOW.parse(release["rate"]) * hours * 3600 * 1000
+            reservoir, duration = f"{math.ceil(litres)} L", f"{hours} h"
+        release["reservoir"] = self._ask("Volume of brine", _positive(units.VOLUME), reservoir)
+        release["max_duration"] = self._ask("Longest time to run", _duration, duration)
+
+    def _suggestion(self, distance_m: float, outfit: Outfit, usual_target: str) -> Plan | None:
+        check = _positive(units.FLOW)
+        flow = self._ask("Discharge, roughly", lambda t: t == _UNKNOWN or check(t), _UNKNOWN)
+        if flow == _UNKNOWN:
+            return None
+        self.answers.discharge = flow
+        site = Site(units.FLOW.parse(flow), distance_m)
+
+        def planned(target: str) -> Plan:
+            aim = Outfit(outfit.slug, parse_strength(target), injectate=outfit.injectate)
+            return plan_release(site, aim)
+
+        is_dye = getattr(outfit.injectate, "species", "") in ("rhodamine", "fluorescein")
+        usual = f"20 ppb {getattr(outfit.injectate, 'species', '')}" if is_dye else usual_target
+        plan = planned(self._ask("Rise wanted", planned, usual))
+        for notice in cautions(plan):
+            say(f"Warning: {notice.message}")
+        return plan
+
+    def _pump(self) -> None:
+        drivers = [BOTTLE, *(name for name in PUMPS if name not in _DESCRIBED_BY_HAND)]
+        while True:
+            pump = self.answers.pump = {"driver": self._choose("Pump", drivers)}
+            if pump["driver"] == BOTTLE:
+                return
+            pump |= {"port": self._port(), "lease": "4 min"}
+            if pump["driver"] in _TUBED_PUMPS:
+                question = "Volume pumped in one revolution"
+                pump["per_revolution"] = self._ask(question, _positive(units.VOLUME), "0.8 mL")
+            if pump["driver"] == "kamoer":
+                say("This pump cannot stop by itself, so brine keeps running if the laptop dies.")
+                pump["consent"] = self._ask("Say in your own words that you accept that", str, None)
+            if self._accepted():
+                return
+
+    def _probe(self, name: str, distance: str) -> None:
+        drivers = ["aqua-troll", *(d for d in PROBES if d not in _DESCRIBED_BY_HAND), HANDHELD]
+        while True:
+            driver = self._choose(f"Instrument at {name}", list(dict.fromkeys(drivers)))
+            probe: Table = {"name": name, "distance": distance, "driver": driver}
+            self.answers.probes.append(probe)
+            if driver != HANDHELD:
+                probe["port"] = self._port()
+            if driver == "atlas-orp":
+                probe["ion"] = self._ask("The electrode's ion", _ion, "Cl")
+            if driver == "sdi12":
+                probe["model"] = self._choose("Model", ["es-2", "hydros-21"])
+            if driver in _NO_THERMOMETER:
+                self._thermometer(probe)
+            if self._accepted():
+                return
+            del self.answers.probes[self.answers.probes.index(probe) :]
+
+    def _thermometer(self, probe: Table) -> None:
+        question = "Port of its EZO-RTD; or the water's temperature, such as 12 C"
+        answer = self._ask(
+            question, lambda t: t[:1].isdigit() and units.parse_temperature(t), _NONE
+        )
+        if answer[:1].isdigit():
+            probe["temperature"] = answer
+        elif answer != _NONE:
+            probe["temperature"] = name = f"{probe['name']} temperature"
+            thermometer = {"name": name, "distance": probe["distance"], "driver": "atlas-rtd"}
+            self.answers.probes.append(thermometer | {"port": answer})
+
+    def _port(self) -> str:
+        taken = [table.get("port") for table in (self.answers.pump, *self.answers.probes)]
+        found = [adapter.port for adapter in list_adapters() if adapter.usb_serial]
+        stem, first = ("COM", 3) if sys.platform == "win32" else ("/dev/ttyUSB", 0)
+        likely = [*found, *(f"{stem}{first + number}" for number in range(len(taken) + 1))]
+        return self._ask("Its port", str, next(port for port in likely if port not in taken))
+
+    def _new_name(self, name: str) -> None:
+        if name in ("pump", *(probe["name"] for probe in self.answers.probes)):
+            raise InputError(f"{name!r} is taken. Choose another name.")
+
+    def _accepted(self) -> bool:
+        so_far = Answers(
+            self.answers.release, self.answers.pump, self.answers.probes or [_STAND_IN]
+        )
+        try:
+            parse_release_file(release_text(so_far, "FILE"), "That will not do")
+        except InputError as error:
+            if not self.asking:
+                raise
+            self._refused = True
+            say(str(error).split(": ", 1)[-1])
+            return False
+        return True
+
+    def _choose(self, question: str, choices: list[str]) -> str:
+        if len(choices) > 3 and self.asking:
+            say(f"One of: {', '.join(choices)}.")
+        else:
+            question = f"{question} ({', '.join(choices)})"
+        return one_of(choices)(self._ask(question, one_of(choices), choices[0]))
+
+    def _ask(self, question: str, check: Check, default: str | None) -> str:
+        """The answer as it was typed, which is how the file wants it."""
+
+        def checked(text: str) -> str:
+            text = text.lower() if text.lower() in (_NONE, _UNKNOWN) else text
+            try:
+                check(text)
+            except InputError:
+                self._refused = True
+                raise
+            return text
+
+        if self.asking:
+            try:
+                return ask(question, checked, default)
+            except NoMoreAnswers:
+                # After a refusal, piped answers may each have gone to the wrong question.
+                if self._refused or default is None:
+                    raise
+                say("There are no more answers, so the rest are the defaults.")
+                self.asking = False
+        if default is None:
+            raise InputError(f"{question!r} needs an answer. Run this again, and give one.")
+        return checked(default)
+
+
+def _positive(dimension: units.Dimension) -> Check:
+    return lambda text: _above_zero(dimension.parse(text))
+
+
+def _duration(text: str) -> None:
+    _above_zero(units.parse_duration(text))
+
+
+def _above_zero(amount: float) -> None:
+    if not 1e-12 < amount < 1e9:
+        raise InputError("That is out of range. Give an amount above zero.")
+
+
+def _ion(text: str) -> None:
+    parse_reading(f"1 mg/L {text}")

@@ -1,0 +1,111 @@
+"""A plan as text."""
+
+from collections.abc import Iterator, Sequence
+
+import click
+
+from mariotte.analysis.planning.plan import Plan
+from mariotte.analysis.results import Estimate, Notice, figures
+from mariotte.analysis.species import Mass
+from mariotte.analysis.units import format_discharge, format_duration, format_pump_rate
+from mariotte.cli.output import print_notices, print_table
+
+Row = tuple[str, str]
+
+
+def print_plan(plan: Plan, notices: Sequence[Notice], file_rate_m3_s: float | None) -> None:
+    site = plan.site
+    flow = f" in {format_discharge(site.discharge_m3_s)}" if site.discharge_m3_s else ""
+    length = f", over {site.distance_m:g} m" if site.distance_m else ""
+    click.secho(f"{'Slug' if plan.outfit.slug else 'Constant rate'}{flow}{length}", bold=True)
+    amounts = _slug_rows(plan) if plan.outfit.slug else _constant_rows(plan, file_rate_m3_s)
+    print_table([*amounts, *_time_rows(plan)], indent="  ")
+    if plan.timing:
+        click.echo(f"\n{click.wrap_text(_basis(plan), 79)}")
+    wanted = [notice for notice in notices if notice.code.startswith("needs_")]
+    if warnings := [notice for notice in notices if notice not in wanted]:
+        click.echo()
+        print_notices(warnings)
+    if wanted:
+        click.echo("\n" + "\n".join(notice.message for notice in wanted))
+
+
+def _constant_rows(plan: Plan, file_rate_m3_s: float | None) -> Iterator[Row]:
+    rate = format_pump_rate(plan.rate_m3_s or 0.0)
+    in_file = format_pump_rate(file_rate_m3_s) if file_rate_m3_s else rate
+    yield (
+        "Pump rate",
+        rate if in_file == rate else f"{rate} (the release file still says {in_file})",
+    )
+    if plan.rise:
+        yield "Rise", _rise(plan)
+    if plan.volume_m3 and plan.duration_s:
+        yield "Brine", f"{_litres(plan.volume_m3)}, for {format_duration(plan.duration_s)}"
+    if plan.salt and plan.volume_m3:
+        yield "Weigh out", f"{weight(plan.salt)}, and add water to make {_litres(plan.volume_m3)}"
+    if (salt := plan.reservoir_salt) and (full_m3 := plan.outfit.reservoir_m3) and plan.rate_m3_s:
+        lasts = format_duration(full_m3 / plan.rate_m3_s)
+        yield "Full reservoir", f"{weight(salt)} in {_litres(full_m3)}, which lasts {lasts}"
+
+
+def _slug_rows(plan: Plan) -> Iterator[Row]:
+    assert plan.salt
+    water = f", dissolved in {_litres(plan.volume_m3)} or more" if plan.volume_m3 else ""
+    yield "Weigh out", weight(plan.salt) + water
+    if peak := plan.peak_mg_l:
+        yield "Peak rise", _rise(plan)
+        yield "", f"but anything from {figures(peak.low, 2)} to {figures(peak.high, 2)} mg/L"
+
+
+def _time_rows(plan: Plan) -> Iterator[Row]:
+    if not (timing := plan.timing):
+        return
+    yield "Arrival", _span(timing.arrival_s)
+    if plan.outfit.slug:
+        yield "Peak", _span(timing.peak_s)
+        yield "Passed", _span(timing.recovery_s)
+    else:
+        yield "Plateau", _span(timing.plateau_s)
+        yield "Recovery", f"{_span(timing.recovery_s)} after the stop"
+
+
+def _basis(plan: Plan) -> str:
+    if plan.site.earlier:
+        return (
+            "The times are from the earlier release, and hold if the channel is as it was. In "
+            "another season a reach can be five times slower or faster."
+        )
+    with_float = ", at the float's speed" if plan.site.velocity_m_s else ""
+    return (
+        f"The times are from published reaches{with_float}, with ranges that hold 19 in 20. "
+        "A log of this reach, given as --earlier, narrows them."
+    )
+
+
+def _rise(plan: Plan) -> str:
+    assert plan.rise
+    ways = [f"{figures(plan.rise.mg_l)} mg/L {plan.rise.species}"]
+    if plan.rise_chloride_mg_l:
+        ways.append(f"{figures(plan.rise_chloride_mg_l)} mg/L Cl")
+    if plan.rise_us_cm:
+        ways.append(f"about {figures(plan.rise_us_cm, 2)} µS/cm")
+    return " = ".join(ways)
+
+
+def _span(time_s: Estimate) -> str:
+    likely, low, high = map(_roughly, (time_s.value, time_s.low, time_s.high))
+    return f"about {likely} ({low} to {high})"
+
+
+def _roughly(seconds: float) -> str:
+    step_s = 1800 if seconds > 4 * 3600 else 300 if seconds > 1800 else 60 if seconds > 120 else 5
+    return format_duration(step_s * max(round(seconds / step_s), 1))
+
+
+def _litres(volume_m3: float) -> str:
+    return f"{figures(volume_m3 * 1000)} L"
+
+
+def weight(mass: Mass) -> str:
+    amount = f"{figures(mass.kg)} kg" if mass.kg >= 1 else f"{figures(mass.kg * 1000)} g"
+    return f"{amount} {mass.species}"

@@ -46,6 +46,12 @@ def working(task: str) -> Iterator[None]:
         yield
 
 
+def check_not_source(output: Path, *sources: Path | None) -> None:
+    """Not even --force may replace what the output is made from."""
+    if output.is_file() and any(s and s.exists() and output.samefile(s) for s in sources):
+        raise InputError(f"{output} is what is being read. Choose another name for the output.")
+
+
 @contextmanager
 def new_file(path: Path, force: bool) -> Iterator[Path]:
     """Yield a scratch path that becomes ``path`` once it is whole."""

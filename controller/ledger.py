@@ -17,7 +17,7 @@ from mariotte.daq.records import Event
 
 _BOOK_KINDS = {*ENTRIES, "pump", "slug"}
 _INJECTION_KINDS = {"setup", "injection", "pump", "slug", "rate_check", "calibration", "correction"}
-_CALIBRATION_KINDS = {"station", "calibration", "lifted", "correction"}
+_CALIBRATION_KINDS = {"station", "calibration", "lifted", "correction", "import"}
 
 
 class Ledger:
@@ -51,6 +51,8 @@ class Ledger:
                 self._described[detail["name"]] = revive(Station, detail)
             case "injection":
                 self._declared = revive(Injection, detail)
+            case "import":
+                self._described.pop(detail["replaces"], None)
             case "instrument":
                 self.instruments[detail["name"]] = detail
             case "state":

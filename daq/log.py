@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"MRTT")
 
+Reading = tuple[float, str, Quantity, float | None, str | None]
+"""Time, probe, quantity, value and flag."""
+
 _CHANNEL = "(select id from channels where probe = ? and quantity = ?)"
 
 
@@ -131,13 +134,16 @@ class LogReader:
         """In the order in which they were written."""
         return self._events("where id > ? order by id", after_id)
 
-    def polls(self) -> Iterator[Poll]:
-        rows = self._connection.execute(
+    def readings(self) -> Iterator[Reading]:
+        """Flagged ones too, in time order."""
+        return self._connection.execute(
             """select elapsed_s, probe, quantity, value, flag
             from raw_readings join channels on channels.id = channel
             order by elapsed_s, raw_readings.id"""
         )
-        for (time_s, probe), group in itertools.groupby(rows, key=lambda row: row[:2]):
+
+    def polls(self) -> Iterator[Poll]:
+        for (time_s, probe), group in itertools.groupby(self.readings(), key=lambda row: row[:2]):
             yield Poll(time_s, probe, tuple(row[2:] for row in group))
 
     def records(self) -> Iterator[Record]:

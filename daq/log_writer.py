@@ -50,9 +50,9 @@ class LogWriter:
     def add_poll(self, poll: Poll) -> None:
         self._pending.append(poll)
 
-    def add_event(self, event: Event) -> Event:
-        """Returns the event as it will read back, with its id."""
-        self._last_event_id += 1
+    def add_event(self, event: Event, least_id: int = 0) -> Event:
+        """Returns the event as it will read back, with its id. ``least_id`` keeps a copy's."""
+        self._last_event_id = max(self._last_event_id + 1, least_id)
         stored = dataclasses.replace(event, detail=jsonable(event.detail), id=self._last_event_id)
         self._pending.append(stored)
         return stored

@@ -17,6 +17,7 @@ Quantity = Literal[
     "ammonium",  # as N
     "rhodamine",
     "fluorescein",
+    "concentration",  # of any other solute, in an imported file
 ]
 
 SPECIES: dict[Quantity, str] = {
@@ -34,6 +35,7 @@ UNITS: dict[Quantity, str] = {
     "temperature": "°C",
     "potential": "mV",
     **dict.fromkeys(SPECIES, "mg/L"),
+    "concentration": "mg/L",
 }
 
 

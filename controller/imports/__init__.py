@@ -1,0 +1,1 @@
+"""Loggers and exports, brought into a log."""

@@ -1,0 +1,154 @@
+"""Bringing a source into a log: all of it or none, and nothing twice."""
+
+import dataclasses
+import json
+from collections import Counter
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.method import Method
+from mariotte.analysis.results import Notice
+from mariotte.controller.history import read_log
+from mariotte.controller.imports import clocks
+from mariotte.controller.imports.founding import contents_of, finished, is_finished
+from mariotte.controller.imports.joining import Added, Joining, Request
+from mariotte.controller.imports.loggers import warnings_in
+from mariotte.controller.ledger import Ledger
+from mariotte.daq.archive.contents import Contents
+from mariotte.daq.log import Reading, open_log
+from mariotte.daq.recording import Recording
+from mariotte.daq.records import Event
+
+
+@dataclass(frozen=True)
+class Outcome:
+    stations: tuple[Added, ...]
+    warnings: tuple[Notice, ...] = ()
+
+
+def found(path: Path, logger: Recording, request: Request) -> Outcome:
+    """Make a new log from a logger's file."""
+    offset_s = request.offset_s or 0.0
+    logger = _named(logger, request.name)
+    if logger.origin:
+        logger = dataclasses.replace(logger, origin=logger.origin + timedelta(seconds=offset_s))
+    elif offset_s:
+        logger = dataclasses.replace(
+            logger,
+            curves=tuple(clocks.shifted(curve, offset_s) for curve in logger.curves),
+            injection=clocks.shifted_injection(logger.injection, offset_s),
+        )
+    contents_of(logger, request.file, offset_s).append_to(path)
+    added = (Added(c.name, len(c.time_s), 0, c.distance_m, offset_s) for c in logger.curves)
+    return Outcome(tuple(added), logger.notices)
+
+
+def join(path: Path, logger: Recording, request: Request, declares: bool) -> Outcome:
+    """Add a logger's stations to a log. ``declares``: its injection was given by flags."""
+    logger, log = _named(logger, request.name), read_log(path)
+    if logger.method not in (Method(), log.method):
+        raise InputError(
+            "A log has one --tolerance and one --compensation for all of its stations. Leave "
+            "them out here, and give them to `mariotte analyze`."
+        )
+    with open_log(path) as reader:
+        joining = Joining(reader, log, logger, request)
+        added = tuple(joining.add(curve) for curve in logger.curves if len(curve.time_s))
+        joining.declare(logger.injection, declares)
+    if joining.contents.events:
+        joining.contents.append_to(path)
+    return Outcome(added, (*logger.notices, *joining.notices))
+
+
+def _named(logger: Recording, name: str | None) -> Recording:
+    if name is None:
+        return logger
+    if len(logger.curves) != 1:
+        names = ", ".join(curve.name for curve in logger.curves)
+        raise InputError(f"--name is for one station. Choose it with --station from: {names}.")
+    return dataclasses.replace(logger, curves=(dataclasses.replace(logger.curves[0], name=name),))
+
+
+def restore(path: Path, contents: Contents) -> Outcome:
+    """Make a new log that holds all that another log, or its export, does."""
+    finished(contents).append_to(path)
+    return _counted(contents, contents.readings)
+
+
+def same_release(one: Contents, other: Contents) -> bool:
+    return one.origin == other.origin and (
+        [event.detail for event in one.events[:1]] == [event.detail for event in other.events[:1]]
+    )
+
+
+def catch_up(path: Path, held: Contents, later: Contents) -> Outcome:
+    """Add what a later copy of the same release has, and the log lacks."""
+    readings, events = _new_readings(held, later), _new_events(held, later)
+    if (readings or events) and not is_finished(held.events):
+        raise InputError(
+            f"{path} holds the same release, unfinished, and this is a copy that went on "
+            "without it. Import it into a new log."
+        )
+    addition = Contents(held.origin, events, readings)
+    if any(event.kind == "phase" for event in events):
+        addition = finished(addition)
+    if readings or events:
+        addition.append_to(path)
+    return _counted(later, readings)
+
+
+def _new_readings(held: Contents, later: Contents) -> list[Reading]:
+    # To the millisecond, since a spreadsheet drops the last digits of what it saves again.
+    def key(reading: Reading) -> tuple[int, str, str]:
+        return round(reading[0] * 1000), reading[1], reading[2]
+
+    known = set(map(key, held.readings))
+    return [
+        reading
+        for reading in later.readings
+        for tick, probe, quantity in [key(reading)]
+        if all((tick + step, probe, quantity) not in known for step in (0, -1, 1))
+    ]
+
+
+def _new_events(held: Contents, later: Contents) -> list[Event]:
+    """Numbered on from the log's own, with each correction still pointing at its entry."""
+
+    def key(event: Event) -> tuple[str, str]:
+        return event.kind, json.dumps(event.detail, sort_keys=True)
+
+    unmatched: dict[tuple[str, str], list[Event]] = {}
+    for event in held.events:
+        unmatched.setdefault(key(event), []).append(event)
+    last_id = held.last_id
+    ids: dict[int, int] = {}
+    new = []
+    for event in later.events:
+        if event.kind == "correction":
+            entry = ids.get(event.detail["entry"], 0)
+            event = dataclasses.replace(event, detail={**event.detail, "entry": entry})
+        alike = unmatched.get(key(event), [])
+        if twin := next((e for e in alike if abs(e.time_s - event.time_s) < 0.01), None):
+            alike.remove(twin)
+            ids[event.id] = twin.id
+        else:
+            ids[event.id] = last_id = max(last_id + 1, event.id)
+            new.append(dataclasses.replace(event, id=last_id))
+    return new
+
+
+def _counted(contents: Contents, new: list[Reading]) -> Outcome:
+    def polls(readings: list[Reading]) -> Counter[str]:
+        return Counter(probe for _, probe in {reading[:2] for reading in readings})
+
+    total, added = polls(contents.readings), polls(new)
+    stations = Ledger(contents.events).stations.values()
+    return Outcome(
+        tuple(
+            Added(s.name, added[s.name], total[s.name] - added[s.name], s.distance_m)
+            for s in stations
+        ),
+        warnings_in(contents.events),
+    )

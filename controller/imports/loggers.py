@@ -1,0 +1,126 @@
+"""How a logger's curves are kept in a log, so that they read back as they were."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.results import Notice
+from mariotte.controller.setup import revive
+from mariotte.daq.files.stretches import Stretch
+from mariotte.daq.files.windows import Timetable
+from mariotte.daq.log import LogReader
+from mariotte.daq.recording import Recording
+from mariotte.daq.records import Event
+
+
+@dataclass(frozen=True)
+class Source:
+    """The detail of a ``source`` event: the file that a log was made from."""
+
+    file: str
+    format: str
+    clock_only: bool = False
+    utc_offset_s: float | None = None
+    one_release: bool = True
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Logger:
+    """The detail of an ``import`` event: what a station's readings cannot say of themselves."""
+
+    probe: str
+    file: str
+    format: str
+    column: str = ""
+    species: str | None = None
+    calibration_error: float | None = None
+    offset_s: float = 0.0
+    """What was added to the logger's clock, time zones aside."""
+    replaces: str | None = None
+    """The station that held the same readings at the wrong times."""
+    notices: tuple[Notice, ...] = ()
+
+
+def loggers_in(events: Iterable[Event]) -> dict[str, Logger]:
+    """The latest word on each imported station."""
+    return {e.detail["probe"]: revive(Logger, e.detail) for e in events if e.kind == "import"}
+
+
+def source_in(events: Iterable[Event]) -> Source | None:
+    return next((revive(Source, e.detail) for e in events if e.kind == "source"), None)
+
+
+def warnings_in(events: Iterable[Event]) -> tuple[Notice, ...]:
+    """What was amiss in an export that the log was made from."""
+    return tuple(revive(Notice, event.detail) for event in events if event.kind == "warning")
+
+
+def with_imports(recording: Recording, log: LogReader, events: Sequence[Event]) -> Recording:
+    """A log's recording, with what was noted when its loggers were imported."""
+    recording = dataclasses.replace(recording, one_release=True)
+    if source := source_in(events):
+        zone_s = source.utc_offset_s
+        recording = dataclasses.replace(
+            recording,
+            notices=(*source.notices, *recording.notices),
+            clock_only=source.clock_only,
+            utc_offset=None if zone_s is None else timedelta(seconds=zone_s),
+            one_release=source.one_release,
+        )
+    loggers = loggers_in(events)
+    curves, notices = [], [*recording.notices, *warnings_in(events)]
+    for curve in recording.curves:
+        if logger := loggers.get(curve.name):
+            curve, said = _as_read(curve, logger, log), logger.notices
+            if recording.one_release and not (source and source.file == logger.file):
+                curve, cut = _during_release(curve, recording, events)
+                said += cut
+            notices += [Notice(each.code, f"{curve.name}: {each.message}") for each in said]
+        curves.append(curve)
+    return dataclasses.replace(recording, curves=tuple(curves), notices=tuple(notices))
+
+
+def _as_read(curve: Curve, logger: Logger, log: LogReader) -> Curve:
+    if curve.column == "temperature":
+        return curve
+    return dataclasses.replace(
+        curve,
+        temperature_c=_at(curve.time_s, *log.series(curve.name, "temperature")),
+        species=logger.species,
+        column=logger.column,
+        calibration_error=curve.calibration_error or logger.calibration_error,
+    )
+
+
+def _at(time_s: Array, taken_s: Array, temperatures_c: Array) -> Array | None:
+    """A logger's temperature belongs to its own row, and is NaN where that had none."""
+    if not len(taken_s):
+        return None
+    if np.array_equal(time_s, taken_s):
+        return temperatures_c
+    nearest = np.minimum(np.searchsorted(taken_s, time_s), len(taken_s) - 1)
+    return np.where(taken_s[nearest] == time_s, temperatures_c[nearest], math.nan)
+
+
+def _during_release(
+    curve: Curve, recording: Recording, events: Sequence[Event]
+) -> tuple[Curve, tuple[Notice, ...]]:
+    """A logger that was left out for days may have seen other releases too."""
+    injection = recording.injection
+    known_s = [injection.start_s, injection.stop_s, *(slug.time_s for slug in injection.slugs)]
+    times_s = [time_s for time_s in known_s if time_s is not None]
+    times_s = times_s or [events[0].time_s, max(event.time_s for event in events)]
+    timetable = Timetable(dataclasses.replace(recording, curves=(curve,)))
+    window, chosen = timetable.window(Stretch.between(None, None), times_s)
+    kept = curve.between(window.from_s, window.until_s)
+    message = (
+        f"of its {len(curve.time_s):,} readings, only the {len(kept.time_s):,} around this "
+        "release were used."
+    )
+    return kept, tuple(Notice(notice.code, message) for notice in chosen)

@@ -1,0 +1,155 @@
+"""An export, read back as the contents of a log."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, jsonable
+from mariotte.daq.archive.contents import Contents
+from mariotte.daq.archive.form import CONTINUED, FORMAT, HEADING, READING, detail_of, unguarded
+from mariotte.daq.archive.sheets import Row, rows_of
+from mariotte.daq.files.grid import plain
+from mariotte.daq.log import Reading
+from mariotte.daq.quantities import UNITS, Quantity
+from mariotte.daq.records import Event
+
+_MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-"}
+_SURE_DECIMAL_COMMA = re.compile(r"^-?0,|,(\d{1,2}|\d{4,})([eE].*)?$|\.\d{3},")
+_CURE = "Mend it, or export the log again."
+
+Number = Callable[[Row, str], float]
+
+
+def read_export(path: Path) -> Contents:
+    readings: list[Row] = []
+    others: list[Row] = []
+    for row in rows_of(path):
+        if row.record or row.time_s or row.value:
+            (readings if row.record.lower() in ("", READING) else others).append(row)
+    number = _number_reader([*others, *readings])
+    events = sorted(_events(others, number), key=lambda event: event.id)
+    heading = _heading(path, events)
+    events = events[1:]
+    if len(events) != heading["events"]:
+        raise InputError(
+            f"{path.name} was exported with {heading['events']} events and now has {len(events)}, "
+            "so part of the release is missing or doubled. Export the log again."
+        )
+    in_order = sorted(_readings(readings, heading["probes"], number), key=lambda r: r[0])
+    contents = Contents(heading["origin"], events, in_order)
+    if len(readings) != heading["readings"]:
+        notice = jsonable(_changed(path, heading["readings"], len(readings)))
+        events.append(Event(contents.end_s, "warning", notice, contents.last_id + 1))
+    return contents
+
+
+def _heading(path: Path, events: list[Event]) -> dict[str, Any]:
+    try:
+        (detail,) = (event.detail for event in events[:1] if event.kind == HEADING)
+        if detail["format"] > FORMAT:
+            raise InputError(f"{path.name} is from a newer mariotte. Upgrade to open it.")
+        return {
+            "origin": detail["origin"] and datetime.fromisoformat(detail["origin"]),
+            "probes": [str(name) for name in detail["probes"]],
+            "events": int(detail["events"]),
+            "readings": int(detail["readings"]),
+        }
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"The `{HEADING}` row of {path.name} is damaged. {_CURE}") from None
+
+
+def _changed(path: Path, exported: int, found: int) -> Notice:
+    return Notice(
+        "export_changed",
+        f"{path.name} was exported with {exported:,} readings and now has {found:,}. If no one "
+        "meant that, export it again: a spreadsheet cuts a long file short.",
+    )
+
+
+def _number_reader(rows: Sequence[Row]) -> Number:
+    """The whole file says which mark is the decimal one, since 1,234 alone cannot."""
+    cells = [cell for row in rows for cell in (row.time_s, row.value) if "," in cell]
+    decimal_comma = any(map(_SURE_DECIMAL_COMMA.search, cells)) or any(
+        re.search(r"\d{4},", cell) for cell in cells
+    )
+    marks = {".": None, ",": "."} if decimal_comma else {",": None}
+    to_plain = str.maketrans({**marks, " ": None, "'": None, "’": None})
+
+    def number(row: Row, column: str) -> float:
+        cell: str = getattr(row, column)
+        try:
+            if math.isfinite(found := float(plain(cell).translate(to_plain))):
+                return found
+        except ValueError:
+            pass
+        raise InputError(f"{row.place}: the {column} {cell!r} is not a number. {_CURE}")
+
+    return number
+
+
+def _events(rows: Sequence[Row], number: Number) -> Iterator[Event]:
+    def entry(row: Row) -> int:
+        return round(number(row, "entry"))
+
+    for event_id, group in itertools.groupby(sorted(rows, key=entry), entry):
+        first, *pieces = group
+        if any(piece.record.lower() != CONTINUED for piece in pieces):
+            raise InputError(f"{pieces[0].place}: entry {event_id} is there twice. {_CURE}")
+        try:
+            detail = detail_of([row.detail for row in (first, *pieces)])
+        except (ValueError, RecursionError):
+            detail = None
+        if not isinstance(detail, dict):
+            raise InputError(f"{first.place}: the detail is no longer a JSON object. {_CURE}")
+        yield Event(number(first, "time_s"), first.record.lower(), detail, event_id)
+
+
+def _readings(rows: Sequence[Row], probes: list[str], number: Number) -> Iterator[Reading]:
+    @cache
+    def channel(probe: str, quantity: str, unit: str) -> tuple[str, Quantity]:
+        return _probe_named(probe, probes), _quantity_named(quantity, unit)
+
+    for row in rows:
+        try:
+            probe, quantity = channel(row.probe, row.quantity, row.unit)
+        except InputError as error:
+            raise InputError(f"{row.place}: {error} {_CURE}") from None
+        value = None if row.value.lower() in _MISSING else number(row, "value")
+        flag = None if row.flag.lower() in _MISSING else unguarded(row.flag)
+        yield number(row, "time_s"), probe, quantity, value, flag
+
+
+def _probe_named(cell: str, probes: list[str]) -> str:
+    """A spreadsheet may have turned 007 into 7, or ü into a question mark."""
+    for spelling in (str.strip, _loosely):
+        for typed in (unguarded(cell), cell):
+            alike = [name for name in probes if spelling(name) == spelling(typed)]
+            if len(alike) == 1:
+                return alike[0]
+    if len(probes) == 1 and not re.fullmatch(r"[\w ]+", cell, re.ASCII):
+        return probes[0]  # It was taken for a date or a formula, and there is no other.
+    raise InputError(f"{cell!r} is not one of its probes ({', '.join(probes)}).")
+
+
+def _loosely(name: str) -> str | float:
+    if re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", name):
+        return float(name)
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+def _quantity_named(name: str, unit: str) -> Quantity:
+    quantity = next((each for each in UNITS if each == name.lower()), None)
+    if quantity is None:
+        raise InputError(f"{name!r} is not a quantity ({', '.join(UNITS)}).")
+    letters = _loosely(UNITS[quantity])
+    if _loosely(unit) not in ("", letters, f"u{letters}", f"deg{letters}"):
+        raise InputError(f"{quantity} is in {unit}, but must be in {UNITS[quantity]}.")
+    return quantity

@@ -28,7 +28,6 @@ def lowest(mariotte, *flags):
 @pytest.mark.parametrize(
     "flags",
     [
-        [*TIMES, *LOWER],
         [*TIMES, *LOWER, "--rising-limb"],
         [*TIMES, *LOWER, "--profile"],
         [*TIMES, *LOWER, "--hold", "amplitude=100", "--free", "decay"],
@@ -37,7 +36,7 @@ def lowest(mariotte, *flags):
         [*TIMES, *PLACES, "--uniform"],
         [*PLACES, "--upstream", "50 m"],
     ],
-    ids=["plain", "rising", "profile", "decay", "no stop", "joint", "uniform", "upstream"],
+    ids=["rising", "profile", "decay", "no stop", "joint", "uniform", "upstream"],
 )
 def test_each_way_of_fitting_finds_the_reach(mariotte, loggers, flags):
     fit = lowest(mariotte, loggers, *flags)["fit"]

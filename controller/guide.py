@@ -50,10 +50,19 @@ def deciding_probe(status: Status) -> ProbeStatus | None:
     if not below or status.phase not in (Phase.INJECTING, Phase.RECOVERY):
         return below[0] if below else None
     lowest = below[0]
-    goal = State.PLATEAU if status.phase is Phase.INJECTING else State.RECOVERED
     # Higher up, a probe that is dead or only read now and then must not hold the release up.
     watched = [p for p in below[1:] if p.state and p.driver != HANDHELD and not status.is_lost(p)]
-    return next((probe for probe in [lowest, *watched] if probe.state is not goal), lowest)
+    if status.phase is Phase.INJECTING:
+        return next((p for p in [lowest, *watched] if p.state is not State.PLATEAU), lowest)
+    return next((p for p in [lowest, *watched] if not is_done_with(status, p)), lowest)
+
+
+def is_done_with(status: Status, probe: ProbeStatus) -> bool:
+    """The tracer has passed the probe, which may since have been taken out."""
+    if probe.state is not State.DISTURBED:
+        return probe.progress is not None and probe.progress.may_pull
+    before = probe.changes[-2:-1]
+    return status.phase is Phase.RECOVERY and any(c.state is State.RECOVERED for c in before)
 
 
 def prompts(status: Status, traces: Traces) -> list[Prompt]:
@@ -118,9 +127,7 @@ def _unconfirmed(status: Status) -> Prompt:
 
 def _disturbed(status: Status) -> Iterator[Prompt]:
     for probe in status.probes:
-        # Once the tracer has passed, a probe is free to come out.
-        pulled = [change.state for change in probe.changes[-2:-1]] == [State.RECOVERED]
-        if probe.state is State.DISTURBED and not pulled:
+        if probe.state is State.DISTURBED and not is_done_with(status, probe):
             text = f"Put {probe.name} back in the water where it was."
             yield Prompt(f"disturbed {probe.name}", text, due=True)
 
@@ -169,7 +176,7 @@ def _during(status: Status, probe: ProbeStatus, traces: Traces) -> Iterator[Prom
     elif probe.state is State.FALLING:
         yield Prompt("falling", _reason(probe), due=True)
     else:
-        yield _on_the_rise(status, probe, traces)
+        yield from _on_the_rise(status, probe, traces)
     every_s = _CHECK_BOTTLE_EVERY_S if status.setup.pump == BOTTLE else _CHECK_PUMP_EVERY_S
     unchecked_s = _unchecked_s(status)
     if unchecked_s is None or unchecked_s >= every_s:
@@ -187,18 +194,17 @@ def _unchecked_s(status: Status) -> float | None:
     return status.now_s - checks_s[-1] if checks_s else None
 
 
-def _on_the_rise(status: Status, probe: ProbeStatus, traces: Traces) -> Prompt:
-    sample = None
+def _on_the_rise(status: Status, probe: ProbeStatus, traces: Traces) -> Iterator[Prompt]:
+    sample, coming = None, ""
     if probe is _from_the_bottom(status)[0]:
         sample = rising_sample(status, probe, traces.get(probe.name))
-    if sample is None:
-        return Prompt("wait", _reason(probe))
-    count = f"{sample.number} of {RISING_SAMPLES}"
-    if sample.due:
+    if sample and sample.due:
+        count = f"{sample.number} of {RISING_SAMPLES}"
         text = f"Take rising sample {count} at {probe.name}. It is not plateau yet."
-        return Prompt(f"rising {sample.number}", text, Sample, True, probe.distance_m)
-    when = "" if sample.at_share is None else f" Sample {count} comes at {sample.at_share:.0%}."
-    return Prompt("wait", _reason(probe) + when)
+        yield Prompt(f"rising {sample.number}", text, Sample, True, probe.distance_m)
+    elif sample and sample.at_share:
+        coming = f" Rising sample {sample.number} is due at {sample.at_share:.0%}."
+    yield Prompt("wait", _reason(probe) + coming)
 
 
 def _at_plateau(status: Status, probe: ProbeStatus) -> Iterator[Prompt]:
@@ -218,7 +224,7 @@ def _after(status: Status, probe: ProbeStatus) -> Iterator[Prompt]:
     cut_short = any(alarm.code == "pump_stopped" for alarm in status.alarms)
     if cut_short:
         yield Prompt("restart", "See to the pump, and start it again.", Start)
-    if probe.progress and probe.progress.may_pull:
+    if is_done_with(status, probe):
         text = "The tracer has passed. Take the probes out, calibrate them again, and finish."
         yield Prompt("finish", text, Finish, due=not cut_short)
     else:

@@ -1,6 +1,7 @@
-"""The screen of a release: it keeps every page up to date, and hands each key to its owner."""
+"""The screen of a release: it keeps the dashboard up to date, and hands each key to its owner."""
 
 import dataclasses
+import gc
 import time
 from typing import TYPE_CHECKING, ClassVar
 
@@ -25,19 +26,19 @@ from mariotte.tui.steering import Steering
 from mariotte.tui.text import ALARM
 from mariotte.tui.themes import NIGHT, SUN
 from mariotte.tui.view import Mode, View
-from mariotte.tui.widgets import Page
 
 if TYPE_CHECKING:
     from mariotte.controller.replay import Replay
 
 _BEAT_S = 0.5
 _REPLY_S, _REFUSAL_S = 5.0, 12.0
+_LOOK_EVERY_S: dict[Mode, float] = {"live": 1.0, "demo": 0.3, "replay": 0.3}
 # A demo's clock holds its service up between simulated readings.
 _PATIENCE_S: dict[Mode, float] = {"live": 4.0, "demo": 25.0, "replay": float("inf")}
 _UNKNOWN = Status(
     Setup("mariotte"), Phase.BACKGROUND, None, 0, None, None, None, (), (), (), live=True
 )
-_ANYWHERE = {key.action for key in keys.ANYWHERE}
+_ANYWHERE = {key.action for key in (*keys.ANYWHERE, keys.BACK)}
 
 
 class ReleaseApp(App[None]):
@@ -60,7 +61,7 @@ class ReleaseApp(App[None]):
             self._playing = Playing(feed)
         self.view = View(_UNKNOWN, {}, "replay" if self._playing else "demo" if demo else "live")
         self._dashboard = Dashboard()
-        self._watcher = Watcher(feed, self.post_message)
+        self._watcher = Watcher(feed, self.post_message, _LOOK_EVERY_S[self.view.mode])
         self._bell = Bell()
         self._asked_at = self._heard_at = time.monotonic()
         self._reply, self._reply_until = Content(), 0.0
@@ -76,6 +77,8 @@ class ReleaseApp(App[None]):
         return self._dashboard
 
     def on_mount(self) -> None:
+        # Otherwise each full collection goes through all that was imported, and holds up a key.
+        gc.freeze()
         self._watcher.start()
         self._dashboard.screen_layout_refresh_signal.subscribe(self, lambda _: self._show())
         self.set_interval(_BEAT_S, self._tick)
@@ -103,7 +106,7 @@ class ReleaseApp(App[None]):
             self._say(answer.text)
         elif stopping and self.view.flowing:
             self._say(f"THE STOP DID NOT GET THROUGH. Do it by hand. {answer.text}", refused=True)
-        elif stopping or not (answer.then and isinstance(self.screen, Dialog)):
+        elif stopping or not (answer.then and self._dashboard.dialog):
             self._say(answer.text, refused=True)
 
     def _tick(self) -> None:
@@ -121,9 +124,8 @@ class ReleaseApp(App[None]):
     def _show(self) -> None:
         reply = self._reply if time.monotonic() < self._reply_until else Content()
         self._dashboard.playing = self._playing.note if self._playing else ""
-        for page in self.screen_stack:
-            if isinstance(page, Page) and page.is_mounted:
-                page.follow(self.view, reply if page.is_active else Content(), self._beat)
+        if self._dashboard.is_mounted and self.is_running:
+            self._dashboard.follow(self.view, reply, self._beat)
 
     def _say(self, text: str, refused: bool = False) -> None:
         style = ALARM if refused else "bold $background on $primary"
@@ -134,13 +136,15 @@ class ReleaseApp(App[None]):
         self._show()
 
     async def _open(self, dialog: Dialog) -> None:
-        """Returns once it has the keys: the next letter of a note must never stop the pump."""
         self._reply_until = 0.0
-        await self.push_screen(dialog)
-        self._show()
+        await self._dashboard.open(dialog, self.view)
+
+    def _drop_question(self) -> None:
+        if isinstance(question := self._dashboard.dialog, Question):
+            question.action_close()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action in _ANYWHERE or self.screen is self._dashboard
+        return action in _ANYWHERE or self._dashboard.dialog is None
 
     def action_stop(self) -> None:
         if self._steering is None:
@@ -151,8 +155,7 @@ class ReleaseApp(App[None]):
             self._steering.stop()
             self._say("Sending the stop…")
             # A question about starting must not be left for the next key to answer.
-            if isinstance(self.screen, Question):
-                self.pop_screen()
+            self._drop_question()
 
     def action_acknowledge(self) -> None:
         if self.view.stale:
@@ -169,8 +172,7 @@ class ReleaseApp(App[None]):
         if self.view.mode != "live" or not on:
             self.exit()
             return
-        if isinstance(self.screen, Question):
-            self.pop_screen()
+        self._drop_question()
         await self._open(questions.leave(self.view, self.exit, self._stop_and_leave))
 
     def _stop_and_leave(self) -> None:
@@ -198,6 +200,7 @@ class ReleaseApp(App[None]):
 
     def action_theme(self) -> None:
         self.theme = NIGHT.name if self.theme == SUN.name else SUN.name
+        self.call_after_refresh(self._show)
 
     def action_probe(self, number: int) -> None:
         names = [None, *(probe.name for probe in self.view.status.probes)]
@@ -213,9 +216,12 @@ class ReleaseApp(App[None]):
     def action_zoom(self, steps: int) -> None:
         self._look_at(self._dashboard.window.zoomed(self.view, steps))
 
-    def action_reset_view(self) -> None:
-        self._revise(chosen=None)
-        self._look_at(Window())
+    def action_back(self) -> None:
+        if dialog := self._dashboard.dialog:
+            dialog.action_close()
+        else:
+            self._revise(chosen=None)
+            self._look_at(Window())
 
     def action_shift(self, steps: int) -> None:
         if self._playing:

@@ -1,28 +1,23 @@
-"""The main screen, and the keys that only change what it shows."""
-
-import math
-import time
-from typing import ClassVar
+"""Where everything goes, on a small terminal and on a large one."""
 
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
+from textual.screen import Screen
 
 from mariotte.tui import headline, panels, results
 from mariotte.tui.chart import Window
+from mariotte.tui.dialogs import Dialog, open_dialogs
 from mariotte.tui.plot import Plot
 from mariotte.tui.text import lines, packed
 from mariotte.tui.view import View
-from mariotte.tui.widgets import AlarmBar, Page, Panel
+from mariotte.tui.widgets import AlarmBar, Panel
 
-_SIDEBAR = 50
+_SIDEBAR = 50  # as in app.tcss
 _WIDE, _TALL = 124, 30
-_REDRAW_EVERY_S = 1.0
 
 
-class Dashboard(Page):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "app.reset_view", priority=True)]
+class Dashboard(Screen[None]):
     AUTO_FOCUS = ""
 
     def __init__(self) -> None:
@@ -31,25 +26,41 @@ class Dashboard(Page):
         self.playing = ""
         """How a replay is playing."""
         self._alarms = AlarmBar()
+        self._body = Vertical(id="body")
         self._plot = Plot()
         names = ("title", "banner", "advice", "legend", "probes", "pump", "results", "side", "keys")
         self._panels = {name: Panel(id=name) for name in names}
         self._legend: list[Content] = []
         self._drawn: object = None
-        self._drawn_at = -math.inf
 
     def compose(self) -> ComposeResult:
         panel = self._panels
         yield self._alarms
-        yield from (panel["title"], panel["banner"], panel["advice"])
-        with Horizontal(id="middle"):
-            with Vertical():
-                yield from (self._plot, panel["legend"], panel["probes"], panel["pump"])
-                yield panel["results"]
-            yield panel["side"]
-        yield panel["keys"]
+        with self._body:
+            yield from (panel["title"], panel["banner"], panel["advice"])
+            with Horizontal(id="middle"):
+                with Vertical():
+                    yield from (self._plot, panel["legend"], panel["probes"], panel["pump"])
+                    yield panel["results"]
+                yield panel["side"]
+            yield panel["keys"]
+
+    @property
+    def dialog(self) -> Dialog | None:
+        dialogs = open_dialogs(self)
+        return dialogs[-1] if dialogs else None
+
+    async def open(self, dialog: Dialog, view: View) -> None:
+        """Returns once it has the keys: the next letter of a note must never stop the pump."""
+        if beneath := self.dialog:
+            beneath.display = False
+        dialog.follow(view, Content())
+        with self.app.batch_update():
+            await self._body.mount(dialog)
+            dialog.take_keys()
 
     def follow(self, view: View, reply: Content, beat: bool) -> None:
+        """``reply`` is the answer to the last key, and ``beat`` alternates."""
         width, height = self.app.size
         tall = height >= _TALL
         wide = tall and width >= _WIDE
@@ -60,7 +71,7 @@ class Dashboard(Page):
         cautions = panels.cautions(view)
         # On a small screen the plot gives way to alarms, and then so does the fit.
         crowded = bool(cautions or view.stale or view.status.alarms) or len(view.status.probes) > 3
-        fit_rows = 4 if tall or view.finished else 1 if crowded else 2
+        fit_rows = 4 if tall or view.finished else 1 if crowded else 3
         texts = {
             "title": headline.title(view, self.playing, width),
             "banner": headline.banner(view, width),
@@ -74,11 +85,11 @@ class Dashboard(Page):
         texts["side"] = panels.sidebar(view, _SIDEBAR - 3, side.size.height) if wide else Content()
         for name, text in texts.items():
             self._panels[name].show_or_hide(text)
-        self._panels["legend"].show(reply or packed(self._legend, left))
+        if dialog := self.dialog:
+            dialog.follow(view, reply)
+        self._panels["legend"].show(reply if reply and not dialog else packed(self._legend, left))
 
     def _draw(self, view: View) -> None:
-        """At once if the operator has changed something; otherwise only now and then."""
-        asked = (self.window, view.chosen, self.app.theme, self._plot.size, view.status.book)
-        if asked != self._drawn or time.monotonic() - self._drawn_at >= _REDRAW_EVERY_S:
-            self._legend = self._plot.draw(view, self.window)
-            self._drawn, self._drawn_at = asked, time.monotonic()
+        asked = (view, self.window, self.app.theme_variables["background"], self._plot.size)
+        if asked != self._drawn:
+            self._drawn, self._legend = asked, self._plot.draw(view, self.window)

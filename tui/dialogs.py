@@ -1,4 +1,4 @@
-"""Dialogs. Each shows the alarms and the stop key, so that none hides a pump in trouble."""
+"""Dialogs. None hides the alarms, and each shows the stop key."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -9,55 +9,69 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.content import Content
-from textual.widgets import Input, OptionList
+from textual.widget import Widget
+from textual.widgets import Input
 
 from mariotte.analysis.errors import InputError
 from mariotte.controller.wording import printable
 from mariotte.daq.records import Event
 from mariotte.tui import panels
 from mariotte.tui.forms import FieldError, Form, Typed
-from mariotte.tui.text import ALARM, WARNING, cap, lines
+from mariotte.tui.text import ALARM, WARNING, cap, clipped, lines
 from mariotte.tui.view import View
-from mariotte.tui.widgets import AlarmBar, Page, Panel
+from mariotte.tui.widgets import Panel
+
+_WIDEST = 100  # as in app.tcss
 
 T = TypeVar("T")
 Done = Callable[[str | None], None]
 """To be called with the reason for a refusal, or with None."""
 
 
-class Dialog(Page):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "close", priority=True)]
+class Dialog(Vertical, can_focus=True):
+    """Lies over the foot of the dashboard. A screen of its own would redraw everything."""
+
     stop_key = "x"
 
     def __init__(self, title: str, hints: Sequence[tuple[str, str]] = ()) -> None:
         super().__init__()
-        self._title = title
+        self.border_title = Content(title)
         self._hints = [*hints, ("Esc", "back")]
-        self._alarms, self._reply, self._footer = AlarmBar(), Panel(), Panel(id="hints")
+        self._footer = Panel()
 
     def compose(self) -> ComposeResult:
-        yield self._alarms
-        with Vertical(id="box") as box:
-            box.border_title = Content(self._title)
-            yield from self.body()
-            yield self._reply
-            yield self._footer
+        yield from self.body()
+        yield self._footer
 
     def body(self) -> ComposeResult:
         raise NotImplementedError
 
-    def follow(self, view: View, reply: Content, beat: bool) -> None:
-        self._alarms.follow(view, beat)
-        self._reply.show_or_hide(reply)
+    def take_keys(self) -> None:
+        self.screen.set_focus(self, scroll_visible=False)
+
+    def follow(self, view: View, reply: Content) -> None:
+        """``reply`` is the answer to the last key, for as long as it is news."""
         hints = [cap(key) + f" {label}" for key, label in self._hints]
         if view.flowing and view.mode != "replay":
             stop = cap(self.stop_key) + (" bottle SHUT" if view.bottle else " STOP")
             hints.append(stop.stylize(ALARM))
-        self._footer.show(Content("  ").join(hints))
+        self._footer.show(lines(filter(None, [reply, Content("  ").join(hints)])))
 
     def action_close(self) -> None:
-        if self.is_active:
-            self.app.pop_screen()
+        """The dialog beneath, if there is one, gets the keys back."""
+        if self.is_attached and not self.has_class("closed"):
+            screen = self.screen
+            self.add_class("closed")
+            screen.set_focus(None)
+            if beneath := open_dialogs(screen):
+                beneath[-1].display = True
+                beneath[-1].take_keys()
+            self.remove()
+
+
+def open_dialogs(screen: Widget) -> list[Dialog]:
+    """The one on top comes last."""
+    return [each for each in screen.query(Dialog) if not each.has_class("closed")]
 
 
 @dataclass(frozen=True)
@@ -96,57 +110,72 @@ class Reader(Dialog):
         self.add_class("tall")
         self._text = text
         self._panel = Panel()
+        self._scroll = VerticalScroll(self._panel)
 
     def body(self) -> ComposeResult:
-        yield VerticalScroll(self._panel)
+        yield self._scroll
 
-    def follow(self, view: View, reply: Content, beat: bool) -> None:
-        super().follow(view, reply, beat)
+    def take_keys(self) -> None:
+        self.screen.set_focus(self._scroll, scroll_visible=False)
+
+    def follow(self, view: View, reply: Content) -> None:
+        super().follow(view, reply)
         self._panel.show(self._text(view))
 
 
 class Book(Dialog):
+    """Only the entries in sight are drawn, since a handheld meter can make thousands."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "pick('correct')", priority=True),
         Binding("delete,backspace,k,K", "pick('strike')", priority=True),
-        Binding("up", "move(-1)", priority=True),
-        Binding("down", "move(1)", priority=True),
+        *(
+            Binding(key, f"move({rows})", priority=True)
+            for key, rows in {"up": -1, "down": 1, "pageup": -10, "pagedown": 10}.items()
+        ),
     ]
 
     def __init__(self, edits: dict[str, Callable[[Event], Awaitable[None]]]) -> None:
         """``edits`` has what to do to "correct" and to "strike" an entry, or is empty."""
         hints = [("Enter", "correct"), ("k", "strike out")] if edits else []
         super().__init__("Field book, latest first", [("↑↓", "choose"), *hints])
-        self.add_class("tall")
         self._edits = edits
-        self._entries: tuple[Event, ...] | None = None
-        self._list = OptionList(markup=False, compact=True)
+        self._rows: list[tuple[Event, str]] = []
+        self._index = 0
+        self._list = Panel()
 
     def body(self) -> ComposeResult:
         yield self._list
 
-    def follow(self, view: View, reply: Content, beat: bool) -> None:
-        super().follow(view, reply, beat)
-        entries = view.status.book[::-1]
-        if entries != self._entries:
-            # The choice stays on its entry, whatever has been added above it meanwhile.
-            ids, chosen = [entry.id for entry in entries], self._chosen
-            rows = [Content(panels.entry_line(view, entry)) for entry in entries]
-            self._entries = entries
-            self._list.set_options(rows or [Content("Nothing has been entered yet.")])
-            self._list.highlighted = ids.index(chosen.id) if chosen and chosen.id in ids else 0
-
-    @property
-    def _chosen(self) -> Event | None:
-        index = self._list.highlighted
-        return self._entries[index] if self._entries and index is not None else None
+    def follow(self, view: View, reply: Content) -> None:
+        super().follow(view, reply)
+        # Once moved, the choice stays on its entry, whatever is added above it.
+        chosen = self._rows[self._index][0].id if self._index else None
+        self._rows = [(entry, panels.entry_line(view, entry)) for entry in view.status.book[::-1]]
+        ids = [entry.id for entry, _ in self._rows]
+        self._choose(ids.index(chosen) if chosen in ids else self._index)
 
     def action_move(self, rows: int) -> None:
-        self._list.highlighted = (self._list.highlighted or 0) + rows
+        self._choose(self._index + rows)
 
     async def action_pick(self, edit: str) -> None:
-        if (entry := self._chosen) and edit in self._edits:
-            await self._edits[edit](entry)
+        if self._rows and edit in self._edits:
+            await self._edits[edit](self._rows[self._index][0])
+
+    def _choose(self, index: int) -> None:
+        self._index = max(0, min(index, len(self._rows) - 1))
+        most = max(3, self.app.size.height // 2)
+        first = self._index // most * most
+        width = min(self.app.size.width, _WIDEST) - 6
+        # The chosen entry is shown whole, however long it is.
+        rows = [
+            Content.styled(f"► {line}", "bold reverse")
+            if number == self._index
+            else Content(f"  {clipped(line, width)}")
+            for number, (_, line) in enumerate(self._rows[first : first + most], first)
+        ]
+        count = f"{self._index + 1} of {len(self._rows)}" if rows else "Nothing has been entered."
+        self._list.show(lines([*rows, Content(count)]))
 
 
 class FormDialog(Dialog, Generic[T]):
@@ -157,7 +186,6 @@ class FormDialog(Dialog, Generic[T]):
         Binding("tab,down", "move(1)", priority=True),
         Binding("shift+tab,up", "move(-1)", priority=True),
     ]
-    AUTO_FOCUS = ""
     stop_key = "Ctrl-X"
 
     def __init__(self, form: Form[T], submit: Callable[[T, Done], None]) -> None:
@@ -168,25 +196,37 @@ class FormDialog(Dialog, Generic[T]):
         self._inputs = {
             field.label: Input(field.text, field.example, compact=True) for field in form.fields
         }
+        self._labels = [Panel(Content(f"  {label}:")) for label in self._inputs]
         self._problem = Panel(id="problem")
         self._doubted: T | None = None
+        self._field = 0
         self._sending = False
 
     def body(self) -> ComposeResult:
-        for label, field in self._inputs.items():
-            yield Horizontal(Panel(Content(f"{label}:")), field, classes="field")
+        for label, field in zip(self._labels, self._inputs.values(), strict=True):
+            yield Horizontal(label, field, classes="field")
         yield self._problem
 
-    def on_mount(self) -> None:
-        self.set_focus(next(iter(self._inputs.values())))
+    def take_keys(self) -> None:
+        self._go_to(self._field)
+
+    def _go_to(self, field: int) -> None:
+        self._field = field % len(self._inputs)
+        self.screen.set_focus(list(self._inputs.values())[self._field], scroll_visible=False)
+        for index, (panel, label) in enumerate(zip(self._labels, self._inputs, strict=True)):
+            here = index == self._field
+            panel.show(Content.styled(f"► {label}:", "bold") if here else Content(f"  {label}:"))
+
+    def on_descendant_focus(self) -> None:
+        """A click moves to a field too."""
+        if isinstance(focused := self.screen.focused, Input) and self in focused.ancestors:
+            self._go_to(list(self._inputs.values()).index(focused))
 
     def action_move(self, steps: int) -> None:
-        fields = list(self._inputs.values())
-        now = fields.index(self.focused) if isinstance(self.focused, Input) else 0
-        self.set_focus(fields[(now + steps) % len(fields)])
+        self._go_to(self._field + steps)
 
     async def action_enter(self) -> None:
-        if self.focused is not list(self._inputs.values())[-1]:
+        if self._field < len(self._inputs) - 1:
             self.action_move(1)
         elif not self._sending:
             await self._typing_taken_in()
@@ -205,13 +245,14 @@ class FormDialog(Dialog, Generic[T]):
         except InputError as error:
             self._refuse(str(error))
             if isinstance(error, FieldError):
-                self.set_focus(self._inputs[error.field])
+                self._go_to(list(self._inputs).index(error.field))
             return
         if (doubt := self._form.doubt(answer)) and answer != self._doubted:
             self._doubted = answer
             self._problem.show(Content.styled(f"{doubt} Enter again if that is right.", WARNING))
             return
         self._sending = True
+        self._problem.show(Content("Sending…"))
         self._submit(answer, self._done)
 
     def _done(self, refusal: str | None) -> None:

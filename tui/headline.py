@@ -1,5 +1,7 @@
 """The top of the screen: what is wrong, how the release stands, and what to do next."""
 
+import math
+
 from textual.content import Content
 
 from mariotte.analysis.results import Estimate
@@ -27,7 +29,10 @@ _BESIDE = 26  # columns that the words beside the large ones need
 def title(view: View, note: str, width: int) -> Content:
     """``note`` says how a replay is playing."""
     status = view.status
-    facts = [note or ("DEMO" if view.mode == "demo" else ""), view.clock(status.now_s)]
+    facts = [
+        note or ("runs by itself" if view.mode == "demo" and not view.finished else ""),
+        view.clock(status.now_s),
+    ]
     if status.start_s is not None and not view.finished:
         facts.append(f"{format_duration(status.now_s - status.start_s)} in")
     if laptop := status.laptop:
@@ -97,7 +102,8 @@ def _outlook(view: View, probe: ProbeStatus) -> list[str]:
     if not (climbing and progress and progress.share):
         return [since]
     share = progress.share
-    reached = f"{share.value:.0%} of plateau ({100 * share.low:.0f} to {share.high:.0%})"
+    low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
+    reached = f"{share.value:.0%} of plateau ({low} to {high}%)"
     if probe.state is State.PLATEAU or progress.wait_s is None:
         return [reached, since]
     return [reached, _to_go(progress.wait_s)]
@@ -106,15 +112,22 @@ def _outlook(view: View, probe: ProbeStatus) -> list[str]:
 def _to_go(wait_s: Estimate) -> str:
     if wait_s.high < 90:
         return "nearly there"
+    if wait_s.high > 24 * 3600:
+        return f"at least {format_duration(wait_s.low)} to go"
+    # So wide a range has no middle worth naming.
+    if wait_s.high > 3 * wait_s.value:
+        return f"{format_duration(wait_s.low)} to {format_duration(wait_s.high)} to go"
     size, unit, digits = (3600, "h", 1) if wait_s.value >= 5400 else (60, "min", 0)
     value, low, high = (f"{s / size:.{digits}f}" for s in (wait_s.value, wait_s.low, wait_s.high))
-    if wait_s.high > 24 * 3600:
-        return f"{value} {unit} to go, or far more"
     return f"{value} {unit} to go ({low} to {high})"
 
 
 def advice(view: View, most: int) -> Content:
     """What to do next; in a replay, what the detector says."""
+    if view.mode == "replay" and view.finished:
+        return Content.assemble(
+            "The record ends here. ", cap("d"), " all results  ", cap("Space"), " again"
+        )
     if view.mode == "replay":
         progress = view.probe and view.probe.progress
         return Content(printable(progress.reason) if progress else "")

@@ -1,6 +1,6 @@
 """Every key, once: the bindings, the key bar and the help are all made from this table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from textual.binding import Binding
 
@@ -48,9 +48,10 @@ FINISH = Key("finish", "f", "f", "finish", "Finish the release and close the log
 DETAILS = Key("details", "d", "d", "details", "All alarms, prompts, results and warnings.")
 PROBE = Key("next_probe", "tab", "Tab", "probe", "Choose the next probe; 1 to 9 pick one, 0 auto.")
 ZOOM_IN = Key("zoom(1)", "z,plus,equals_sign", "z", "zoom", "Zoom in on the time axis; also +.")
-ZOOM_OUT = Key("zoom(-1)", "o,minus", "o", "zoom out", "Zoom out; also -. Esc shows it all.")
+ZOOM_OUT = Key("zoom(-1)", "o,minus", "o", "zoom out", "Zoom out; also -.")
 EARLIER = Key("shift(-1)", "left", "←", "back", "Look earlier; in a replay, go back.")
 LATER = Key("shift(1)", "right", "→", "forward", "Look later; in a replay, go forward.")
+BACK = Key("back", "escape", "Esc", "back", "Close a dialog, or undo zoom and choice of probe.")
 THEME = Key("theme", "t", "t", "theme", "Black on white for sun, or dark for night.")
 HELP = Key("help", "question_mark,h,f1", "?", "help", "This list.")
 
@@ -64,7 +65,7 @@ END = Key("shift(1000)", "end", "End", "end", "Go to the end.")
 STEERING = (START, SAMPLE, ELSEWHERE, NOTE, CHECK, RATE, REFILL, METER, WIDTHS, PLATEAU)
 STEERING += (REFIT, FINISH)
 REPLAYING = (PAUSE, FASTER, SLOWER, JUMP)
-LOOKING = (BOOK, DETAILS, PROBE, ZOOM_IN, ZOOM_OUT, EARLIER, LATER, REWIND, END, THEME, HELP)
+LOOKING = (BOOK, DETAILS, PROBE, ZOOM_IN, ZOOM_OUT, EARLIER, LATER, REWIND, END, BACK, THEME, HELP)
 
 FOR_COMMAND: dict[type[commands.Command], Key] = {
     commands.Start: START,
@@ -89,7 +90,9 @@ def useful(status: Status, replay: bool) -> list[Key]:
     """The keys for the key bar, the most needed first."""
     looking = [DETAILS, ZOOM_IN, ZOOM_OUT, *([PROBE] if len(status.probes) > 1 else []), THEME]
     if replay:
-        return [PAUSE, EARLIER, LATER, FASTER, SLOWER, JUMP, *looking, BOOK]
+        seek = replace(LATER, shown="←→", label="seek")
+        speed = replace(FASTER, shown="↑↓", label="speed")
+        return [PAUSE, seek, speed, JUMP, *looking, BOOK]
     if not status.live:
         return [DETAILS, BOOK, NOTE, WIDTHS, *looking[1:]]
     if status.pump and status.pump.state != "off":

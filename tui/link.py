@@ -20,7 +20,7 @@ from mariotte.controller.status import Status
 Post = Callable[[Message], object]
 Then = Callable[["Answered"], None]
 
-_LOOK_EVERY_S = 0.5
+_AWAITING_PUMP_S = 0.2
 
 
 @dataclass
@@ -45,7 +45,8 @@ class Answered(Message):
 
 
 class Watcher:
-    def __init__(self, feed: Feed, post: Post) -> None:
+    def __init__(self, feed: Feed, post: Post, every_s: float) -> None:
+        self._every_s = every_s
         self._feed = feed
         self._post = post
         self._woken = threading.Event()
@@ -67,12 +68,15 @@ class Watcher:
     def _run(self) -> None:
         while not self._closing:
             self._woken.clear()
-            asked_at = time.monotonic()
+            asked_at, every_s = time.monotonic(), self._every_s
             try:
-                self._post(Looked(self._feed.status(), self._feed.traces(), asked_at))
+                status = self._feed.status()
+                self._post(Looked(status, self._feed.traces(), asked_at))
+                if status.live and status.pump and not status.pump.confirmed:
+                    every_s = _AWAITING_PUMP_S
             except Exception as error:  # whatever it is, the stop key must go on working
                 self._post(LookFailed(_cause(error)))
-            self._woken.wait(max(0.05, asked_at + _LOOK_EVERY_S - time.monotonic()))
+            self._woken.wait(max(0.05, asked_at + every_s - time.monotonic()))
 
 
 class Sender:

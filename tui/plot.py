@@ -1,198 +1,182 @@
 """Draws a chart. Curves carry their probes' numbers, so that colour is never needed."""
 
-import math
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
+from rich.style import Style
 from textual.content import Content
-from textual_plot import AxisFormatter, HiResMode, NumericAxisFormatter, PlotWidget
+from textual.strip import Strip
+from textual.widget import Widget
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_duration
-from mariotte.controller.wording import clock_time
+from mariotte.tui.canvas import Canvas
 from mariotte.tui.chart import Chart, Line, Window, chart_of
 from mariotte.tui.themes import CURVE_COLOURS
+from mariotte.tui.ticks import level_ticks, time_ticks
 from mariotte.tui.view import View
 
-MARKS = {
-    "sample": ("g", "sample"),
-    "note": ("n", "note"),
-    "rate_check": ("c", "rate check"),
+# An entry is marked with the letter of the key that made it.
+_MARKS = {
     "transect": ("w", "widths"),
+    "rate_check": ("c", "rate check"),
+    "note": ("n", "note"),
+    "sample": ("g", "sample"),
     "plateau_mark": ("p", "plateau mark"),
 }
-"""An entry is marked with the letter of the key that made it."""
-
-_MARGIN = 7
-_TICKS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-
-
-class _ClockAxis(AxisFormatter):
-    def __init__(self, origin: datetime | None, columns: int) -> None:
-        self._origin = origin
-        self._columns = columns
-        self._step_s = 60
-
-    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
-        least_s = (max_ - min_) * 11 / self._columns
-        days = math.ceil(least_s / 86400)
-        self._step_s = next((step for step in _TICKS_S if step >= least_s), days * 86400)
-        origin = self._origin
-        since_midnight_s = 0.0
-        if origin:
-            midnight = origin.replace(hour=0, minute=0, second=0, microsecond=0)
-            since_midnight_s = (origin - midnight).total_seconds()
-        first_s = min_ + -(min_ + since_midnight_s) % self._step_s
-        # A label that is centred on the very edge would be cut.
-        last_s = max_ - (max_ - min_) * 4 / self._columns
-        return [float(tick) for tick in np.arange(first_s, last_s, self._step_s)]
-
-    def get_labels_for_ticks(self, ticks: Sequence[float]) -> list[str]:
-        labels = [clock_time(self._origin, tick + 0.01) for tick in ticks]
-        return labels if self._step_s < 60 else [label[:-3] for label in labels]
+_LEFT, _RIGHT, _BELOW = 8, 3, 2
+_LEAST_ROWS, _LEAST_COLUMNS = 2, 10
+_PLAIN, _BOLD, _TAG = Style(), Style(bold=True), Style(bold=True, reverse=True)
 
 
-class _LevelAxis(NumericAxisFormatter):
-    def __init__(self, rows: int) -> None:
-        self._rows = rows
-
-    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
-        least = (max_ - min_) / min(8, max(2.5, self._rows / 1.5))
-        power = 10 ** math.floor(math.log10(least))
-        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
-        return [step * n for n in range(math.ceil(min_ / step), math.floor(max_ / step) + 1)]
-
-    def get_labels_for_ticks(self, ticks: Sequence[float]) -> list[str]:
-        return [f"{tick:.6g}" for tick in ticks]
-
-
-class Plot(PlotWidget, can_focus=False):
+class Plot(Widget):
     def __init__(self) -> None:
-        super().__init__(allow_pan_and_zoom=False)
-        self._keys: dict[str, str] = {}
-
-    def on_mount(self) -> None:
-        self.margin_top, self.margin_bottom, self.margin_left = 0, 1, _MARGIN
-
-    def on_resize(self) -> None:
-        self.refresh(layout=True)
-
-    @property
-    def _columns(self) -> int:
-        return max(10, self.size.width - _MARGIN - 2)
-
-    @property
-    def _rows(self) -> int:
-        return max(1, self.size.height - 3)
+        super().__init__()
+        self._strips: list[Strip] = []
 
     def draw(self, view: View, window: Window) -> list[Content]:
         """Returns the legend's parts, the most needed first."""
-        self.clear()
-        chart = chart_of(view, window, self._columns)
-        self.visible = chart is not None and self._rows >= 2
-        if chart is None or not self.visible:
-            return []
-        self._keys = {chart.unit: ""}
-        if window.width_s:
-            self._keys[f"zoomed to {format_duration(window.width_s)}"] = ""
-        self.set_xlimits(*chart.times_s)
-        self.set_ylimits(*chart.levels)
-        self.set_x_formatter(_ClockAxis(view.status.origin, self._columns))
-        self.set_y_formatter(_LevelAxis(self._rows))
-        self._keys |= {f"spans {e.own_scale}": str(e.number) for e in chart.lines if e.own_scale}
-        self._level(chart, chart.background, "┄", "background")
-        self._level(chart, chart.plateau, "═", "plateau")
-        self._steps(chart, view)
-        for line in chart.lines:
-            self._line(chart, line)
-        self._fit(chart)
-        self._entries(chart, view)
-        for line in chart.lines:
-            self._number(chart, line)
+        columns, rows = self.size.width - _LEFT - _RIGHT, self.size.height - _BELOW
+        roomy = rows >= _LEAST_ROWS and columns >= _LEAST_COLUMNS
+        chart = chart_of(view, window, 2 * columns) if roomy else None
+        strips, legend = [], {}
+        if chart:
+            drawing = _Drawing(chart, view, columns, rows, self.app.theme_variables)
+            strips, legend = drawing.canvas.strips(), drawing.legend
+        if strips != self._strips:
+            self._strips = strips
+            self.refresh()
+        if window.width_s and chart:
+            legend = {f"zoomed to {format_duration(window.width_s)}": "", **legend}
         return [
             Content.assemble((f"{sign} " if sign else "", "bold"), meaning)
-            for meaning, sign in self._keys.items()
+            for meaning, sign in legend.items()
         ]
 
-    def _colour(self, name: str) -> str:
-        return self.app.theme_variables[name]
+    def render_line(self, y: int) -> Strip:
+        strip = self._strips[y] if y < len(self._strips) else Strip.blank(0)
+        return strip.adjust_cell_length(self.size.width, self.rich_style)
 
-    def _curve_colour(self, line: Line) -> str:
-        return self._colour(f"curve-{(line.number - 1) % CURVE_COLOURS}")
 
-    def _column_times(self, chart: Chart) -> Array:
-        from_s, until_s = chart.times_s
-        return from_s + (np.arange(self._columns) + 0.5) * (until_s - from_s) / self._columns
+class _Drawing:
+    def __init__(
+        self, chart: Chart, view: View, columns: int, rows: int, colours: Mapping[str, str]
+    ) -> None:
+        self._chart, self._status, self._colours = chart, view.status, colours
+        self._columns, self._rows = columns, rows
+        self._across = np.arange(_LEFT, _LEFT + columns)
+        plain = Style(color=colours["foreground"], bgcolor=colours["background"])
+        self.canvas = Canvas(_LEFT + columns + _RIGHT, rows + _BELOW, plain)
+        self.legend = {chart.unit: ""}
+        """Each meaning, and its sign."""
+        self.legend |= {f"spans {e.own_scale}": str(e.number) for e in chart.lines if e.own_scale}
+        self._axes()
+        self._level(chart.background, "┄", "background")
+        self._level(chart.plateau, "═", "plateau")
+        self._steps()
+        for line in chart.lines:
+            self._curve(line)
+        self._fit()
+        self._entries()
+        self._numbers()
 
-    def _row_level(self, chart: Chart, row: float) -> float:
-        low, high = chart.levels
-        return low + (row + 0.5) * (high - low) / self._rows
+    def _x(self, time_s: ArrayLike) -> Array:
+        from_s, until_s = self._chart.times_s
+        share = (np.asarray(time_s, np.float64) - from_s) / (until_s - from_s)
+        return _LEFT + share * (self._columns - 0.01)
 
-    def _signs(self, chart: Chart, time_s: Array, levels: Array, sign: str, style: str) -> bool:
-        """Returns whether any was in sight."""
-        (from_s, until_s), (low, high) = chart.times_s, chart.levels
-        seen = (time_s >= from_s) & (time_s <= until_s) & (levels > low) & (levels < high)
-        if seen.any():
-            inside_s = np.minimum(time_s[seen], self._column_times(chart)[-1])
-            self.scatter(inside_s, levels[seen], marker=sign, marker_style=style)
-        return bool(seen.any())
+    def _y(self, levels: ArrayLike) -> Array:
+        low, high = self._chart.levels
+        return (high - np.asarray(levels, np.float64)) / (high - low) * (self._rows - 0.01)
 
-    def _level(self, chart: Chart, level: float | None, sign: str, meaning: str) -> None:
+    def _in_time(self, x: Array) -> np.ndarray:
+        return (x >= _LEFT) & (x < _LEFT + self._columns)
+
+    def _in_range(self, y: Array) -> np.ndarray:
+        return (y >= 0) & (y < self._rows)
+
+    def _ink(self, line: Line) -> Style:
+        return Style(color=self._colours[f"curve-{(line.number - 1) % CURVE_COLOURS}"], bold=True)
+
+    def _axes(self) -> None:
+        canvas, rows = self.canvas, self._rows
+        canvas.put(_LEFT - 1, np.arange(rows), "│", _PLAIN)
+        canvas.write(_LEFT - 1, rows, "└" + "─" * self._columns)
+        for level, label in level_ticks(self._chart.levels, rows).items():
+            canvas.write(_LEFT - 1 - len(label), int(self._y(level)), f"{label}┤")
+        ticks = time_ticks(self._chart.times_s, self._status.origin, self._columns)
+        for time_s, label in ticks.items():
+            column = int(self._x(time_s))
+            canvas.write(column, rows, "┬")
+            canvas.write(column - len(label) // 2, rows + 1, label)
+
+    def _level(self, level: float | None, sign: str, meaning: str) -> None:
         if level is not None:
-            time_s, ink = self._column_times(chart), self._colour("foreground")
-            seen = self._signs(chart, time_s, np.full(len(time_s), level), sign, ink)
-            self._keys[f"{meaning} {figures(level)}"] = sign if seen else ""
+            seen = bool(self._in_range(self._y(level)))
+            if seen:
+                self.canvas.put(self._across, self._y(level), sign, _PLAIN)
+            self.legend[f"{meaning} {figures(level)}"] = sign if seen else ""
 
-    def _steps(self, chart: Chart, view: View) -> None:
-        status, ink = view.status, self._colour("foreground")
-        steps_s = {step.time_s for step in status.book if step.kind in ("pump", "slug")}
-        steps_s |= {time_s for time_s in (status.start_s, status.stop_s) if time_s is not None}
+    def _steps(self) -> None:
+        status = self._status
+        ends_s = [time_s for time_s in (status.start_s, status.stop_s) if time_s is not None]
+        steps_s = [step.time_s for step in status.book if step.kind in ("pump", "slug")]
         # A held concentration trims the rate all day, and its marks would fill the plot.
-        if len(steps_s) > self._columns / 8:
-            steps_s = {time_s for time_s in (status.start_s, status.stop_s) if time_s is not None}
-        levels = np.array([self._row_level(chart, row) for row in range(self._rows)])
-        for step_s in steps_s:
-            if self._signs(chart, np.full(len(levels), step_s), levels, "┊", ink):
-                self._keys["poured" if status.setup.kind == "slug" else "on, off"] = "┊"
+        x = self._x(ends_s + steps_s if len(steps_s) <= self._columns / 8 else ends_s)
+        if len(x := x[self._in_time(x)]):
+            self.canvas.put(x, np.arange(self._rows)[:, None], "┊", _PLAIN)
+            self.legend["poured" if status.setup.kind == "slug" else "on, off"] = "┊"
 
-    def _line(self, chart: Chart, line: Line) -> None:
-        low, high = chart.levels
-        style = f"bold {self._curve_colour(line)}"
+    def _curve(self, line: Line) -> None:
+        ink, within = self._ink(line), (_LEFT, _LEFT + self._columns)
         for time_s, levels in line.pieces:
-            inside = (levels >= low) & (levels <= high)
-            for run in np.split(np.arange(len(levels)), np.flatnonzero(np.diff(inside)) + 1):
-                if inside[run[0]]:
-                    drawn = np.append(run, run[-1])  # a lone reading needs two ends too
-                    self.plot(time_s[drawn], levels[drawn], style, HiResMode.BRAILLE)
-            for off, row, sign in ((levels < low, 0, "▼"), (levels > high, self._rows - 1, "▲")):
-                edge = np.full(off.sum(), self._row_level(chart, row))
-                if self._signs(chart, time_s[off], edge, sign, style):
-                    self._keys["off scale"] = "▼▲"
+            x, y = self._x(time_s), self._y(levels)
+            shown = self._in_range(y)
+            for run in np.split(np.arange(len(y)), np.flatnonzero(np.diff(shown)) + 1):
+                if shown[run[0]]:
+                    self.canvas.line(x[run], y[run], within, ink)
+            for off, row, sign in ((y >= self._rows, self._rows - 1, "▼"), (y < 0, 0, "▲")):
+                if len(columns := x[off & self._in_time(x)]):
+                    self.canvas.put(columns, row, sign, ink)
+                    self.legend["off scale"] = "▼▲"
 
-    def _fit(self, chart: Chart) -> None:
-        if chart.fitted:
-            time_s = self._column_times(chart)[2::4]
-            levels = np.interp(time_s, *chart.fitted, left=np.nan, right=np.nan)
-            if self._signs(chart, time_s, levels, "+", f"bold {self._colour('foreground')}"):
-                self._keys["fit"] = "+"
-
-    def _entries(self, chart: Chart, view: View) -> None:
-        style = f"bold reverse {self._colour('foreground')}"
-        for kind, (sign, meaning) in MARKS.items():
-            time_s = np.array([entry.time_s for entry in view.status.entries(kind)])
-            if self._signs(
-                chart, time_s, np.full(len(time_s), self._row_level(chart, 0)), sign, style
-            ):
-                self._keys[meaning] = sign
-
-    def _number(self, chart: Chart, line: Line) -> None:
-        """Along the curve, and staggered, since curves often lie on top of each other."""
-        if len(chart.lines) < 2 or not line.pieces:
+    def _fit(self) -> None:
+        """As crosses, since a good fit lies just where the readings are."""
+        if self._chart.fitted is None:
             return
-        time_s, levels = (np.concatenate(each) for each in zip(*line.pieces, strict=True))
-        wanted_s = self._column_times(chart)[-2 * line.number :: -max(20, self._columns // 4)]
-        nearest = np.minimum(np.searchsorted(time_s, wanted_s), len(time_s) - 1)
-        style = f"bold reverse {self._curve_colour(line)}"
-        self._signs(chart, time_s[nearest], levels[nearest], str(line.number % 10), style)
+        time_s, levels = self._chart.fitted
+        x = self._across[2::5] + 0.5
+        y = np.interp(x, self._x(time_s), self._y(levels), left=np.nan, right=np.nan)
+        risen = y < self._y(levels.min()) - self._rows / 50
+        if (shown := risen & self._in_range(y)).any():
+            self.canvas.put(x[shown], y[shown], "+", _BOLD)
+            self.legend["fit"] = "+"
+
+    def _entries(self) -> None:
+        for kind, (sign, meaning) in _MARKS.items():
+            x = self._x([entry.time_s for entry in self._status.entries(kind)])
+            if len(x := x[self._in_time(x)]):
+                self.canvas.put(x, self._rows, sign, _TAG)
+                self.legend[meaning] = sign
+
+    def _numbers(self) -> None:
+        """At each curve's end, and half way up its rise, where it is likely to be on its own."""
+        lines = [line for line in self._chart.lines if line.pieces]
+        taken: set[tuple[int, int]] = set()
+        for line in reversed(lines) if len(self._status.probes) > 1 else []:
+            time_s, levels = (np.concatenate(each) for each in zip(*line.pieces, strict=True))
+            x, y = self._x(time_s), np.clip(self._y(levels), 0, self._rows - 1)
+            if not (shown := self._in_time(x)).any():
+                continue
+            x, y = x[shown], y[shown]
+            spots = [(int(x[-1]) + 1, int(y[-1]))]
+            if y.min() < y[0] - 2:
+                half = int(np.argmax(y < (y[0] + y.min()) / 2))
+                spots.append((int(x[half]), int((y[0] + y.min()) / 2)))
+            for column, row in spots:
+                while (column, row) in taken:
+                    column += 1
+                taken.add((column, row))
+                self.canvas.put(column, row, str(line.number % 10), self._ink(line) + _TAG)

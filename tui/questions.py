@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from mariotte.analysis.units import format_duration, format_pump_rate
 from mariotte.controller.commands import Command, Correct, Finish, MarkPlateau, Start
+from mariotte.controller.guide import deciding_probe, is_done_with
 from mariotte.controller.machine import Phase
 from mariotte.daq.records import Event
 from mariotte.tui.dialogs import Choice, Question
@@ -31,9 +32,9 @@ def start(view: View, send: Send) -> Question:
 
 
 def finish(view: View, send: Send) -> Question:
-    pump, progress = view.status.pump, view.probe and view.probe.progress
+    pump, last = view.status.pump, deciding_probe(view.status)
     text = "Logging ends and the log is closed. It cannot be resumed."
-    if view.status.phase is Phase.RECOVERY and not (progress and progress.may_pull):
+    if view.status.phase is Phase.RECOVERY and last and not is_done_with(view.status, last):
         text += " The tracer has not passed yet, so the fit will lack its tail."
     unseen = view.flowing and pump is not None and not pump.answering
     if unseen:

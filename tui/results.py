@@ -22,15 +22,14 @@ _PRESSING = {
     "small_rise": "small rise",
     "rate_differs": "rate differs from the set rate",
     "rate_unsteady": "unsteady rate",
-    "poor_fit": "poor fit",
 }
 _FITTED = (
-    ("velocity_m_s", "Velocity", "u", "m/s"),
-    ("dispersion_m2_s", "Dispersion", "D", "m²/s"),
     ("area_m2", "Area", "A", "m²"),
     ("storage_area_m2", "Storage", "As", "m²"),
     ("storage_ratio", "Storage", "As/A", ""),
     ("exchange_per_s", "Exchange", "α", "/s"),
+    ("velocity_m_s", "Velocity", "u", "m/s"),
+    ("dispersion_m2_s", "Dispersion", "D", "m²/s"),
 )
 
 
@@ -49,10 +48,13 @@ def brief(view: View, width: int, most_rows: int) -> Content:
     station = station_of(view, view.probe)
     if view.probe is None or view.status.setup.kind == "monitor":
         return Content()
-    parts = [Content.assemble("Discharge ", _discharge(view, view.probe)), *_travel(station)]
+    parts = [
+        Content.assemble("Discharge ", _discharge(view, view.probe), " ", _doubt(station)).rstrip(),
+        *_travel(station),
+    ]
     fitted = [Content(f"{symbol} {words}") for _, symbol, words in _fitted(station)]
     if fitted:
-        fitted[0] = Content("Fit so far: " if _unsettled(view, station) else "Fit: ") + fitted[0]
+        fitted[0] = Content("So far: " if _unsettled(view, station) else "Fit: ") + fitted[0]
     if view.status.fitting:
         parts.append(Content("fitting…"))
     first = packed(parts, width, gap=" · ")
@@ -65,6 +67,8 @@ def rows(view: View, probe: ProbeStatus) -> Iterator[tuple[str, Content | str]]:
     unit = station.get("unit", "")
     if not probe.upstream and view.status.setup.kind != "monitor":
         yield "Discharge", _discharge(view, probe)
+    if doubt := _doubt(station):
+        yield "", doubt
     if station.get("background") is not None:
         yield "Background", f"{figures(station['background'], 4)} {unit}"
     if station.get("plateau"):
@@ -99,12 +103,15 @@ def pressing(view: View) -> Content | None:
 def _discharge(view: View, probe: ProbeStatus) -> Content:
     station = station_of(view, probe)
     if found := discharge_of(view, probe):
-        doubt = Content.styled(" provisional", WARNING) if station["provisional"] else ""
-        return Content.assemble((found, "bold"), doubt)
+        return Content.styled(found, "bold")
     if any(each["code"] == "needs_dose" for each in station.get("warnings", [])):
         slug = view.status.setup.kind == "slug"
         return Content("needs --mass" if slug else "needs --rate and --injectate")
     return Content("not found" if view.finished and station else "not known yet")
+
+
+def _doubt(station: Station) -> Content:
+    return Content.styled("provisional" if station.get("provisional") else "", WARNING)
 
 
 def _travel(station: Station) -> list[Content]:

@@ -16,7 +16,7 @@ from mariotte.controller.wording import clock_time
 Mode = Literal["live", "demo", "replay"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class View:
     status: Status
     traces: Traces

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from rich.style import Style
+
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.errors import InputError
+from mariotte.controller.commands import Correct, Handheld
+from mariotte.daq.records import Event
+from mariotte.tui import forms
+from mariotte.tui.canvas import Canvas
+from mariotte.tui.chart import Window, chart_of, thinned
+from mariotte.tui.view import View
+from support.views import probe, status, trace
+
+
+def chart(traces, probes=None, window=None, **keys):
+    view = View(status(probes=probes), {each.name: each for each in traces}, **keys)
+    return chart_of(view, window or Window(), 100)
+
+
+def test_thinning_keeps_each_spike_and_leaves_gaps_open():
+    time_s = np.r_[0:40_000, 50_000:90_000].astype(float)
+    values = np.full(len(time_s), 50.0)
+    values[[123, 60_001]] = 99, 7
+    pieces = thinned(Curve("lower", time_s, values), (0, 90_000), 90, joined=False)
+    assert [(len(t), v.min(), v.max()) for t, v in pieces] == [(80, 50, 99), (80, 7, 50)]
+
+
+@pytest.mark.parametrize(
+    ("fault", "states"),
+    [
+        ([0.4] * 300, ()),
+        ([9000], ()),
+        ([1413] * 300, ((1010, "disturbed"), (1305, "rising"))),
+    ],
+    ids=["air", "spike", "standard"],
+)
+def test_readings_from_out_of_the_stream_do_not_flatten_the_plot(fault, states):
+    values = np.linspace(50, 56, 2000)
+    values[1000 : 1000 + len(fault)] = fault
+    low, high = chart([trace(values)], [probe(states=((0, "background"), *states))]).levels
+    assert 49 < low < 50 and 56 < high < 57
+
+
+def test_a_sharp_slug_keeps_its_peak_and_a_dry_probe_alone_is_still_drawn():
+    assert chart([trace([50] * 50 + [90, 200, 170, 90] + [50] * 50)]).levels[1] > 200
+    low, high = chart([trace([0.0] * 50)]).levels
+    assert low < 0 < high
+
+
+def test_a_probe_in_another_unit_gets_its_own_scale_and_the_axis_when_chosen():
+    traces = [
+        trace(np.linspace(50, 150, 99)),
+        trace(np.linspace(1, 2, 99), "ion", unit="mg/L", species="Cl"),
+    ]
+    probes = [probe(), probe("ion", 50)]
+    ion, lower = chart(traces, probes).lines
+    assert (ion.own_scale, lower.own_scale) == ("0.93 to 2.07 mg/L Cl", None)
+    assert ion.pieces[0][1] == pytest.approx(lower.pieces[0][1])
+    assert chart(traces, probes, chosen="ion").unit == "mg/L Cl"
+
+
+def test_zoom_gives_the_latest_readings_the_whole_height():
+    traces = [trace(np.linspace(50, 100, 2001))]
+    view = View(status(), {"lower": traces[0]})
+    window = Window().zoomed(view, 1)
+    assert window.span(view) == pytest.approx((4000 / 3, 2000))
+    assert chart(traces, window=window).levels[0] > 80
+    assert window.shifted(view, -9).span(view) == pytest.approx((0, 2000 / 3))
+    assert window.shifted(view, -1).shifted(view, 2) == window
+    assert window.zoomed(view, -1) == Window()
+
+
+def test_lines_are_drawn_in_braille_and_share_cells():
+    canvas = Canvas(3, 1, Style())
+    for row in (0.0, 0.99):
+        canvas.line(np.array([-5.0, 9.0]), np.array([row, row]), (0, 2), Style())
+    assert canvas.strips()[0].text == "\N{BRAILLE PATTERN DOTS-1478}" * 2 + " "
+
+
+def read(form, **texts):
+    return form.read(forms.Typed({field.label: field.text for field in form.fields} | texts))
+
+
+@pytest.mark.parametrize(
+    "text", ["8 12 15 cm", "8,12,15cm", "8 cm, 0.12 m, 150 mm", "0,08 0,12 0,15 m", "8; 12; 15 CM"]
+)
+def test_depths_as_people_type_them(text):
+    transect = read(forms.transect(View(status(), {})), Width="1 m", Depths=text)
+    assert transect.depths_m == pytest.approx((0.08, 0.12, 0.15))
+
+
+@pytest.mark.parametrize(
+    ("form", "field", "texts", "cause"),
+    [
+        (forms.transect, "Depths", {"Width": "1 m", "Depths": "8 cm 12"}, "needs a unit"),
+        (forms.transect, "Depths", {"Width": "1 m", "Depths": "-8 cm"}, "negative"),
+        (forms.transect, "Width", {"Width": "-1 m"}, "more than zero"),
+        (forms.rate_check, "Duration", {"Volume": "4 mL", "Duration": "0 s"}, "more than zero"),
+        (forms.rate, "Rate", {"Rate": "50"}, "needs a unit"),
+        (forms.meter, "Reading", {"Reading": "152"}, "needs a unit"),
+        (forms.sample, "Number", {"Number": "²"}, "not a sample's number"),
+        (forms.note, "Note", {"Note": "  "}, "empty"),
+    ],
+)
+def test_a_refusal_names_its_field(form, field, texts, cause):
+    with pytest.raises(forms.FieldError, match=cause) as refusal:
+        read(form(View(status(), {})), **texts)
+    assert refusal.value.field == field
+
+
+def test_a_rate_far_from_the_set_one_is_queried():
+    form = forms.rate(View(status(), {}))
+    assert form.doubt(read(form, Rate="70 mL/min")) is None
+    assert "10 times the set rate" in form.doubt(read(form, Rate="600 mL/min"))
+
+
+def test_a_correction_sends_only_what_was_changed():
+    detail = Handheld(152.123456789, "conductivity", None, 30.0).to_json()
+    entry = Event(1000.4, "handheld", detail, id=7)
+    form = forms.correction(View(status(book=(entry,)), {}), entry)
+    assert read(form, Distance="35 m") == Correct(7, {"distance_m": 35})
+    assert read(form, Reading="125", Time="10:15") == Correct(7, {"value": 125, "at_s": 900})
+    with pytest.raises(InputError, match="Nothing has been changed"):
+        read(form)

@@ -1,0 +1,171 @@
+"""Quitting, stopping and reading the screen when things go wrong, or there is little room."""
+
+import dataclasses
+import subprocess
+import sys
+
+import pytest
+
+from mariotte.controller.alarms import Alarm
+from mariotte.controller.commands import Finish, Start, Stop
+from mariotte.controller.machine import Phase
+from mariotte.controller.status import Laptop, Results
+from mariotte.tui import app as app_module
+from mariotte.tui.bell import Bell
+from mariotte.tui.themes import NIGHT, SUN
+from mariotte.tui.view import View
+from support.on_screen import watching
+from support.views import Staged, probe, status, trace
+
+OFF = {"pump": {"state": "off"}, "phase": Phase.BACKGROUND, "start_s": None}
+
+
+async def test_the_stop_key_works_from_every_dialog():
+    feed = Staged(status())
+    ways = [
+        ("n", "f2"),
+        ("c", "ctrl+x"),
+        ("b", "x"),
+        ("d", "X"),
+        ("h", "x"),
+        ("f", "x"),
+        ("q", "x"),
+    ]
+    async with watching(feed) as operator:
+        for count, keys in enumerate(ways, 1):
+            operator.press(*keys, "escape")
+            await operator.until(lambda count=count: len(feed.sent) >= count)
+            await operator.sees("Done.")
+    assert set(feed.sent) == {Stop()}
+
+
+@pytest.mark.parametrize("key", ["ctrl+c", "ctrl+q"])
+async def test_quitting_with_the_pump_on_asks_even_while_typing(key):
+    feed = Staged(status())
+    async with watching(feed) as operator:
+        operator.press("n", *"so far", key)
+        await operator.sees("The pump is running. Leave it running?")
+        operator.press("n")
+        await operator.sees("so far")
+        operator.press(key, "y")
+        await operator.until(lambda: operator.app.return_code == 0)
+    assert feed.sent == []
+
+
+async def test_stop_and_quit_stays_until_the_pump_has_confirmed():
+    feed = Staged(status())
+    async with watching(feed) as operator:
+        feed.shown = status(pump={"state": "stopping", "confirmed": False})
+        operator.press("q", "s")
+        await operator.sees("Pump STOPPING", "Done.")
+        assert (feed.sent, operator.app.return_code) == ([Stop()], None)
+        feed.shown = status(pump={"state": "off"})
+        await operator.until(lambda: operator.app.return_code == 0)
+
+
+async def test_a_hung_service_is_announced_and_a_stop_overtakes_what_waits(monkeypatch):
+    feed = Staged(status(**OFF))
+    async with watching(feed) as operator:
+        feed.answering.clear()
+        operator.press("s", "y", "q")
+        await operator.sees("Leave it running?")
+        await operator.until(lambda: feed.sent == [Start()])
+        operator.press("x")
+        await operator.until(lambda: feed.sent == [Start(), Stop()])
+        monkeypatch.setitem(app_module._PATIENCE_S, "live", 0.1)
+        await operator.sees("NO ANSWER: what you see is old")
+        monkeypatch.undo()
+        feed.answering.set()
+        await operator.until(lambda: "NO ANSWER" not in operator.text and len(feed.sent) == 3)
+
+
+async def test_a_dead_service_says_by_when_the_pump_stops():
+    async with watching(Staged(status(now_s=3600, live=False))) as operator:
+        await operator.sees("THE PUMP MAY BE RUNNING", "stop by 11:04:00", "Pump last seen running")
+        await operator.until(lambda: operator.rings)
+
+
+async def test_finishing_with_a_silent_pump_takes_the_operators_word():
+    feed = Staged(status(pump={"answering": False}))
+    async with watching(feed, demo=True) as operator:
+        operator.press("f")
+        await operator.sees("I have seen that the pump is off")
+        operator.press("y", "q")
+        await operator.until(lambda: operator.app.return_code == 0)
+    assert feed.sent == [Finish(pump_is_off=True)]
+
+
+@pytest.mark.parametrize("size", [(80, 24), (160, 50)])
+async def test_a_crowded_screen_cuts_nothing_off(size):
+    rising = ((0, "background"), (900, "levelling"))
+    names = ["[b]lower[/]", "middle", "upper\x1b[2J", "above"]
+    probes = [probe(name, 90 - 35 * n, rising, 0.88, 3600) for n, name in enumerate(names)]
+    station = {
+        "name": names[0],
+        "discharge_m3_s": {"value": 0.0056, "low": 0.0051, "high": 0.0062},
+        "provisional": True,
+        "warnings": [{"code": "poor_mixing", "message": "The two banks differ."}],
+    }
+    cause = (
+        "No good readings from above. " + "It reports a fault in its cell. " * 2 + "[/]Clean it."
+    )
+    shown = status(
+        probes=probes,
+        pump={"empty_in_s": 1800.0},
+        alarms=(Alarm(1900, "probe_lost", cause, "above", ongoing=True),),
+        results=Results(1990, {"stations": [station]}),
+        laptop=Laptop(42, False, True),
+    )
+    traces = {name: trace(range(50, 150), name, 20) for name in names}
+    async with watching(Staged(shown, traces), size) as operator:
+        await operator.sees(
+            cause,
+            "battery 42% · kept awake",
+            "[b]lower[/], 90 m",
+            "88% of plateau",
+            "60 min to go",
+            "Take rising sample 1 of 10",
+            "empty in 30 min, before plateau",
+            "poor mixing",
+            "1 s ago LOST",
+            "Pump RUNNING",
+            "5.60 L/s (5.10 to 6.20) provisional",
+            "10:30",
+            "[x] STOP",
+            "[q] quit",
+        )
+        assert "\x1b" not in operator.text and "…" not in operator.text
+
+
+def rings_in_a_minute(shown):
+    bell, view = Bell(), View(shown, {})
+    return sum(bell.rings(view, tick / 2) for tick in range(120))
+
+
+def test_alarms_ring_until_acknowledged_and_an_urgent_one_even_then():
+    alarm = Alarm(0, "gap", "A gap.", ongoing=True)
+    urgent = dataclasses.replace(alarm, urgent=True)
+    heard = [dataclasses.replace(each, acknowledged=True) for each in (alarm, urgent)]
+    rings = [rings_in_a_minute(status(alarms=(each,))) for each in (alarm, urgent, *heard)]
+    assert rings == [15, 60, 0, 2]
+    assert rings_in_a_minute(status(probes=[probe(states=((900, "plateau"),))])) == 1
+
+
+@pytest.mark.parametrize("theme", [SUN, NIGHT], ids=lambda theme: theme.name)
+def test_every_colour_has_the_contrast_that_wcag_calls_enhanced(theme):
+    def luminance(colour):
+        parts = [int(colour[at : at + 2], 16) / 255 for at in (1, 3, 5)]
+        red, green, blue = (
+            c / 12.92 if c < 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in parts
+        )
+        return 0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05
+
+    curves = [colour for name, colour in theme.variables.items() if name.startswith("curve")]
+    for ink in (theme.foreground, theme.error, theme.warning, theme.success, *curves):
+        darker, lighter = sorted(map(luminance, (ink, theme.background)))
+        assert lighter / darker >= 7
+
+
+def test_attaching_loads_neither_scipy_nor_pandas():
+    code = "import sys, mariotte.tui.app; print({'scipy', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -21,7 +21,7 @@ Clock = Callable[[float], str]
 Row = tuple[str, str]
 
 _MOST_STATES = 14
-_BASES = {
+BASES = {
     "plateau": "from the plateau",
     "projection": "from the projected plateau",
     "integral": "from the area under the curve",
@@ -73,8 +73,8 @@ def _why_none(recording: Recording, result: ReleaseResult) -> str:
 def print_summary(recording: Recording, result: ReleaseResult) -> None:
     clock = _clock(recording, result)
     click.secho(_title(recording, result), bold=True)
-    for station in result.stations:
-        click.secho(f"\n{_heading(station)}", bold=True)
+    for station in sorted(result.stations, key=lambda station: station.distance_m or 0):
+        click.secho(f"\n{station_heading(station)}", bold=True)
         print_table(list(_rows(station, clock)), indent="  ")
         own = [n for n in station.notices if n not in result.notices and not station.upstream]
         if own:
@@ -117,7 +117,7 @@ def _title(recording: Recording, result: ReleaseResult) -> str:
     return f"{recording.name}: {kind}{day}. Ranges are 95% intervals."
 
 
-def _heading(station: StationResult) -> str:
+def station_heading(station: StationResult) -> str:
     if station.distance_m is None:
         return station.name
     side = "above" if station.upstream else "below"
@@ -139,7 +139,7 @@ def _plateau_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
     if station.plateau and station.rise:
         status = "reached" if station.at_plateau else "projected, not reached"
         yield "Plateau", f"{figures(station.plateau.value, 4)} {station.unit}, {status}"
-        yield "Final rise", _ranged(station.rise, station.unit)
+        yield "Final rise", ranged(station.rise, station.unit)
     if station.reached is not None and not station.slugs:
         span = ", the mean from {} to {}".format(*map(clock, station.used_s[0]))
         yield (
@@ -157,28 +157,28 @@ def _wave_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
             span = "from {} to {}".format(*map(clock, integral.excess.span_s))
             yield "", f"area {figures(integral.area)} {station.unit}·s, {span}"
         if several and slug.gauging:
-            yield "", f"{slug.slug.mass} gives {_discharge(slug.gauging.discharge_m3_s)}"
+            yield "", f"{slug.slug.mass} gives {discharge_words(slug.gauging.discharge_m3_s)}"
 
 
 def _travel_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
     if station.half_rise_at_s is not None:
-        after = station.half_rise_s and f"{_duration(station.half_rise_s)} after the start, "
+        after = station.half_rise_s and f"{duration_words(station.half_rise_s)} after the start, "
         yield "Half rise", f"{after or ''}at {clock(station.half_rise_at_s)}"
     if travel_s := station.nominal_travel_s:
         speed = station.distance_m and f", or {figures(station.distance_m / travel_s)} m/s"
-        yield "Nominal travel", f"{_duration(travel_s)}{speed or ''}"
+        yield "Nominal travel", f"{duration_words(travel_s)}{speed or ''}"
 
 
 def _discharge_rows(station: StationResult) -> Iterator[Row]:
     if (gauging := station.gauging) is None:
         return
     status = ", provisional" if gauging.provisional else ""
-    yield "Discharge", f"{_discharge(gauging.discharge_m3_s)}{status}, {_BASES[gauging.basis]}"
+    yield "Discharge", f"{discharge_words(gauging.discharge_m3_s)}{status}, {BASES[gauging.basis]}"
     width = max(len(term.name) for term in gauging.budget)
     for term in gauging.budget:
-        yield "", f"  {term.name:<{width}}  {_spread(term)}"
+        yield "", f"  {term.name:<{width}}  {spread_words(term)}"
     for way, discharge in station.by_injectate.items():
-        yield f"  by {'measurement' if way == 'measured' else way}", _discharge(discharge)
+        yield f"  by {'measurement' if way == 'measured' else way}", discharge_words(discharge)
 
 
 def _fit_rows(station: StationResult) -> Iterator[Row]:
@@ -198,7 +198,7 @@ def _fit_rows(station: StationResult) -> Iterator[Row]:
         ("exchange α", fit.exchange_per_s, "/s"),
     ):
         if estimate:
-            yield f"  {label}", _ranged(estimate, unit)
+            yield f"  {label}", ranged(estimate, unit)
 
 
 def _state_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
@@ -215,28 +215,28 @@ def _segment_row(segment: Segment) -> Row | None:
     parts = []
     if segment.travel_s:
         speed = figures(segment.length_m / segment.travel_s)
-        parts.append(f"{_duration(segment.travel_s)} ({speed} m/s)")
+        parts.append(f"{duration_words(segment.travel_s)} ({speed} m/s)")
     if segment.inflow_m2_s:
-        parts.append(f"inflow {_ranged(segment.inflow_m2_s.scaled(1000), 'L/s per m')}")
+        parts.append(f"inflow {ranged(segment.inflow_m2_s.scaled(1000), 'L/s per m')}")
     ends = " to ".join(" and ".join(names) for names in (segment.upper, segment.lower))
     return (ends, ", ".join([f"{segment.length_m:g} m", *parts])) if parts else None
 
 
-def _ranged(estimate: Estimate, unit: str) -> str:
+def ranged(estimate: Estimate, unit: str) -> str:
     value = f"{figures(estimate.value)} {unit}".rstrip()
     return f"{value} ({figures(estimate.low)} to {figures(estimate.high)})"
 
 
-def _discharge(estimate: Estimate) -> str:
+def discharge_words(estimate: Estimate) -> str:
     unit, scale = discharge_unit(estimate.value)
-    return _ranged(estimate.scaled(scale), unit)
+    return ranged(estimate.scaled(scale), unit)
 
 
-def _duration(seconds: float) -> str:
+def duration_words(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if 120 <= seconds < 7200 else format_duration(seconds)
 
 
-def _spread(term: Term) -> str:
+def spread_words(term: Term) -> str:
     if max(-term.low, term.high) < 0.0005:
         return "under 0.1%"
     return f"-{abs(term.low):.1%} +{term.high:.1%}"

@@ -27,6 +27,8 @@ class RateCheck:
 
 @dataclass(frozen=True)
 class Slug:
+    """One pour of tracer. None means not known."""
+
     time_s: float | None = None
     mass: Mass | None = None
 

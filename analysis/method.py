@@ -9,6 +9,8 @@ DEFAULT_FACTOR = 0.486
 
 @dataclass(frozen=True)
 class Method:
+    """The plateau tolerance, and how raw conductivity is referred to 25 °C."""
+
     tolerance: float = 0.05
     """Plateau means within this share of the final rise."""
     compensation: Literal["linear", "iso7888"] = "linear"

@@ -32,6 +32,8 @@ _NO_TRACK = Track((), Progress(State.BACKGROUND, "Nothing is known."))
 
 @dataclass(frozen=True, eq=False)
 class ReleaseResult:
+    """What a release showed, at each station and along the reach."""
+
     kind: Kind
     stations: tuple[StationResult, ...]
     segments: tuple[Segment, ...]

@@ -1,7 +1,7 @@
 """A discharge, and what its interval is made of."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
@@ -38,6 +38,11 @@ class Term:
     def from_error(cls, name: Cause, relative_error: float) -> "Term":
         ratio = Estimate.from_log_error(1.0, relative_error)
         return cls(name, ratio.low - 1, ratio.high - 1)
+
+    @classmethod
+    def reaching(cls, name: Cause, own: float, rivals: Collection[float]) -> "Term":
+        """Where any of several other discharges may be the true one."""
+        return cls(name, min(own, *rivals) / own - 1, max(own, *rivals) / own - 1)
 
     @classmethod
     def from_divisor(cls, name: Cause, divisor: Estimate) -> "Term":

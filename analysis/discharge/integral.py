@@ -1,7 +1,7 @@
 """The area under a curve while the tracer passed, with the part of its tail that was not seen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.results import Z95, Estimate
 
 _GAP_INTERVALS = 5
+_SPARSE = 100
 _PROVISIONAL_TAIL = 0.05
 
 
@@ -81,6 +82,7 @@ def integrate(
     ``trace`` ends where the next wave begins, and holds no earlier tracer after ``quiet_s``.
     ``background`` is given where the last wave hides it. None if no area can be had.
     """
+    trace = _with_quiet_noise(trace, _before(trace, wave, quiet_s))
     before = _before(trace, wave, quiet_s)
     level = background or before.mean()
     floor = _floor_after(trace, wave)
@@ -119,6 +121,14 @@ def _before(trace: Trace, wave: Wave, quiet_s: float) -> Trace:
     limit = max(5 * trace.noise, 1.5 * trace.step, 0.02 * wave.height)
     unsettled = np.flatnonzero(np.abs(before.values[: len(before) // 2] - latest) > limit)
     return before.between(before.time_s[unsettled[-1] + 1], math.inf) if unsettled.size else before
+
+
+def _with_quiet_noise(trace: Trace, before: Trace) -> Trace:
+    """Between grab samples a wave's own bends pass for noise. The background shows how much is."""
+    if len(trace) >= _SPARSE or len(before) < 3:
+        return trace
+    quiet = max(3 * float(before.values.std(ddof=1)), trace.step)
+    return replace(trace, noise=min(trace.noise, quiet))
 
 
 def _floor_after(trace: Trace, wave: Wave) -> Estimate:

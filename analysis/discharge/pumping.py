@@ -59,7 +59,7 @@ class Pumping:
         return float(self.time_s[step] + (volume_m3 - given[step]) / self.rate_m3_s[step])
 
     def _seconds_within(self, from_s: float, until_s: float) -> Array:
-        return np.diff(np.clip(np.r_[self.time_s, math.inf], from_s, until_s))
+        return np.diff(np.append(self.time_s, math.inf).clip(from_s, until_s))
 
 
 def pumping_of(injection: Injection, unknown_start_s: float) -> Pumping:

@@ -54,11 +54,6 @@ def segments_of(stations: Sequence[Site]) -> tuple[Segment, ...]:
     return tuple(_segment(upper, lower) for upper, lower in pairwise(sites))
 
 
-def mixing_term(own: float, across: Sequence[float]) -> Term:
-    """The true discharge may be that of any probe across the channel."""
-    return Term(Cause.MIXING, min(across) / own - 1, max(across) / own - 1)
-
-
 def poorly_mixed(ratio: float, terms: Sequence[Term]) -> bool:
     """Whether paired probes differ by more than 5%, beyond what their curves leave in doubt."""
     of_curves = combined(t for t in terms if t.name not in (*_SHARED, Cause.CALIBRATION))

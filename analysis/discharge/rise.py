@@ -89,8 +89,9 @@ def measure_rise(
     cleaned: Cleaned, track: Track, injection: Injection, tolerance: float, upstream: Cleaned | None
 ) -> Rise | None:
     """None until tracer has arrived."""
-    climb = find_climb(track, Trace.of(cleaned), injection.start_s)
-    rise = climb and _observed(cleaned, climb, pumping_of(injection, climb.arrival_s), upstream)
+    if (climb := find_climb(track, Trace.of(cleaned), injection.start_s)) is None:
+        return None
+    rise = _observed(cleaned, climb, pumping_of(injection, climb.arrival_s), upstream)
     if rise is None or rise.reached <= 0:
         return None
     projected = _projected(track, rise) or _by_slope(rise)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import t as student
 
-from mariotte.analysis.discharge.budget import Cause, Gauging, Term, combined, log_error
+from mariotte.analysis.discharge.budget import Cause, Gauging, Term, log_error
 from mariotte.analysis.discharge.integral import Integral, integrate
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave, find_waves
 from mariotte.analysis.injection import Injection, Slug
-from mariotte.analysis.results import Z95, Estimate
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.species import Mass
 
 _PAST_THE_PEAK = 0.2
 """A wave must have lost this share of its height before its tail can be guessed."""
@@ -69,10 +69,32 @@ def _poured(slugs: list[Slug], waves: list[Wave]) -> list[Slug]:
         # A slug whose wave was missed is long overdue, and must not claim the next one.
         while len(due) > 1 and _overdue(due[0], due[1], wave, travel_s):
             waiting.remove(due.pop(0))
-        poured.append(waiting.pop(waiting.index(due[0])) if due else Slug())
+        together = [slug for slug in due[1:] if _one_wave(due[0], slug, wave)]
+        for slug in due[:1] + together:
+            waiting.remove(slug)
+        poured.append(_joined(due[0], together) if due else Slug())
         if poured[-1].time_s is not None:
             travel_s = wave.peak_s - poured[-1].time_s
     return poured
+
+
+def _one_wave(first: Slug, second: Slug, wave: Wave) -> bool:
+    if first.time_s is None or second.time_s is None:
+        return False
+    return second.time_s - first.time_s < wave.width_s
+
+
+def _joined(first: Slug, others: list[Slug]) -> Slug:
+    """Pours too close together to part are one slug, at their mean time."""
+    if not others:
+        return first
+    slugs = [first, *others]
+    masses = [slug.mass for slug in slugs if slug.mass]
+    if len(masses) < len(slugs):
+        return Slug(first.time_s)
+    kgs = [mass.kg_as(masses[0].species) for mass in masses]
+    time_s = float(np.average([slug.time_s or 0.0 for slug in slugs], weights=kgs))
+    return Slug(time_s, Mass(sum(kgs), masses[0].species))
 
 
 def _overdue(first: Slug, second: Slug, wave: Wave, travel_s: float) -> bool:
@@ -103,10 +125,8 @@ def pooled(gaugings: Sequence[Gauging]) -> Gauging:
     best = min(whole, key=lambda gauging: log_error(gauging.discharge_m3_s))
     if len(whole) == 1:
         return best
-    logs = np.log([gauging.value_m3_s for gauging in whole])
-    weights = [log_error(combined(gauging.terms)) ** -2 for gauging in whole]
-    # Two slugs say little of their spread; taken at their word they would widen it twelvefold.
-    widening = min(float(student.ppf(0.975, len(whole) - 1)), 4.0) / Z95
-    spread = Term.from_error(Cause.REPEATS, widening * logs.std(ddof=1) / math.sqrt(len(whole)))
-    value = math.exp(np.average(logs, weights=weights))
-    return Gauging(value, "integral", (*best.terms, spread), best.provisional)
+    values = [gauging.value_m3_s for gauging in whole]
+    weights = [log_error(gauging.discharge_m3_s) ** -2 for gauging in whole]
+    mean = float(np.average(values, weights=weights))
+    spread = Term.reaching(Cause.REPEATS, mean, values)
+    return Gauging(mean, "integral", (*best.terms, spread), best.provisional)

@@ -43,9 +43,8 @@ class Trace:
         """What the logger's steps leave in a mean, however long. Noise dithers it away."""
         if not self.step:
             return 0.0
-        return (
-            self.step / math.sqrt(12) * math.exp(-2 * (math.pi * self.noise / self.step) ** 2 / 4)
-        )
+        undithered = math.exp(-((math.pi * self.noise / self.step) ** 2) / 2)
+        return undithered * self.step / math.sqrt(12)
 
     def between(self, from_s: float, until_s: float) -> "Trace":
         first = np.searchsorted(self.time_s, from_s, "left")

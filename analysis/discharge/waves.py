@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 from scipy.signal import find_peaks
 
@@ -85,7 +86,7 @@ def _heights(trace: Trace) -> Array:
     return np.pad(trace.values - floor, 1)
 
 
-def _crests(trace: Trace, after_s: float) -> np.ndarray:
+def _crests(trace: Trace, after_s: float) -> NDArray[np.intp]:
     heights = _heights(trace)
     # A faint slope leaves only one crest where a logger's steps make several equal.
     heights *= 1 + np.linspace(0, 1e-12, len(heights))
@@ -93,11 +94,11 @@ def _crests(trace: Trace, after_s: float) -> np.ndarray:
     crests, found = find_peaks(heights, prominence=least)
     # A bump on the side of a wave is part of it.
     apart = found["prominences"] >= 0.5 * heights[crests]
-    kept: np.ndarray = crests[apart & (trace.time_s[crests - 1] > after_s)] - 1
+    kept: NDArray[np.intp] = crests[apart & (trace.time_s[crests - 1] > after_s)] - 1
     return kept
 
 
-def _troughs(values: Array, crests: np.ndarray, crest: int) -> tuple[int, int]:
+def _troughs(values: Array, crests: NDArray[np.intp], crest: int) -> tuple[int, int]:
     """The low points that part a crest from its neighbours."""
     earlier, later = crests[crests < crest], crests[crests > crest]
     first = earlier[-1] + np.argmin(values[earlier[-1] : crest]) if earlier.size else 0

@@ -20,7 +20,7 @@ from mariotte.analysis.units import format_discharge
 
 _NO_BACKGROUND = Notice(
     "front_missed",
-    "The record begins as the tracer arrives, so its first readings had to serve as the background. "
+    "The record begins as the tracer arrives, so its first readings had to be the background. "
     "If they already held tracer, the discharge is too high. Start the logger sooner.",
 )
 
@@ -110,13 +110,12 @@ def _with_discharge(station: StationResult, rise: Rise, injection: Injection) ->
 
 
 def _disagreement(measured: Gauging, recipe: Gauging) -> tuple[Term, Notice]:
-    change = recipe.value_m3_s / measured.value_m3_s - 1
     message = (
         f"The measured injectate gives {format_discharge(measured.value_m3_s)} and the recipe "
         f"{format_discharge(recipe.value_m3_s)}. The measurement was used, and the interval covers "
         "both. Look for undissolved salt, and check the dilution: brine cannot be measured neat."
     )
-    term = Term(Cause.INJECTATE, min(change, 0.0), max(change, 0.0))
+    term = Term.reaching(Cause.INJECTATE, measured.value_m3_s, [recipe.value_m3_s])
     return term, Notice("injectate_disagrees", message)
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from mariotte.analysis.cleaning.clean import Cleaned
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave, find_waves
 from mariotte.analysis.injection import Injection, Kind
 
+_OF_THE_RANGE = 0.3
 _FLAT_TOP = 0.55
 """A slug stays near its peak for 0.4 of the time that it stays above half, or less."""
 
@@ -22,12 +25,15 @@ def stated_kind(injection: Injection) -> Kind | None:
 
 def kind_from_shape(stations: Iterable[Cleaned], start_s: float | None) -> Kind:
     """The tallest wave decides: far downstream, a short drip too looks like a slug."""
-    tallest = [
-        max(waves, key=lambda wave: wave.height)
-        for cleaned in stations
-        if (waves := find_waves(Trace.of(cleaned), start_s))
+    traces = [Trace.of(cleaned) for cleaned in stations]
+    # A bump on a plateau that lasted for hours is not the release.
+    waves = [
+        wave
+        for trace in traces
+        for wave in find_waves(trace, start_s)
+        if wave.height > _OF_THE_RANGE * np.ptp(np.quantile(trace.values, [0.02, 0.98]))
     ]
-    return "slug" if tallest and _is_slug(max(tallest, key=lambda w: w.height)) else "constant"
+    return "slug" if waves and _is_slug(max(waves, key=lambda wave: wave.height)) else "constant"
 
 
 def _is_slug(wave: Wave) -> bool:

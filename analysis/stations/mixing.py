@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mariotte.analysis.discharge.budget import Cause, Term
-from mariotte.analysis.discharge.reach import mixing_term, poorly_mixed
+from mariotte.analysis.discharge.reach import poorly_mixed
 from mariotte.analysis.results import Notice
 from mariotte.analysis.stations.result import StationResult
 
@@ -17,7 +17,7 @@ def with_mixing(station: StationResult, stations: Sequence[StationResult]) -> St
     if len(dilutions) < 2:
         return station
     values = [value for value, _ in dilutions.values()]
-    term = mixing_term(dilutions[station.name][0], values)
+    term = Term.reaching(Cause.MIXING, dilutions[station.name][0], values)
     ratio = max(values) / min(values)
     if not poorly_mixed(ratio, [term for _, terms in dilutions.values() for term in terms]):
         return station.doubting(term)

@@ -159,5 +159,5 @@ def _of_integral(integral: Integral, wave: str) -> Iterator[Notice]:
             f"{wave} had begun before the first reading, so some tracer went by unseen and the "
             "discharge is too high. The background was taken from after it.",
         )
-    elif any(term.name is Cause.GAPS and term.high > 0.01 for term in integral.terms):
-        yield Notice("gap", f"{wave} has a gap in its readings, which a straight line bridges.")
+    elif any(term.name is Cause.GAPS and term.high > 0.02 for term in integral.terms):
+        yield Notice("gap", f"{wave} has a long gap, which a straight line bridges.")

@@ -156,3 +156,16 @@ def test_intervals_hold_the_truth_on_weak_rounded_waves():
         curve = dataclasses.replace(curve, values=np.round(curve.values * 2) / 2)
         held += DISCHARGE in of_curve(curve, slugs((0, 0.02))).discharge_m3_s
     assert held >= 18
+
+
+@pytest.mark.parametrize("second_s", [60, 400])
+def test_pours_that_make_one_wave_count_as_one(second_s):
+    excess = poured(TIME_S) + poured(TIME_S, 1, second_s)
+    station = analysed(TIME_S, excess, slugs((0, 1), (second_s, 1)))
+    assert station.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)
+
+
+def test_a_wave_that_takes_many_hours():
+    time_s = np.arange(-7200.0, 150_000, 120)
+    station = analysed(time_s, poured(time_s / 40) / 40 * 10, slugs((0, 10)))
+    assert station.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)

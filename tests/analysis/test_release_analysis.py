@@ -6,9 +6,11 @@ import pytest
 from pytest import approx
 
 from mariotte.analysis import release
+from mariotte.analysis.cleaning.clean import clean
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.release import analyze_release
 from mariotte.analysis.stations import transport
+from mariotte.analysis.stations.kind import kind_from_shape
 from support.dilution import (
     DISCHARGE,
     DISPERSION,
@@ -124,3 +126,9 @@ def test_a_fault_at_one_station_leaves_the_other_alone(monkeypatch):
     broken, sound = analyze_release(pair(1, 150.0), drip(), fit=False).stations
     assert "station_failed" in codes(broken)
     assert sound.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)
+
+
+def test_a_bump_on_a_long_plateau_does_not_make_a_slug():
+    time_s = times(30_000, 60)
+    curve = probe(time_s, pumped(time_s) + poured(time_s, 0.01, 15_000))
+    assert kind_from_shape([clean(curve)], None) == "constant"

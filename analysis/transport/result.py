@@ -140,7 +140,7 @@ class TransportFit:
         return described
 
     def __str__(self) -> str:
-        place = "" if self.distance_m is None else f" at {self.distance_m:g} m"
+        place = "" if self.distance_m is None else f", {self.distance_m:g} m below the inlet"
         lines = [f"{self.name}{place}: {self.readings} readings, RMSE {figures(self.rmse)}"]
         for name, estimate in self.figures().items():
             if estimate is not None:

@@ -209,9 +209,10 @@ def _inlet(dose: _Dose, discharge: float) -> "Inlet":
 def _csv(
     time_s: "Array", distances_m: Sequence[float], curves: Sequence["Array"], unit: str
 ) -> str:
+    quantity = "SpC " if unit == units.MICROSIEMENS else ""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time (s)", *(f"{x:g} m ({unit})" for x in distances_m)])
+    writer.writerow(["time (s)", *(f"{x:g} m {quantity}({unit})" for x in distances_m)])
     for moment_s, *values in zip(time_s, *curves, strict=True):
         writer.writerow([f"{moment_s:.10g}", *(f"{value:.7g}" for value in values)])
     return text.getvalue()

@@ -23,7 +23,7 @@ def test_any_index_serves(index, start, stop):
     fit = fit_series(series, "100 m", start=start, stop=stop, discharge="20 L/s")
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
     assert fit.parameters["background"].value == pytest.approx(250, abs=0.1)
-    assert str(fit).startswith("lower at 100 m")
+    assert str(fit).startswith("lower, 100 m below")
 
 
 def test_a_slug_with_a_known_background():

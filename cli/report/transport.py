@@ -1,0 +1,73 @@
+"""The transport fit at each station: curve, residuals, figures and verdict."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mariotte.analysis.results import figures
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.stations.transport import explained_until_s
+from mariotte.analysis.transport.labels import LABELS
+from mariotte.analysis.transport.result import TransportFit
+from mariotte.cli import plots
+from mariotte.cli.report import drawing
+from mariotte.cli.report.blocks import Block, Group, Listing, Paragraph, Picture
+from mariotte.cli.report.release import Release
+from mariotte.cli.summary import station_heading
+
+_NOT_OF_THE_REACH = ("amplitude", "start_s", "stop_s", "background")
+
+
+def transport_blocks(release: Release) -> Iterator[Block]:
+    for station in release.stations:
+        if fit := station.fit:
+            names = [name for name in fit.figures() if name not in _NOT_OF_THE_REACH]
+            tables = [
+                _listing("Parameter", fit, (name for name in names if name not in fit.metrics)),
+                _listing("Metric", fit, fit.metrics),
+            ]
+            verdict = "verdict" if fit.storage.verdict == "determined" else "verdict doubt"
+            blocks: list[Block] = [
+                _picture(release, station, fit),
+                Paragraph(fit.storage.message, verdict),
+                Group("", [table for table in tables if table.rows], side_by_side=True),
+            ]
+            yield Group(station_heading(station), blocks)
+
+
+def _listing(title: str, fit: TransportFit, names: Iterable[str]) -> Listing:
+    known = fit.figures()
+    rows = [
+        (LABELS[name].heading, LABELS[name].interval(estimate))
+        for name in names
+        if (estimate := known[name])
+    ]
+    return Listing((title, "Value (95% interval)"), rows)
+
+
+def _picture(release: Release, station: StationResult, fit: TransportFit) -> Picture:
+    assert station.excess is not None
+    upper = release.result.station(station.fit_from) if station.fit_from else None
+    excess = station.excess.between(
+        -math.inf, explained_until_s(station, upper) if upper else math.inf
+    )
+    smooth_s = np.linspace(*excess.span_s, 500)
+    with plots.drawing(drawing.WIDTH_IN, 3.3) as figure:
+        axes, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+        drawing.draw_readings(axes, excess.time_s, excess.values, label="Readings")
+        axes.plot(smooth_s, fit.predict(smooth_s), label="Fitted", lw=1.2, **plots.line_style(1))
+        axes.set_ylabel(f"Above background, {station.unit}")
+        drawing.legend_above(axes)
+        residuals = excess.values - fit.predict(excess.time_s)
+        drawing.draw_readings(below, excess.time_s, residuals)
+        below.axhline(0, color=plots.INK, linestyle="-", linewidth=0.6)
+        below.set_ylabel("Residual")
+        drawing.label_time(below, release, *excess.span_s)
+    inlet = f"the curve at {upper.name}" if upper else "the injection"
+    caption = (
+        f"The model fitted to {fit.readings:,} readings at {station.name}, with {inlet} as its "
+        f"inlet. Residuals are readings less model; their root mean square is "
+        f"{figures(fit.rmse, 2)} {station.unit}."
+    )
+    return Picture.of(figure, caption)

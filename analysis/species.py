@@ -23,6 +23,7 @@ _G_PER_MOL = {
     "PO4": 94.971,
     "N": 14.007,
     "P": 30.974,
+    "C": 12.011,
 }
 # Each holds exactly one of every part listed.
 _PARTS = {

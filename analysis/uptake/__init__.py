@@ -1,0 +1,1 @@
+"""Nutrient uptake, and where in the stream it happens."""

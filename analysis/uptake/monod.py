@@ -1,0 +1,134 @@
+"""Saturating uptake, U = Umax C / (Km + C), and its fit from several plateau levels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice, figures
+from mariotte.analysis.uptake.profile import Profile
+from mariotte.analysis.uptake.spiral import MG_M2_D
+from mariotte.analysis.uptake.statistics import inverse, t95
+
+_WIDEST = 1e4
+"""Km is sought this far to either side of the concentrations."""
+_TRIALS = 4001
+_LEAST_LOG_ERROR = 1e-3
+_MOST_FITTED = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Kinetics:
+    """Umax and Km are None unless the data bound them on both sides."""
+
+    max_uptake_mg_m2_d: Estimate | None
+    half_saturation_mg_l: Estimate | None
+    ambient_velocity_m_s: Estimate | None
+    """The uptake velocity with nothing added: Umax / (Km + ambient)."""
+    concentration_mg_l: Array
+    uptake_mg_m2_d: Array
+    """The points that were fitted, as totals."""
+    notices: tuple[Notice, ...]
+
+    def at(self, concentration_mg_l: Array) -> Array | None:
+        if not (self.max_uptake_mg_m2_d and self.half_saturation_mg_l):
+            return None
+        share = concentration_mg_l / (self.half_saturation_mg_l.value + concentration_mg_l)
+        return self.max_uptake_mg_m2_d.value * share
+
+
+def fit_monod(
+    added_mg_l: Array,
+    uptake_mg_m2_d: Array,
+    ambient_mg_l: float,
+    *,
+    of_addition: bool,
+    log_errors: Array | None = None,
+) -> Kinetics:
+    """Least squares in logarithms, with intervals from the profile over Km.
+
+    With ``of_addition`` the uptake is what the addition brought on, U(ambient + added) −
+    U(ambient); otherwise it is the whole. Without ``log_errors`` the scatter gives the errors.
+    """
+    total = added_mg_l + ambient_mg_l
+    km = np.geomspace(total.min() / _WIDEST, total.max() * _WIDEST, _TRIALS)
+    used = slice(None, None, math.ceil(len(total) / _MOST_FITTED))
+    shape = total[used] / (km[:, None] + total[used])
+    if of_addition:
+        shape -= (ambient_mg_l / (km + ambient_mg_l))[:, None]
+    implied = np.log(uptake_mg_m2_d[used] / shape)
+    errors = np.ones(len(total)) if log_errors is None else np.maximum(log_errors, _LEAST_LOG_ERROR)
+    weights = errors[used] ** -2.0
+    log_max = np.average(implied, axis=1, weights=weights)
+    squares = (implied - log_max[:, None]) ** 2 @ weights
+    best = int(squares.argmin())
+    room = squares[best] + _allowance(squares[best], len(weights) - 2, log_errors) - squares
+    allowed = room >= 0
+    play = np.sqrt(room[allowed] / weights.sum())
+
+    def bounds(logs: Array) -> Estimate:
+        ends = (logs[best], (logs[allowed] - play).min(), (logs[allowed] + play).max())
+        return Estimate(*np.exp(ends).tolist())
+
+    half = Estimate(float(km[best]), float(km[allowed][0]), float(km[allowed][-1]))
+    velocity = bounds(log_max - np.log((km + ambient_mg_l) * MG_M2_D))
+    if of_addition:
+        uptake_mg_m2_d = uptake_mg_m2_d + velocity.value * ambient_mg_l * MG_M2_D
+    if allowed[0] or allowed[-1]:
+        notice = _unbounded(half, bool(allowed[0]), bool(allowed[-1]))
+        return Kinetics(
+            None, None, None if allowed[0] else velocity, total, uptake_mg_m2_d, (notice,)
+        )
+    return Kinetics(bounds(log_max), half, velocity, total, uptake_mg_m2_d, ())
+
+
+def _allowance(least: float, spare: int, log_errors: Array | None) -> float:
+    """How far the sum of squares may rise inside a 95% interval."""
+    from_scatter = t95(spare) ** 2 * least / spare if spare else 0.0
+    if log_errors is None:
+        return max(from_scatter, _LEAST_LOG_ERROR**2)
+    return t95(math.inf) ** 2 * max(1.0, least / spare if spare else 1.0)
+
+
+def _unbounded(half: Estimate, below: bool, above: bool) -> Notice:
+    if below and above:
+        message = "The concentrations are too alike, or too scattered, to show the kinetics."
+    elif above:
+        message = (
+            "Uptake shows no clear saturation, so Umax and Km cannot be given; Km is at least "
+            f"{figures(half.low)} mg/L."
+        )
+    else:
+        message = (
+            "Uptake is saturated at every concentration sampled, so Km is at most "
+            f"{figures(half.high)} mg/L. Smaller additions would measure it."
+        )
+    return Notice("kinetics_not_determined", message)
+
+
+def monod_from_plateaus(profiles: Sequence[Profile]) -> Kinetics:
+    """From two or more additions of different strength to one reach."""
+    measured = [(each, speed) for each in profiles if (speed := each.uptake.velocity_m_s)]
+    if len(measured) < 2:
+        raise InputError(
+            "Kinetics need two plateau levels with measurable uptake, and the discharge and width."
+        )
+    added = np.array([each.added_mg_l for each, _ in measured])
+    velocities = np.array([speed.value for _, speed in measured])
+    losses = [each.uptake.loss_per_m for each, _ in measured]
+    ambient = measured[0][0].uptake.ambient_mg_l
+    return fit_monod(
+        added,
+        velocities * added * MG_M2_D,
+        max(ambient.value, 0.0) if ambient else 0.0,
+        of_addition=True,
+        log_errors=np.array([loss.standard_error / loss.value for loss in losses]),
+    )
+
+
+def ambient_length_m(kinetics: Kinetics, specific_discharge_m2_s: float) -> Estimate | None:
+    velocity = kinetics.ambient_velocity_m_s
+    return velocity and inverse(velocity).scaled(specific_discharge_m2_s)

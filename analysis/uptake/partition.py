@@ -1,0 +1,219 @@
+"""Where uptake happens, from the rising limb: regression partitioning (RPM) and the direct fit."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice
+from mariotte.analysis.transport.result import TransportFit
+from mariotte.analysis.transport.spectral import solve
+from mariotte.analysis.uptake.balance import Balance, balance_of
+from mariotte.analysis.uptake.breakthrough import Breakthrough
+from mariotte.analysis.uptake.reactions import ReactionFit, fit_reaction, has_storage
+from mariotte.analysis.uptake.sites import Mask
+from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
+from mariotte.analysis.uptake.split import Hydraulics, Split, split_uptake
+from mariotte.analysis.uptake.statistics import Line, as_estimate, difference, fit_line, spread
+
+SENSITIVITY_FACTORS = (0.01, 0.1, 0.5, 1.0, 2.0, 10.0, 100.0)
+_AT_PLATEAU = 0.99
+_FEWEST_SAMPLES = 3
+_LEAST_SPAN_PERCENT = 5.0
+_DAY_S = 86400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The nutrient's curve with the storage rate multiplied by ``factor``."""
+
+    factor: float
+    storage_decay_per_s: float
+    rmse_mg_l: float
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    uptake: Uptake
+    """Of the whole stream."""
+    balance: Balance
+    stored_percent: Array
+    """For each sample, the share of the tracer that has been in storage: TS%."""
+    ratio: Array
+    regressed: Mask
+    line: Line | None
+    published: Split | None
+    """None where the method does not apply; a notice says why."""
+    direct: ReactionFit
+    direct_significance: Estimate | None
+    direct_storage_share: float | None
+    sensitivity: tuple[Trial, ...]
+    notices: tuple[Notice, ...]
+
+    @property
+    def published_bias(self) -> dict[str, float]:
+        """Each published rate over the direct fit's, less one."""
+        rates = self.direct.rates if self.published else {}
+        return {
+            name: getattr(self.published, name).value / rate.value - 1
+            for name, rate in rates.items()
+            if rate and rate.value > 0
+        }
+
+
+def partition_uptake(
+    curve: Breakthrough,
+    transport: TransportFit,
+    injected_ratio: Estimate | float,
+    channel: Channel = UNKNOWN_CHANNEL,
+    *,
+    loss_per_m: Estimate | None = None,
+) -> Partition:
+    """Split a constant-rate release's uptake between the channel and storage.
+
+    ``transport`` is the conservative tracer's fit at this station, in the curve's unit.
+    ``loss_per_m`` is k from a profile; without it, k comes from this station's own plateau.
+    """
+    if transport.model.inlet.shape == "pulses":
+        raise InputError("Regression partitioning needs a constant-rate release, not a slug.")
+    injected = as_estimate(injected_ratio)
+    direct = fit_reaction(curve, transport, injected)
+    limb = _Limb(curve, transport)
+    loss, projected = (loss_per_m, ()) if loss_per_m else limb.loss_per_m(injected, direct)
+    velocity = channel.velocity_m_s or transport.velocity_m_s
+    uptake = Uptake(loss, dataclasses.replace(channel, velocity_m_s=velocity), curve.ambient_mg_l)
+    published, refusal = limb.split(uptake, injected)
+    storage_rate = direct.rates.get("storage_decay_per_s")
+    hydraulics = limb.hydraulics
+    return Partition(
+        uptake=uptake,
+        balance=_balance(uptake, curve, injected.value * transport.model.values["amplitude"]),
+        stored_percent=limb.stored_percent,
+        ratio=limb.ratio,
+        regressed=limb.regressed,
+        line=limb.line,
+        published=published,
+        direct=direct,
+        direct_significance=hydraulics and storage_rate and hydraulics.significance(storage_rate),
+        direct_storage_share=_storage_share(direct, hydraulics),
+        sensitivity=_sensitivity(curve, direct) if storage_rate and storage_rate.value else (),
+        notices=(*uptake.notices, *curve.notices, *projected, *refusal, *direct.notices),
+    )
+
+
+def with_storage_rate(direct: ReactionFit, storage_decay_per_s: float, time_s: Array) -> Array:
+    """The directly fitted curve, with another rate in storage."""
+    changed = _changed(direct.fit, time_s, storage_decay_per_s=storage_decay_per_s)
+    return changed * direct.fit.model.values["amplitude"]
+
+
+def _changed(fit: TransportFit, time_s: Array, **changes: float) -> Array:
+    model = fit.model
+    reaches = tuple(dataclasses.replace(reach, **changes) for reach in model.stream.reaches)  # type: ignore[arg-type]
+    stream = dataclasses.replace(model.stream, reaches=reaches)
+    return solve(stream, model.inlet, model.distance_m, time_s)
+
+
+class _Limb:
+    def __init__(self, curve: Breakthrough, transport: TransportFit) -> None:
+        self.curve, self.transport = curve, transport
+        values, inlet = transport.model.values, transport.model.inlet
+        fitted = transport.predict(curve.time_s)
+        self.filled = fitted / (values["amplitude"] * inlet.values.max())
+        seen = (self.filled > 0.02) & (curve.conservative > 0)
+        unstored = transport.predict(curve.time_s, never_stored=True)
+        self.stored_percent = 100 - 100 * unstored / np.where(seen, fitted, np.nan)
+        self.ratio = curve.nutrient_mg_l / np.where(seen, curve.conservative, np.nan)
+        without_storage = _changed(transport, curve.time_s, exchange_per_s=0.0)
+        self.regressed = seen & (without_storage >= _AT_PLATEAU * inlet.values.max())
+        self.hydraulics = self.line = None
+        if has_storage(transport):
+            named = ("velocity_m_s", "exchange_per_s", "storage_ratio")
+            self.hydraulics = Hydraulics(curve.distance_m, *(values[name] for name in named))
+        stored = self.stored_percent[self.regressed]
+        if len(stored) >= _FEWEST_SAMPLES and np.ptp(stored) >= _LEAST_SPAN_PERCENT:
+            self.line = fit_line(stored, self.ratio[self.regressed])
+
+    def loss_per_m(
+        self, injected: Estimate, direct: ReactionFit
+    ) -> tuple[Estimate, tuple[Notice, ...]]:
+        """The error is that of the fit's scatter, shared among the samples at plateau."""
+        at_plateau = (self.filled >= _AT_PLATEAU - 0.01) & np.isfinite(self.ratio)
+        count, notices = max(int(at_plateau.sum()), 1), ()
+        tracer = self.transport.model.values["amplitude"]
+        ratio = float(self.ratio[at_plateau].mean()) if at_plateau.any() else 0.0
+        if ratio <= 0:
+            ratio, notices = injected.value * _steady_share(direct), (_PROJECTED,)
+        error = direct.rmse_mg_l / (ratio * tracer) / math.sqrt(count)
+        fall = difference(_log(injected), spread(math.log(ratio), error, len(self.ratio) - 2))
+        return fall.scaled(1 / self.curve.distance_m), notices
+
+    def split(self, whole: Uptake, injected: Estimate) -> tuple[Split | None, tuple[Notice, ...]]:
+        line, hydraulics = self.line, self.hydraulics
+        if hydraulics is None:
+            cause = "the tracer's curve shows no transient storage"
+        elif not whole.measurable:
+            cause = "there is no measurable uptake to split"
+        elif line is None:
+            cause = (
+                f"it needs {_FEWEST_SAMPLES} samples spread over the time when storage is "
+                "filling, after the front has passed and before plateau"
+            )
+        elif line.slope.high >= 0:
+            cause = "the ratio does not clearly fall as more of the tracer has been in storage"
+        elif not 0 < line.intercept.low <= line.intercept.value <= injected.value:
+            cause = "the intercept is not between zero and the injected ratio"
+        else:
+            fall = difference(_log(injected), _log(line.intercept))
+            in_channel = fall.scaled(1 / hydraulics.length_m)
+            if in_channel.value <= whole.loss_per_m.value:
+                split = split_uptake(
+                    whole.loss_per_m, in_channel, hydraulics, whole.channel, whole.ambient_mg_l
+                )
+                return split, split.notices
+            cause = "the channel alone would lose more than the whole stream does"
+        message = f"Regression partitioning does not apply: {cause}."
+        return None, (Notice("rpm_not_applicable", message),)
+
+
+_PROJECTED = Notice(
+    "plateau_projected",
+    "No sample was taken at plateau, so the whole stream's uptake is that of the fitted rates.",
+)
+
+
+def _log(estimate: Estimate) -> Estimate:
+    return Estimate(*map(math.log, dataclasses.astuple(estimate)))
+
+
+def _steady_share(direct: ReactionFit) -> float:
+    """Of the nutrient, that reaches the station under an endless injection."""
+    model = direct.fit.model
+    steady = dataclasses.replace(model.inlet, values=np.ones(len(model.inlet.values)), background=1)
+    return float(solve(model.stream, steady, model.distance_m, model.inlet.time_s[:1] + 1)[0])
+
+
+def _storage_share(direct: ReactionFit, hydraulics: Hydraulics | None) -> float | None:
+    if hydraulics is None:
+        return None
+    rates = direct.fit.model.values
+    stored = hydraulics.storage_loss_per_s(rates["storage_decay_per_s"])
+    return stored / (stored + rates["decay_per_s"]) if stored + rates["decay_per_s"] else None
+
+
+def _sensitivity(curve: Breakthrough, direct: ReactionFit) -> tuple[Trial, ...]:
+    def trial(factor: float) -> Trial:
+        rate = factor * direct.fit.model.values["storage_decay_per_s"]
+        misses = with_storage_rate(direct, rate, curve.time_s) - curve.nutrient_mg_l
+        return Trial(factor, rate, math.sqrt(np.mean(misses**2)))
+
+    return tuple(map(trial, SENSITIVITY_FACTORS))
+
+
+def _balance(uptake: Uptake, curve: Breakthrough, unreacted_mg_l: float) -> Balance:
+    flow = uptake.channel.discharge_m3_s
+    entering = None if flow is None else as_estimate(flow).value * unreacted_mg_l * _DAY_S
+    return balance_of(uptake.loss_per_m, 0.0, curve.distance_m, entering, "g/d")

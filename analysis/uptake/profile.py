@@ -1,0 +1,294 @@
+"""Uptake from samples taken along the reach at plateau (Webster and Ehrman 1996)."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice
+from mariotte.analysis.uptake.balance import Balance, balance_of
+from mariotte.analysis.uptake.sites import ASSUMED_PRECISION, Excess, Mask, Precision, Replicates
+from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
+from mariotte.analysis.uptake.statistics import (
+    Line,
+    WeightedLine,
+    as_estimate,
+    exponential,
+    product,
+    spread,
+)
+
+_ENOUGH_SITES = 5
+"""With fewer, the scatter about the line is too poor a guide to stand alone."""
+_POOLING_CHANCE = 0.25
+_DAY_S = 86400.0
+
+
+@dataclass(frozen=True)
+class Site:
+    """Levels are above background."""
+
+    distance_m: float
+    replicates: int
+    conservative: float
+    nutrient_mg_l: float
+    background_mg_l: float
+    ratio: Estimate
+    discharge_m3_s: Estimate | None
+
+
+@dataclass(frozen=True)
+class Profile:
+    uptake: Uptake
+    sites: tuple[Site, ...]
+    line: Line = field(repr=False)
+    """The logarithm of the ratio, against distance."""
+    balance: Balance
+    notices: tuple[Notice, ...]
+
+    @property
+    def ratio_at_injection(self) -> Estimate:
+        return exponential(self.line.intercept)
+
+    @property
+    def inflow_m2_s(self) -> float | None:
+        top, bottom = self.sites[0], self.sites[-1]
+        if top is bottom or not (top.discharge_m3_s and bottom.discharge_m3_s):
+            return None
+        gain_m3_s = bottom.discharge_m3_s.value - top.discharge_m3_s.value
+        return gain_m3_s / (bottom.distance_m - top.distance_m)
+
+    @property
+    def added_mg_l(self) -> float:
+        """The geometric mean over the reach."""
+        return math.exp(np.mean([math.log(site.nutrient_mg_l) for site in self.sites]))
+
+
+def plateau_uptake(
+    distance_m: ArrayLike,
+    conservative: ArrayLike,
+    nutrient_mg_l: ArrayLike,
+    is_background: ArrayLike,
+    channel: Channel = UNKNOWN_CHANNEL,
+    *,
+    tracer_flux: Estimate | float | None = None,
+    injected_ratio: float | None = None,
+    medians: bool = False,
+) -> Profile:
+    """Regress ln(nutrient excess / conservative excess) on distance. Give one entry a sample.
+
+    ``tracer_flux`` is the pump's rate in m³/s times the injectate's strength in the unit of
+    ``conservative``, and gives each site's discharge. Without it the channel's discharge is taken
+    to be that of the first site. ``injected_ratio`` lets one site do, with the injection as the
+    other end of the line.
+    """
+    places_m, tracer, nutrient = _solutes(
+        distance_m, conservative, nutrient_mg_l, is_background, medians
+    )
+    usable = (tracer.at(places_m) > 0) & (nutrient.at(places_m) > 0) & (places_m >= 0)
+    lost_m, places_m = places_m[~usable], places_m[usable]
+    _check_enough(places_m, lost_m, injected_ratio)
+    regression = _Regression(places_m, tracer, nutrient)
+    line = regression.line(injected_ratio)
+    discharges = regression.discharges(tracer_flux, channel.discharge_m3_s)
+    if channel.discharge_m3_s is None and tracer_flux is not None:
+        mean = np.mean([dataclasses.astuple(each) for each in discharges if each], axis=0)
+        channel = dataclasses.replace(channel, discharge_m3_s=Estimate(*mean.tolist()))
+    uptake = Uptake(line.slope.scaled(-1), channel, _ambient_mg_l(nutrient.background))
+    sites = regression.sites(discharges)
+    notices = (*uptake.notices, *_doubts(regression, lost_m))
+    return Profile(uptake, sites, line, _balance(sites, line), notices)
+
+
+def _solutes(
+    distance_m: ArrayLike,
+    conservative: ArrayLike,
+    nutrient_mg_l: ArrayLike,
+    is_background: ArrayLike,
+    medians: bool,
+) -> tuple[Array, Excess, Excess]:
+    places, *solutes = (np.asarray(a, float) for a in (distance_m, conservative, nutrient_mg_l))
+    before: Mask = np.asarray(is_background, bool)
+    if places.ndim != 1 or any(each.shape != places.shape for each in (*solutes, before)):
+        raise InputError("Give a distance, a phase and both concentrations for every sample.")
+    placed = np.isfinite(places)
+    tracer, nutrient = (
+        Excess(
+            Replicates.of(places, values, placed & before, medians),
+            Replicates.of(places, values, placed & ~before, medians),
+            medians,
+        )
+        for values in solutes
+    )
+    return np.intersect1d(tracer.plateau.distance_m, nutrient.plateau.distance_m), tracer, nutrient
+
+
+def _check_enough(places_m: Array, lost_m: Array, injected_ratio: float | None) -> None:
+    if len(places_m) > 1 or (len(places_m) and places_m[0] > 0 and injected_ratio):
+        return
+    if len(lost_m):
+        raise InputError(
+            f"At {_listed(lost_m)} the plateau is not above the background, which leaves too few "
+            "sites for a profile. Check the phases; if the nutrient was all taken up, sample "
+            "nearer the injection."
+        )
+    raise InputError(
+        "A profile needs plateau samples at two distances or more. With one, say how much "
+        "nutrient was added."
+    )
+
+
+class _Regression:
+    def __init__(self, places_m: Array, tracer: Excess, nutrient: Excess) -> None:
+        self.places_m, self.tracer, self.nutrient = places_m, tracer, nutrient
+        self.tracer_excess, self.nutrient_excess = tracer.at(places_m), nutrient.at(places_m)
+        self.log_ratio = np.log(self.nutrient_excess / self.tracer_excess)
+        self.tracer_precision = Precision.of(tracer.background, tracer.plateau)
+        self.precision = Precision.of(nutrient.background, nutrient.plateau)
+        if not self.precision.degrees:
+            self.precision = Precision(0.0, ASSUMED_PRECISION**2, 0)
+        self.degrees = self.precision.degrees or math.inf
+
+    def line(self, injected_ratio: float | None) -> Line:
+        x, y, covariance = self.places_m, self.log_ratio, self._covariance(self.nutrient_excess)
+        if len(x) == 1 and injected_ratio:
+            at_top = math.log(injected_ratio)
+            fall = spread(y[0] - at_top, math.sqrt(covariance[0, 0]), self.degrees)
+            return Line(as_estimate(at_top), fall.scaled(1 / float(x[0])), 1.0)
+        # Weights from the samples themselves would favour those that happen to be high.
+        intercept, slope = WeightedLine.through(x, y, covariance).coefficients
+        covariance = self._covariance(self.tracer_excess * np.exp(intercept + slope * x))
+        line, spare = WeightedLine.through(x, y, covariance), len(x) - 2
+        if not spare:
+            return line.with_errors(1.0, self.degrees)
+        if not self.precision.degrees:
+            return line.with_errors(line.chi_squared / spare, spare)
+        agrees = special.fdtrc(spare, self.degrees, line.chi_squared / spare) > _POOLING_CHANCE
+        if len(x) < _ENOUGH_SITES and agrees:
+            degrees = spare + self.degrees
+            return line.with_errors((line.chi_squared + self.degrees) / degrees, degrees)
+        line = _with_site_scatter(x, y, covariance)
+        return line.with_errors(line.chi_squared / spare, spare)
+
+    def discharges(
+        self, flux: Estimate | float | None, first_m3_s: Estimate | float | None
+    ) -> list[Estimate | None]:
+        covariance = self._tracer_covariance()
+        variances = np.diag(covariance)
+        if flux is None and first_m3_s is not None:
+            flux = as_estimate(first_m3_s).scaled(float(self.tracer_excess[0]))
+            variances = np.maximum(variances + variances[0] - 2 * covariance[0], 0.0)
+        if flux is None:
+            return [None] * len(variances)
+        degrees = self.tracer_precision.degrees or math.inf
+        return [
+            product(as_estimate(flux), exponential(spread(-math.log(excess), error, degrees)))
+            for excess, error in zip(self.tracer_excess, np.sqrt(variances), strict=True)
+        ]
+
+    def sites(self, discharges: list[Estimate | None]) -> tuple[Site, ...]:
+        errors = np.sqrt(np.diag(self._covariance(self.nutrient_excess)))
+        plateau, backgrounds = self.nutrient.plateau, self.nutrient.background_at(self.places_m)
+        counts = plateau.shares_at(self.places_m) @ plateau.counts
+        return tuple(
+            Site(
+                distance_m=float(place_m),
+                replicates=round(counts[i]),
+                conservative=float(self.tracer_excess[i]),
+                nutrient_mg_l=float(self.nutrient_excess[i]),
+                background_mg_l=float(backgrounds[i]),
+                ratio=exponential(spread(self.log_ratio[i], errors[i], self.degrees)),
+                discharge_m3_s=discharges[i],
+            )
+            for i, place_m in enumerate(self.places_m)
+        )
+
+    def _tracer_covariance(self) -> Array:
+        return self.tracer.log_covariance(self.places_m, self.tracer_excess, self.tracer_precision)
+
+    def _covariance(self, nutrient_excess: Array) -> Array:
+        own = self.nutrient.log_covariance(self.places_m, nutrient_excess, self.precision)
+        return own + self._tracer_covariance()
+
+
+def _with_site_scatter(x: Array, y: Array, covariance: Array) -> WeightedLine:
+    """Add the variance between sites that replicates cannot see (Paule and Mandel's rule)."""
+
+    def line_with(variance: float) -> WeightedLine:
+        return WeightedLine.through(x, y, covariance + variance * np.eye(len(x)))
+
+    def unexplained(variance: float) -> float:
+        return line_with(variance).chi_squared - (len(x) - 2)
+
+    if unexplained(0.0) <= 0:
+        return line_with(0.0)
+    return line_with(optimize.brentq(unexplained, 0.0, 2 * len(x) * float(np.var(y))))
+
+
+def _ambient_mg_l(background: Replicates) -> Estimate | None:
+    """The mean of the sites, with the error of one site's replicates if there is only one."""
+    if not background.groups:
+        return None
+    value = float(background.centres.mean())
+    sample = background.centres if len(background.groups) > 2 else np.concatenate(background.groups)
+    if len(sample) < 2:
+        return as_estimate(value)
+    return spread(value, sample.std(ddof=1) / math.sqrt(len(sample)), len(sample) - 1)
+
+
+def _balance(sites: tuple[Site, ...], line: Line) -> Balance:
+    top = sites[0]
+    from_m = top.distance_m if len(sites) > 1 else 0.0
+    entering_g_d = None
+    if top.discharge_m3_s:
+        ratio = math.exp(line.intercept.value + line.slope.value * from_m)
+        entering_g_d = top.discharge_m3_s.value * top.conservative * ratio * _DAY_S
+    return balance_of(line.slope.scaled(-1), from_m, sites[-1].distance_m, entering_g_d, "g/d")
+
+
+def _doubts(regression: _Regression, lost_m: Array) -> Iterator[Notice]:
+    solutes = {"conservative tracer": regression.tracer, "nutrient": regression.nutrient}
+    for name, solute in solutes.items():
+        if not solute.background.groups:
+            yield Notice(
+                "no_background",
+                f"There is no background sample of the {name}, so its background was taken as "
+                "zero. If the stream carries any, the result is wrong.",
+            )
+        if (strays_m := solute.strays_m()) and not solute.medians:
+            yield Notice(
+                "stray_replicate",
+                f"At {_listed(np.unique(strays_m))} one replicate of the {name} lies far from the "
+                "others. Check it, or use each site's median (--medians).",
+            )
+    if len(lost_m):
+        yield Notice(
+            "site_left_out",
+            f"At {_listed(lost_m)} the plateau is not above the background, or the site is above "
+            "the injection, so it is not on the line.",
+        )
+    if len(regression.places_m) < 3:
+        source = "the replicates" if regression.precision.degrees else "an assumed 5% precision"
+        yield Notice(
+            "few_sites",
+            f"Two points cannot show whether the loss is even. The interval rests on {source} "
+            "alone, and is likely too narrow.",
+        )
+    rises = regression.tracer_excess[1:] / regression.tracer_excess[:-1] > 1.15
+    if rises.any():
+        yield Notice(
+            "tracer_rises",
+            f"The conservative tracer is stronger at {_listed(regression.places_m[1:][rises])} "
+            "than at the site above. Suspect poor mixing or an unsteady pump, and do not trust "
+            "the discharge along the reach.",
+        )
+
+
+def _listed(places_m: Array) -> str:
+    return ", ".join(f"{place:g}" for place in places_m) + " m"

@@ -1,0 +1,99 @@
+"""Rates fitted straight to the nutrient's curve, with the tracer's hydraulics held."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice
+from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.result import TransportFit
+from mariotte.analysis.uptake.breakthrough import Breakthrough
+from mariotte.analysis.uptake.statistics import as_estimate
+
+Process = Literal["first-order", "benthic", "sorption"]
+
+RATES: dict[Process, tuple[str, ...]] = {
+    "first-order": ("decay_per_s", "storage_decay_per_s"),
+    "benthic": ("benthic_uptake_per_s", "benthic_release_per_s"),
+    "sorption": ("decay_per_s", "sorption_per_s", "sorption_capacity"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ReactionFit:
+    process: Process
+    rates: Mapping[str, Estimate | None]
+    rmse_mg_l: float
+    aic: float
+    """Akaike's criterion, corrected for few samples. Of fits to one curve, the lowest is best."""
+    notices: tuple[Notice, ...]
+    fit: TransportFit = field(repr=False)
+
+    def predict(self, time_s: ArrayLike) -> Array:
+        return self.fit.predict(time_s)
+
+
+def fit_reaction(
+    curve: Breakthrough,
+    transport: TransportFit,
+    injected_ratio: Estimate | float,
+    process: Process = "first-order",
+) -> ReactionFit:
+    """``transport`` is the conservative tracer's fit at this station, in the curve's unit.
+
+    The intervals allow for the nutrient's scatter and the error of the injected ratio.
+    """
+    if process not in RATES:
+        raise InputError(f"{process!r} cannot be fitted. Use one of: {', '.join(RATES)}.")
+    stored = has_storage(transport)
+    free = tuple(name for name in RATES[process] if stored or name != "storage_decay_per_s")
+
+    def fitted(ratio: float) -> TransportFit:
+        amplitude = ratio * transport.model.values["amplitude"]
+        return fit_transport(
+            curve.time_s,
+            curve.nutrient_mg_l,
+            transport.model.inlet,
+            curve.distance_m,
+            hold={**transport.hydraulics(), "amplitude": amplitude},
+            free=free,
+            name="the nutrient's station",
+        )
+
+    ratio = as_estimate(injected_ratio)
+    fit = fitted(ratio.value)
+    others = [fitted(end) for end in (ratio.low, ratio.high) if end != ratio.value]
+    rates = {name: _widened(fit.parameters[name], name, others) for name in free}
+    count, size = fit.readings, len(free)
+    aic = count * math.log(max(fit.rmse, 1e-150) ** 2) + 2 * size * count / (count - size - 1)
+    return ReactionFit(process, rates, fit.rmse, aic, _doubts(process, fit, curve), fit)
+
+
+def has_storage(transport: TransportFit) -> bool:
+    return transport.storage.verdict != "undetected" and transport.exchange_per_s is not None
+
+
+def _widened(estimate: Estimate | None, name: str, others: list[TransportFit]) -> Estimate | None:
+    if estimate is None:
+        return None
+    shifts = [0.0, *(other.model.values[name] - estimate.value for other in others)]
+    low = estimate.value - math.hypot(estimate.value - estimate.low, min(shifts))
+    high = estimate.value + math.hypot(estimate.high - estimate.value, max(shifts))
+    return Estimate(estimate.value, max(low, 0.0), high)
+
+
+def _doubts(process: Process, fit: TransportFit, curve: Breakthrough) -> tuple[Notice, ...]:
+    share = fit.rmse / float(np.abs(curve.nutrient_mg_l).max())
+    if share < 0.1:
+        return ()
+    message = (
+        f"The {process} model misses the nutrient's samples by {share:.0%} of their peak, so its "
+        "rates are rough at best."
+    )
+    return (Notice("poor_reaction_fit", message),)

@@ -1,0 +1,121 @@
+"""Replicate samples along a reach, reduced to each site's excess and its error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from mariotte.analysis.curve import Array
+
+Mask = NDArray[np.bool_]
+
+ASSUMED_PRECISION = 0.05
+"""Of one analysis, where there are no replicates to show it."""
+_MEDIAN_VARIANCE = 1.4
+"""Over that of the mean, for a handful of replicates."""
+_STRAY_DEVIATIONS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """One solute in one phase, grouped by distance."""
+
+    distance_m: Array
+    groups: tuple[Array, ...]
+    centres: Array
+
+    @classmethod
+    def of(cls, distance_m: Array, values: Array, chosen: Mask, medians: bool) -> "Replicates":
+        chosen = chosen & np.isfinite(values)
+        places = np.unique(distance_m[chosen])
+        groups = tuple(values[chosen & (distance_m == place)] for place in places)
+        centre = np.median if medians else np.mean
+        return cls(places, groups, np.array([centre(group) for group in groups], float))
+
+    @property
+    def counts(self) -> Array:
+        return np.array([len(group) for group in self.groups], float)
+
+    def shares_at(self, distance_m: Array) -> Array:
+        """The matrix that interpolates these groups to other places."""
+        shares = [np.interp(distance_m, self.distance_m, row) for row in np.eye(len(self.groups))]
+        return np.array(shares).reshape(len(self.groups), len(distance_m)).T
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The variance of one analysis is ``constant + relative × level²``."""
+
+    constant: float
+    relative: float
+    degrees: float
+    """Of freedom; 0 where the precision is assumed."""
+
+    @classmethod
+    def of(cls, *phases: Replicates) -> "Precision":
+        groups = [group for phase in phases for group in phase.groups if len(group) > 1]
+        if not any(np.ptp(group) for group in groups):
+            return cls(0.0, 0.0, 0)
+        degrees = np.array([len(group) - 1.0 for group in groups])
+        variances = np.array([group.var(ddof=1) for group in groups])
+        squares = np.array([group.mean() ** 2 for group in groups])
+        top, pooled = squares.max() or 1.0, np.average(variances, weights=degrees)
+        design = np.column_stack([np.ones(len(groups)), squares / top])
+        expected = np.full(len(groups), pooled)
+        for _ in range(5):  # A variance is as uncertain as it is large.
+            weights = np.sqrt(degrees) / expected
+            terms = nnls(design * weights[:, None], variances * weights)[0]
+            expected = np.maximum(design @ terms, 1e-4 * pooled)
+        return cls(float(terms[0]), float(terms[1] / top), float(degrees.sum()))
+
+    def variance(self, level: Array) -> Array:
+        return self.constant + self.relative * level**2
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """Of one solute over its background, at each site with plateau samples."""
+
+    background: Replicates
+    plateau: Replicates
+    medians: bool
+
+    def background_at(self, distance_m: Array) -> Array:
+        return self.background.shares_at(distance_m) @ self.background.centres
+
+    def at(self, distance_m: Array) -> Array:
+        level = self.plateau.shares_at(distance_m) @ self.plateau.centres
+        return level - self.background_at(distance_m)
+
+    def log_covariance(self, distance_m: Array, excess: Array, precision: Precision) -> Array:
+        """Of ln(excess). Sites that borrow one background share its error."""
+        counts = self.plateau.shares_at(distance_m) @ self.plateau.counts
+        own = precision.variance(excess + self.background_at(distance_m)) / self._worth(counts)
+        shares = self.background.shares_at(distance_m)
+        each = precision.variance(self.background.centres) / self._worth(self.background.counts)
+        covariance: Array = np.diag(own) + (shares * each) @ shares.T
+        return covariance / np.outer(excess, excess)
+
+    def strays_m(self) -> list[float]:
+        """The sites at which one replicate lies far from the rest."""
+        groups = [
+            (float(place), group)
+            for phase in (self.background, self.plateau)
+            for place, group in zip(phase.distance_m, phase.groups, strict=True)
+            if len(group) > 2 and np.median(group) > 0
+        ]
+        if len(groups) < 3:
+            return []
+        usual = np.median([group.std(ddof=1) for _, group in groups])
+        usual_share = np.median([group.std(ddof=1) / np.median(group) for _, group in groups])
+        return [
+            place
+            for place, group in groups
+            if np.abs(group - np.median(group)).max()
+            > (_STRAY_DEVIATIONS * 1.5 * max(usual, usual_share * np.median(group)) or math.inf)
+        ]
+
+    def _worth(self, counts: Array) -> Array:
+        return np.where(self.medians & (counts > 2), counts / _MEDIAN_VARIANCE, counts)

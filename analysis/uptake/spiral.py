@@ -1,0 +1,125 @@
+"""The four measures of uptake, each of which follows from the loss per metre."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Estimate, Notice, figures
+from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
+
+MG_M2_D = 1000 * 86400.0
+"""Areal uptake in mg/m²/d, for 1 m/s times 1 mg/L."""
+_LEAST_LOSS_PER_M = 1e-9
+"""Anything less is rounding."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A reach's means. What is not known is None, and so is all that depends on it."""
+
+    discharge_m3_s: Estimate | float | None = None
+    width_m: Estimate | float | None = None
+    velocity_m_s: Estimate | float | None = None
+
+    def __post_init__(self) -> None:
+        for name, given in vars(self).items():
+            if given is not None and not 0 < as_estimate(given).value < math.inf:
+                raise InputError(f"{name} must be above zero. Leave it out if it is not known.")
+
+    @property
+    def specific_discharge_m2_s(self) -> Estimate | None:
+        """Q/w, which is also velocity times depth."""
+        if self.discharge_m3_s is None or self.width_m is None:
+            return None
+        return product(as_estimate(self.discharge_m3_s), inverse(as_estimate(self.width_m)))
+
+
+UNKNOWN_CHANNEL = Channel()
+
+
+@dataclass(frozen=True)
+class Uptake:
+    """Where the loss cannot be told from zero, the measures are None and only bounds remain."""
+
+    loss_per_m: Estimate
+    channel: Channel = UNKNOWN_CHANNEL
+    ambient_mg_l: Estimate | None = None
+
+    @property
+    def measurable(self) -> bool:
+        return self.loss_per_m.low > _LEAST_LOSS_PER_M
+
+    @property
+    def length_m(self) -> Estimate | None:
+        return inverse(self.loss_per_m) if self.measurable else None
+
+    @property
+    def length_at_least_m(self) -> float | None:
+        """None where even the upper end of the interval is no loss."""
+        return 1 / self.loss_per_m.high if self.loss_per_m.high > _LEAST_LOSS_PER_M else None
+
+    @property
+    def velocity_m_s(self) -> Estimate | None:
+        return self._times(self.channel.specific_discharge_m2_s)
+
+    @property
+    def rate_per_s(self) -> Estimate | None:
+        return self._times(self.channel.velocity_m_s)
+
+    @property
+    def areal_mg_m2_d(self) -> Estimate | None:
+        """At the ambient concentration."""
+        velocity, ambient = self.velocity_m_s, self.ambient_mg_l
+        if velocity is None or ambient is None or ambient.value <= 0:
+            return None
+        return product(velocity, ambient).scaled(MG_M2_D)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        if self.measurable:
+            return ()
+        if least_m := self.length_at_least_m:
+            message = (
+                f"No measurable uptake: the uptake length is at least {figures(least_m)} m. "
+                "A longer reach, more stations or a smaller addition would show more."
+            )
+        else:
+            message = (
+                "No measurable uptake: the nutrient does not fall against the conservative "
+                "tracer at all. If it rises, look for a source in the reach, or a wrong "
+                "background or amount added."
+            )
+        return (Notice("no_measurable_uptake", message),)
+
+    def scaled_to(self, channel: Channel) -> "Uptake":
+        """In another stream with the same bed and water: the uptake velocity carries over."""
+        here, there = self.channel.specific_discharge_m2_s, channel.specific_discharge_m2_s
+        if here is None or there is None:
+            raise InputError("Scaling needs the discharge and width of both streams. Give them.")
+        factor = product(here, inverse(there))
+        loss = self._times(factor) or self.loss_per_m.scaled(factor.value)
+        return Uptake(loss, channel, self.ambient_mg_l)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "uptake_length_m": self.length_m,
+            "uptake_velocity_m_s": self.velocity_m_s,
+            "areal_uptake_mg_m2_d": self.areal_mg_m2_d,
+            "uptake_rate_per_s": self.rate_per_s,
+            "loss_per_m": self.loss_per_m,
+            "measurable": self.measurable,
+            "uptake_length_at_least_m": self.length_at_least_m,
+            "ambient_mg_l": self.ambient_mg_l,
+            "discharge_m3_s": _estimate_or_none(self.channel.discharge_m3_s),
+            "width_m": _estimate_or_none(self.channel.width_m),
+        }
+
+    def _times(self, factor: Estimate | float | None) -> Estimate | None:
+        if factor is None or not self.measurable:
+            return None
+        return product(self.loss_per_m, as_estimate(factor))
+
+
+def _estimate_or_none(value: Estimate | float | None) -> Estimate | None:
+    return None if value is None else as_estimate(value)

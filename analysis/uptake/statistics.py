@@ -1,0 +1,97 @@
+"""Straight lines, and arithmetic on estimates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.results import Estimate
+
+
+def as_estimate(value: Estimate | float) -> Estimate:
+    return value if isinstance(value, Estimate) else Estimate(*[float(value)] * 3)
+
+
+def t95(degrees: float) -> float:
+    return float(special.stdtrit(degrees, 0.975))
+
+
+def spread(value: float, standard_error: float, degrees: float) -> Estimate:
+    reach = t95(degrees) * float(standard_error)
+    return Estimate(float(value), float(value) - reach, float(value) + reach)
+
+
+def inverse(estimate: Estimate) -> Estimate:
+    high = 1 / estimate.low if estimate.low > 0 else math.inf
+    return Estimate(1 / estimate.value, 1 / estimate.high, high)
+
+
+def product(*factors: Estimate) -> Estimate:
+    """Of independent positive estimates. Each side of the interval is combined in logarithms."""
+    value = math.prod(each.value for each in factors)
+    down = (math.log(each.value / each.low) if each.low > 0 else math.inf for each in factors)
+    up = (math.log(each.high / each.value) for each in factors)
+    return Estimate(value, value * math.exp(-math.hypot(*down)), value * math.exp(math.hypot(*up)))
+
+
+def difference(first: Estimate, second: Estimate) -> Estimate:
+    """Of independent estimates."""
+    value = first.value - second.value
+    down = math.hypot(first.value - first.low, second.high - second.value)
+    up = math.hypot(first.high - first.value, second.value - second.low)
+    return Estimate(value, value - down, value + up)
+
+
+def exponential(estimate: Estimate) -> Estimate:
+    ends = (estimate.value, estimate.low, estimate.high)
+    return Estimate(*(math.exp(min(end, 300.0)) for end in ends))
+
+
+@dataclass(frozen=True)
+class Line:
+    intercept: Estimate
+    slope: Estimate
+    r_squared: float
+
+    def at(self, x: Array) -> Array:
+        return self.intercept.value + self.slope.value * x
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedLine:
+    """Generalised least squares, before the size of the errors has been settled."""
+
+    coefficients: Array
+    variances: Array
+    """Of the coefficients, if the points' errors are just as stated."""
+    chi_squared: float
+    r_squared: float
+
+    @classmethod
+    def through(cls, x: Array, y: Array, covariance: Array) -> "WeightedLine":
+        """``covariance`` is a matrix, or the variances of independent points."""
+        columns = np.column_stack([np.ones(len(x)), x, y])
+        if covariance.ndim == 1:
+            whitened = columns / np.sqrt(covariance)[:, None]
+        else:
+            whitened = np.linalg.solve(np.linalg.cholesky(covariance), columns)
+        design, target = whitened[:, :2], whitened[:, 2]
+        solver = np.linalg.pinv(design)
+        coefficients, level = solver @ target, design[:, 0]
+        left = float(np.sum((target - design @ coefficients) ** 2))
+        total = float(np.sum((target - level * (level @ target) / (level @ level)) ** 2))
+        return cls(coefficients, np.sum(solver**2, axis=1), left, 1 - left / total if total else 0)
+
+    def with_errors(self, scale: float, degrees: float) -> Line:
+        """``scale`` multiplies the stated variances, and has these degrees of freedom."""
+        errors = np.sqrt(self.variances * scale)
+        intercept, slope = (spread(self.coefficients[i], errors[i], degrees) for i in (0, 1))
+        return Line(intercept, slope, self.r_squared)
+
+
+def fit_line(x: Array, y: Array, variances: Array | None = None) -> Line:
+    """Through three points or more. Only the proportions of ``variances`` matter."""
+    line = WeightedLine.through(x, y, np.ones(len(x)) if variances is None else variances)
+    return line.with_errors(line.chi_squared / (len(x) - 2), len(x) - 2)

@@ -5,14 +5,33 @@ from pathlib import Path
 import click
 
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.units import FLOW
+from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.units import CONCENTRATION, FLOW, RATE_CONSTANT
 from mariotte.cli.options import ANY_PATH, Typed, force_option
+from mariotte.cli.uptake.options import parse_added
 
 
 @click.command("sim")
 @click.argument("file", type=ANY_PATH)
 @click.option("--stream", help="A published reach.  [default: one that suits the file]")
 @click.option("--discharge", type=Typed("flow", FLOW.parse), help='Such as "8 L/s".')
+@click.option(
+    "--added",
+    type=Typed("amount", parse_added),
+    help='A nutrient: "2 g/L KNO3", or in a slug, "3 g NH4Cl".',
+)
+@click.option(
+    "--ambient",
+    type=Typed("concentration", CONCENTRATION.parse),
+    help='Its background, as N or P: "10 ug/L".',
+)
+@click.option(
+    "--decay",
+    type=Typed("rate", RATE_CONSTANT.parse),
+    nargs=2,
+    metavar="CHANNEL STORAGE",
+    help='Its loss: "0.02 /min" "0.01 /min".  [default: about half over the reach]',
+)
 @click.option("--speed", type=click.FloatRange(1, 1000), help="Times faster than life.")
 @click.option("-o", "--output", type=ANY_PATH, help="The copy.  [default: NAME-sim.toml]")
 @force_option
@@ -20,6 +39,9 @@ def command(
     file: Path,
     stream: str | None,
     discharge: float | None,
+    added: Mass | Concentration | None,
+    ambient: float | None,
+    decay: tuple[float, float] | None,
     speed: float | None,
     output: Path | None,
     force: bool,
@@ -32,10 +54,11 @@ def command(
     \b
         mariotte sim snake-den.toml
         mariotte sim snake-den.toml --stream snake-den-may --speed 30
+        mariotte sim snake-den.toml --added "2 g/L KNO3" --ambient "10 ug/L"
     """
     from mariotte.cli.rehearsal.copy import free_name
     from mariotte.cli.rehearsal.serve import rehearse
-    from mariotte.cli.rehearsal.stream import stream_for
+    from mariotte.cli.rehearsal.stream import nutrient_for, stream_for
     from mariotte.controller.release_file import read_release_file
 
     release = read_release_file(file)
@@ -46,4 +69,5 @@ def command(
     if output and output.exists() and output.samefile(file):
         raise InputError(f"{output} is the release file itself. Choose another name for the copy.")
     reach = stream_for(release, stream, discharge)
-    rehearse(release, reach, speed or release.speed, output or free_name(file), force)
+    nutrient = nutrient_for(release, reach, added, ambient, decay)
+    rehearse(release, reach, nutrient, speed or release.speed, output or free_name(file), force)

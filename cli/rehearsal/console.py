@@ -21,6 +21,7 @@ open, shut                the bottle
 pour [MASS]               a slug, such as 2 kg NaCl
 dip NAME STANDARD         such as 1413 uS/cm or 100 mg/L Cl; `dip NAME stream` puts it back
 read NAME                 the true water at a probe, as for a handheld meter
+sample DISTANCE           what a laboratory would find in a bottle filled there now
 discharge FLOW            such as 8 L/s
 quit"""
 _FIELDS = {
@@ -53,6 +54,7 @@ class Console:
             "pour": self._pour,
             "dip": self._dip,
             "read": self._read,
+            "sample": self._sample,
             "discharge": self._discharge,
         }
         verb, _, rest = line.partition(" ")
@@ -129,6 +131,14 @@ class Console:
         return (
             f"{name}: {figures(water.specific_conductance_us_cm, 4)} µS/cm at 25 °C, "
             f"{figures(water.chloride_mg_l)} mg/L Cl, in water of {water.temperature_c:g} °C."
+        )
+
+    def _sample(self, words: str) -> str:
+        distance_m = units.LENGTH.parse(words) if words else reach_length_m(self._release)
+        water = self._stream.water_at(distance_m)
+        return (
+            f"At {distance_m:g} m: {figures(water.chloride_mg_l, 4)} mg/L Cl, and "
+            f"{figures(1000 * water.nutrient_mg_l, 4)} µg/L of the nutrient."
         )
 
     def _discharge(self, words: str) -> str:

@@ -22,14 +22,22 @@ from mariotte.controller.clock import RealClock
 from mariotte.controller.release_file import ReleaseFile
 from mariotte.hardware_sims.bench import PUMP, Bench
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
+from mariotte.hardware_sims.stream import Nutrient
 
 _LOOK_S = 0.05
 _SHORTEST_REAL_LEASE_S = 1.0
 
 
-def rehearse(release: ReleaseFile, stream: Stream, speed: float, copy: Path, force: bool) -> None:
+def rehearse(
+    release: ReleaseFile,
+    stream: Stream,
+    nutrient: Nutrient | None,
+    speed: float,
+    copy: Path,
+    force: bool,
+) -> None:
     now = RealClock(0.0, speed).now
-    water = water_for(release, stream, now)
+    water = water_for(release, stream, now, nutrient)
     with deferred_interrupts() as interrupted, Bench(water, now, latency=1 / speed) as bench:
         ports = _add_instruments(bench, release)
         with new_file(copy, force) as scratch:

@@ -1,12 +1,13 @@
 """A stream that suits a release file, so that its tracer gives a clear curve."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import DEFAULT_FACTOR
-from mariotte.analysis.species import Concentration
+from mariotte.analysis.species import Concentration, Mass
 from mariotte.analysis.transport.model import Reach, Stream
 from mariotte.analysis.transport.published import published_reach
 from mariotte.controller.release_file import ReleaseFile
@@ -19,6 +20,7 @@ _SALT_RISE_MG_L, _DYE_RISE_MG_L = 30.0, 0.03
 _SLUG_SECONDS_PER_M = 6.0
 _STORAGE_SHARE = 0.3
 _DAMKOHLER = 2.0
+_POURING_S = 1.0
 
 
 def reach_length_m(release: ReleaseFile) -> float:
@@ -33,12 +35,68 @@ def stream_for(release: ReleaseFile, name: str | None, discharge_m3_s: float | N
     return replace(stream, discharge_m3_s=discharge_m3_s or stream.discharge_m3_s)
 
 
-def water_for(release: ReleaseFile, stream: Stream, now: Callable[[], float]) -> SimulatedStream:
-    injectate, nutrient = _injectate(release), None
-    with suppress(InputError):  # the tracer holds no nitrogen
-        nutrient = Nutrient(injectate.mg_l_as("N"))
+def nutrient_for(
+    release: ReleaseFile,
+    stream: Stream,
+    added: Mass | Concentration | None,
+    ambient_mg_l: float | None,
+    decays_per_s: tuple[float, float] | None,
+) -> Nutrient | None:
+    """In mg/L of N, or of P. A tracer that holds nitrogen is lost only if rates are given."""
+    injectate, poured = _injectate(release), release.setup.mass
+    if added is None:
+        with suppress(InputError):  # the tracer holds no nitrogen
+            return Nutrient(injectate.mg_l_as("N"), ambient_mg_l or 0.0, *(decays_per_s or ()))
+        if ambient_mg_l is not None or decays_per_s:
+            raise InputError('--ambient and --decay need a nutrient. Add --added "2 g/L KNO3".')
+        return None
+    if isinstance(added, Mass) != (release.setup.kind == "slug"):
+        example = "3 g NH4Cl" if release.setup.kind == "slug" else "2 g/L KNO3"
+        raise InputError(f'--added does not suit this kind of release. Write it like "{example}".')
+    if isinstance(added, Mass):
+        if poured is None:
+            raise InputError('--added needs the slug\'s salt. Give the file mass = "2 kg NaCl".')
+        added = Concentration(injectate.mg_l * added.kg / poured.kg, added.species)
+    halving_per_s = math.log(2) * stream.discharge_m3_s / stream.reaches[0].area_m2
+    decays_per_s = decays_per_s or (halving_per_s / reach_length_m(release),) * 2
+    element = "P" if "P" in added.species else "N"
+    return Nutrient(added.mg_l_as(element), ambient_mg_l or 0.0, *decays_per_s)
+
+
+class _NutrientSlugs(SimulatedStream):
+    """Only the injectate carries the nutrient, so the file's salt is poured as a moment of it."""
+
+    def __init__(
+        self, release: ReleaseFile, stream: Stream, now: Callable[[], float], nutrient: Nutrient
+    ) -> None:
+        self._brine, self._clock = _injectate(release), now
+        self._pouring_at_s: float | None = None
+        super().__init__(
+            stream,
+            lambda: now() if self._pouring_at_s is None else self._pouring_at_s,
+            injectate=self._brine,
+            factor=factor_of(release),
+            nutrient=nutrient,
+        )
+
+    def pour(self, mass: Mass) -> None:
+        if mass.species != self._brine.species:
+            super().pour(mass)
+            return
+        # The clock may run fast, so it is held while the dose is set.
+        self._pouring_at_s = self._clock()
+        volume_m3 = 1000 * mass.kg / self._brine.mg_l
+        self.dose(volume_m3 / _POURING_S, self._pouring_at_s + _POURING_S)
+        self._pouring_at_s = None
+
+
+def water_for(
+    release: ReleaseFile, stream: Stream, now: Callable[[], float], nutrient: Nutrient | None = None
+) -> SimulatedStream:
+    if nutrient and release.setup.mass and release.setup.kind == "slug":
+        return _NutrientSlugs(release, stream, now, nutrient)
     return SimulatedStream(
-        stream, now, injectate=injectate, factor=factor_of(release), nutrient=nutrient
+        stream, now, injectate=_injectate(release), factor=factor_of(release), nutrient=nutrient
     )
 
 
@@ -49,6 +107,8 @@ def factor_of(release: ReleaseFile) -> float:
 
 def _injectate(release: ReleaseFile) -> Concentration:
     setup = release.setup
+    if setup.kind == "slug" and setup.mass:
+        return replace(_BRINE, species=setup.mass.species)
     if setup.injectate_us_cm and not setup.injectate:
         return Concentration(setup.injectate_us_cm * factor_of(release), "NaCl")
     return setup.injectate or _BRINE

@@ -1,0 +1,143 @@
+"""``mariotte uptake``."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mariotte.analysis import units
+from mariotte.analysis.errors import InputError
+from mariotte.cli.layout import layout_options
+from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
+from mariotte.cli.output import print_json, print_notices, print_table, working
+from mariotte.cli.source import SourceOptions, load_source
+from mariotte.cli.uptake.options import FLOW, LENGTH, NUMBER, NutrientOptions, nutrient_options
+from mariotte.daq.files.layout import Layout, Signal
+
+if TYPE_CHECKING:
+    from mariotte.cli.uptake.study import Study
+
+
+@click.command("uptake")
+@click.argument("samples", type=ANY_PATH)
+@click.option(
+    "--log", type=ANY_PATH, help="The release's log, or a logger's file, to join them to."
+)
+@nutrient_options
+@click.option("--distance", type=LENGTH, help="Of the station that was sampled through time.")
+@click.option("--station", metavar="NAME", help="Take only this station.")
+@click.option(
+    "--mass", type=Typed("mass", units.parse_mass), help='The tracer in a slug, as in "667 g NaCl".'
+)
+@click.option(
+    "--injectate",
+    type=Typed("strength", units.parse_strength),
+    help='The tracer in a drip, as in "238 g/L NaCl".',
+)
+@click.option("--rate", type=FLOW, help="The pump's rate, for discharge along the reach.")
+@click.option("--factor", type=NUMBER, help="mg/L of NaCl per µS/cm.")
+@click.option("--start", metavar="TIME", help="When the injection began.")
+@click.option("--stop", metavar="TIME", help="When it ended.")
+@click.option("--from", "from_time", metavar="TIME", help="Leave out earlier samples.")
+@click.option("--until", "until_time", metavar="TIME", help="Leave out later samples.")
+@click.option("--plot", type=ANY_PATH, help="Save the plots as .png, .svg or .pdf.")
+@force_option
+@json_option
+@layout_options
+def command(
+    samples: Path,
+    log: Path | None,
+    nutrient: NutrientOptions,
+    plot: Path | None,
+    force: bool,
+    as_json: bool,
+    **release: Any,
+) -> None:
+    """Nutrient uptake, and where in the stream it happens.
+
+    SAMPLES is a laboratory's sheet, or the log or file of a nutrient probe. The plainest sheet
+    has the columns "distance (m)", "phase" (background or plateau), "conservative (mg/L)" and
+    "nutrient (ug/L)". Samples through time at one station give a slug's uptake, or a drip's split
+    between channel and storage. A "level" column gives Monod kinetics.
+
+    \b
+    Examples:
+      mariotte uptake samples.csv --discharge "12 L/s" --width "1.4 m"
+      mariotte uptake lab.csv --log release.db --plot uptake.png
+      mariotte uptake slug.csv --distance "50 m" --width "1.4 m" \\
+          --mass "667 g NaCl" --added "3 g NH4Cl"
+    """
+    from mariotte.cli.uptake.document import study_json
+
+    with working(f"Analysing {samples.name}"):
+        study = _study(samples, log, _flags(**release), nutrient)
+        if plot:
+            from mariotte.cli.plots import save_figure
+            from mariotte.cli.uptake.figures import draw_study
+
+            save_figure(draw_study(study)[1], plot, force)
+    if as_json:
+        print_json(study_json(study))
+    else:
+        _print(study)
+
+
+def _flags(layout: Layout, **flags: Any) -> SourceOptions:
+    def given(name: str) -> tuple[Any, ...]:
+        return () if flags[name] is None else (flags[name],)
+
+    return SourceOptions(
+        layout=layout,
+        signal=Signal(stations=given("station")),
+        starts=given("start"),
+        stop=flags["stop"],
+        rate_m3_s=flags["rate"],
+        injectates=given("injectate"),
+        masses=given("mass"),
+        distances=tuple((None, value) for value in given("distance")),
+        factors=tuple((None, value) for value in given("factor")),
+        from_time=flags["from_time"],
+        until_time=flags["until_time"],
+    )
+
+
+def _study(
+    path: Path, log: Path | None, flags: SourceOptions, nutrient: NutrientOptions
+) -> "Study":
+    from mariotte.cli.uptake.loading import is_record, load_alone, load_joined
+    from mariotte.cli.uptake.study import run_study
+
+    sheet = None if is_record(path) else path
+    if sheet is None and log:
+        raise InputError(f"{path.name} is a log. Give the laboratory's sheet first, then --log.")
+    if sheet and not log:
+        return run_study(*load_alone(sheet, flags, nutrient), nutrient)
+
+    from mariotte.cli.summary import analyze_recording
+
+    source = log or path
+    recording = load_source(source, dataclasses.replace(flags, layout=Layout()))
+    loaded = load_joined(
+        sheet, flags.layout, nutrient, source, recording, analyze_recording(recording)
+    )
+    if loaded is None:
+        raise InputError(
+            f"{path.name} has no nitrate or ammonium probe. Give the laboratory's sheet: "
+            f"mariotte uptake SHEET --log {path.name}"
+        )
+    return run_study(*loaded, nutrient)
+
+
+def _print(study: "Study") -> None:
+    from mariotte.cli.uptake.listings import listings_of
+    from mariotte.cli.uptake.samples import listed
+
+    samples = study.samples
+    against = f", against {listed([samples.tracer.name])}" if samples.tracer else ""
+    click.echo(f"{samples.source}: {listed([samples.nutrient.name])}{against}\n")
+    for listing in listings_of(study):
+        click.echo(listing.title)
+        print_table(listing.rows, "  ")
+        click.echo()
+    print_notices(study.notices)

@@ -1,0 +1,1 @@
+"""From a lab sheet or a nutrient probe to uptake, for the command and the report."""

@@ -1,0 +1,183 @@
+"""A study's plots, as the panels of one figure."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mariotte.analysis.curve import Array
+from mariotte.analysis.units import discharge_unit
+from mariotte.analysis.uptake.chamber import ChamberUptake
+from mariotte.analysis.uptake.monod import Kinetics
+from mariotte.analysis.uptake.partition import Partition, with_storage_rate
+from mariotte.analysis.uptake.profile import Profile
+from mariotte.analysis.uptake.tascc import Tascc
+from mariotte.cli import plots
+from mariotte.cli.uptake.curves import CurveStudy
+from mariotte.cli.uptake.listings import shown_unit
+from mariotte.cli.uptake.samples import listed
+from mariotte.cli.uptake.study import Study
+
+Panel = Callable[[Axes], None]
+
+_PANEL_IN = (4.3, 3.2)
+_MOST_POINTS = 400
+_DRAWN_FACTORS = (0.01, 0.1, 10.0, 100.0)
+
+
+def draw_study(study: Study) -> tuple[str, Figure]:
+    """The figure, after a description of it."""
+    panels = list(_Painter(study).panels())
+    across = min(len(panels), 2)
+    down = math.ceil(len(panels) / across)
+    with plots.drawing(_PANEL_IN[0] * max(across, 1.4), _PANEL_IN[1] * down) as figure:
+        for number, panel in enumerate(panels, 1):
+            axes = figure.add_subplot(down, across, number)
+            panel(axes)
+            if len(axes.get_legend_handles_labels()[0]) > 1:
+                axes.legend(fontsize=8)
+    return "; ".join(axes.get_title("left") for axes in figure.axes) + ".", figure
+
+
+def _points(axes: Axes, x: Array, y: Array, style: int, label: str = "") -> None:
+    """A probe's thousands of readings are thinned."""
+    step = max(1, math.ceil(len(x) / _MOST_POINTS))
+    size = 4 if len(x) < 100 else 1.5
+    axes.plot(x[::step], y[::step], label=label, markersize=size, **plots.point_style(style))
+
+
+def _label(axes: Axes, title: str, x: str, y: str) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(title)
+
+
+class _Painter:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.unit, self.scale = shown_unit(study)
+
+    def panels(self) -> Iterator[Panel]:
+        study, curve = self.study, self.study.curve
+        if study.profile:
+            yield self._profiles
+            if study.profile.inflow_m2_s is not None and study.samples.tracer:
+                yield partial(_discharge, study.profile)
+        if study.kinetics:
+            yield partial(self._kinetics, study.kinetics)
+        if curve:
+            yield partial(self._curves, curve)
+        if curve and curve.slug and (tascc := curve.slug.tascc):
+            yield partial(self._lengths, tascc)
+            if tascc.kinetics:
+                yield partial(self._kinetics, tascc.kinetics)
+        if curve and curve.partition and curve.partition.direct_significance:
+            yield partial(_regression, curve.partition, curve.injected_ratio.value)
+            yield partial(self._sensitivity, curve, curve.partition)
+        if study.chamber:
+            yield partial(self._chamber, study.chamber)
+
+    def _profiles(self, axes: Axes) -> None:
+        for index, (name, profile) in enumerate(self.study.levels.items()):
+            top = profile.ratio_at_injection.value / 100
+            x = np.array([site.distance_m for site in profile.sites])
+            value, low, high = (
+                np.array([list(vars(s.ratio).values()) for s in profile.sites]).T / top
+            )
+            errors, style = (value - low, high - value), plots.point_style(index)
+            axes.errorbar(x, value, errors, label=f"Level {listed([name])}", linewidth=0.8, **style)
+            span = np.array([0.0, x[-1]])
+            axes.plot(span, np.exp(profile.line.at(span)) / top, **plots.line_style(index))
+        axes.set_yscale("log")
+        plots.label_logarithmic(axes.yaxis)
+        ratio = "Nutrient to tracer, % of that at the top"
+        _label(axes, "Added nutrient along the reach", "Distance, m", ratio)
+
+    def _kinetics(self, kinetics: Kinetics, axes: Axes) -> None:
+        x = np.linspace(0, 1.05 * kinetics.concentration_mg_l.max(), 200)
+        _points(axes, kinetics.concentration_mg_l * self.scale, kinetics.uptake_mg_m2_d, 0)
+        if (fitted := kinetics.at(x)) is not None:
+            axes.plot(x * self.scale, fitted, **plots.line_style(0))
+        axes.set(xlim=(0, None), ylim=(0, None))
+        title = "Monod kinetics" if fitted is not None else "Total uptake (no Monod fit)"
+        _label(axes, title, f"Nutrient, {self.unit}", "Total uptake, mg/m²/d")
+
+    def _curves(self, study: CurveStudy, axes: Axes) -> None:
+        curve = study.curve
+        if self.study.samples.tracer:
+            expected = curve.conservative * study.injected_ratio.value * self.scale
+            minutes = _minutes(study, curve.time_s)
+            axes.plot(minutes, expected, "-", color=plots.MUTED, label="With no uptake")
+        fits = study.reactions or ((study.partition.direct,) if study.partition else ())
+        time_s = np.linspace(curve.time_s[0], curve.time_s[-1], _MOST_POINTS)
+        self._samples(study, axes, "The nutrient at the station")
+        for index, fit in enumerate(fits, 1):
+            fitted, label = fit.predict(time_s) * self.scale, f"Fit: {fit.process}"
+            axes.plot(_minutes(study, time_s), fitted, label=label, **plots.line_style(index))
+
+    def _sensitivity(self, study: CurveStudy, partition: Partition, axes: Axes) -> None:
+        time_s = np.linspace(study.curve.time_s[0], study.curve.time_s[-1], _MOST_POINTS)
+        drawn = [trial for trial in partition.sensitivity if trial.factor in _DRAWN_FACTORS]
+        self._samples(study, axes, "Sensitivity to the storage rate")
+        for index, trial in enumerate(drawn, 1):
+            values = with_storage_rate(partition.direct, trial.storage_decay_per_s, time_s)
+            style = plots.line_style(index) | {"label": f"λs × {trial.factor:g}"}
+            axes.plot(_minutes(study, time_s), values * self.scale, **style)
+
+    def _samples(self, study: CurveStudy, axes: Axes, title: str) -> None:
+        curve = study.curve
+        _points(
+            axes, _minutes(study, curve.time_s), curve.nutrient_mg_l * self.scale, 0, "Measured"
+        )
+        since = "first sample" if study.start_s is None else "start"
+        _label(axes, title, f"Minutes since the {since}", f"Above background, {self.unit}")
+
+    def _lengths(self, tascc: Tascc, axes: Axes) -> None:
+        added = tascc.added_mg_l * self.scale
+        for style, (label, limb) in enumerate(
+            (("Rising", tascc.rising), ("Falling", ~tascc.rising))
+        ):
+            _points(axes, added[limb], tascc.length_m[limb], style, label)
+        span = np.array([0.0, tascc.added_mg_l.max()])
+        axes.plot(span * self.scale, tascc.line.at(span), "-", color=plots.INK, linewidth=1)
+        axes.set(xlim=(0, None), ylim=(0, None))
+        _label(axes, "Sample by sample (TASCC)", f"Added nutrient, {self.unit}", "Uptake length, m")
+
+    def _chamber(self, chamber: ChamberUptake, axes: Axes) -> None:
+        _points(axes, chamber.time_s / 60, chamber.excess_mg_l * self.scale, 0)
+        time_s = np.linspace(0, chamber.time_s[-1], 100)
+        axes.plot(time_s / 60, np.exp(chamber.line.at(time_s)) * self.scale, **plots.line_style(0))
+        axes.set_ylim(0, None)
+        _label(axes, "The nutrient in the chamber", "Minutes", f"Above ambient, {self.unit}")
+
+
+def _minutes(study: CurveStudy, time_s: Array) -> Array:
+    return (time_s - (study.curve.time_s[0] if study.start_s is None else study.start_s)) / 60
+
+
+def _discharge(profile: Profile, axes: Axes) -> None:
+    rows = [
+        (s.distance_m, q.value, q.low, q.high) for s in profile.sites if (q := s.discharge_m3_s)
+    ]
+    x, value, low, high = np.array(rows).T
+    unit, scale = discharge_unit(value[0])
+    errors = np.array([value - low, high - value]) * scale
+    axes.errorbar(x, value * scale, errors, linewidth=0.8, **plots.point_style(0))
+    axes.set(xlim=(0, None), ylim=(0, 1.15 * scale * high.max()))
+    _label(axes, "Discharge along the reach", "Distance, m", f"Discharge, {unit}")
+
+
+def _regression(partition: Partition, injected_ratio: float, axes: Axes) -> None:
+    stored, ratio = partition.stored_percent, 100 * partition.ratio / injected_ratio
+    used = partition.regressed
+    _points(axes, stored[used], ratio[used], 0, "Regressed")
+    if np.isfinite(stored[~used]).any():
+        _points(axes, stored[~used], ratio[~used], 1, "On the front, or after the stop")
+    if partition.line:
+        span = np.array([0.0, stored[used].max()])
+        axes.plot(span, 100 * partition.line.at(span) / injected_ratio, **plots.line_style(0))
+    axes.set(xlim=(0, None), ylim=(0, 105))
+    x, y = "Tracer that has been in storage, %", "Nutrient to tracer, % of that injected"
+    _label(axes, "Regression partitioning", x, y)

@@ -1,0 +1,173 @@
+"""Joining samples to a log: by the numbers on the bottles, or by their times."""
+
+import dataclasses
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.release import ReleaseResult
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.states import State
+from mariotte.analysis.stations.result import StationResult
+from mariotte.analysis.units import MICROSIEMENS
+from mariotte.analysis.uptake.statistics import as_estimate, spread
+from mariotte.cli.uptake.measures import Measure
+from mariotte.cli.uptake.release import Release
+from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
+from mariotte.controller.ledger import Ledger
+from mariotte.daq.files.stamps import DAY_S
+from mariotte.daq.files.timeline import Times
+from mariotte.daq.recording import Recording
+from mariotte.daq.records import Event
+
+
+def release_of(recording: Recording, result: ReleaseResult, ledger: Ledger) -> Release:
+    stations = sorted((s for s in result.stations if s.saw_tracer), key=lambda s: s.distance_m or 0)
+    places_m = [curve.distance_m for curve in recording.curves if curve.distance_m]
+    factor = stations[-1].cleaned.curve.factor if stations else None
+    transects = [entry.detail for entry in ledger.entries("transect")]
+    depths_m = [np.mean(each["depths_m"]) for each in transects if each.get("depths_m")]
+    return Release(
+        injection=dataclasses.replace(recording.injection, kind=result.kind),
+        distance_m=max(places_m, default=None),
+        factor=factor.value if factor else None,
+        stations=tuple(stations),
+        width_m=_mean_width_m([each["width_m"] for each in transects]),
+        depth_m=float(np.mean(depths_m)) if depths_m else None,
+    )
+
+
+def _mean_width_m(widths_m: list[float]) -> Estimate | None:
+    if len(widths_m) < 2:
+        return as_estimate(widths_m[0]) if widths_m else None
+    mean = float(np.mean(widths_m))
+    log = spread(0.0, np.std(widths_m, ddof=1) / mean / math.sqrt(len(widths_m)), len(widths_m) - 1)
+    return Estimate(mean, mean * math.exp(log.low), mean * math.exp(log.high))
+
+
+def by_number(samples: Samples, marked: Sequence[Event], release: Release) -> Samples:
+    """Give each row the time and place of the sample with its number, or its label."""
+    numbered = {entry.detail["number"]: entry for entry in marked}
+    labelled = {entry.detail["label"].casefold(): entry for entry in marked}
+    found = [
+        numbered.get(_number_in(name)) or labelled.get(name.casefold())
+        for name in samples.number.tolist()
+    ]
+    entries = [entry for entry in found if entry]
+    if not entries:
+        raise InputError(
+            f"No row of {samples.source} has the number of a sample in the log, which holds "
+            f'{listed(sorted(numbered))}. Put the numbers in a column called "sample".'
+        )
+    unmatched = np.array([entry is None for entry in found])
+    samples = samples.without(unmatched, "unmatched_rows", "as the log has no such sample")
+    counts = Counter(entry.detail["number"] for entry in entries)
+    if missing := sorted(set(numbered) - set(counts)):
+        message = f"Samples in the log with no row in {samples.source}: {listed(missing)}."
+        samples = samples.noting("unmatched_samples", message)
+    if repeated := [number for number, count in counts.items() if count > 1]:
+        message = f"Samples with several rows, which count as replicates: {listed(repeated)}."
+        samples = samples.noting("repeated_samples", message)
+    places = [entry.detail["distance_m"] for entry in entries]
+    logged_m = np.array([release.distance_m if each is None else each for each in places], float)
+    return dataclasses.replace(
+        samples,
+        time_s=np.array([entry.time_s for entry in entries]),
+        distance_m=np.where(np.isfinite(samples.distance_m), samples.distance_m, logged_m),
+    )
+
+
+def _number_in(name: str) -> int | None:
+    """7, 007, 7.0, #7 and S7 are all sample 7."""
+    found = re.fullmatch(r"(?i)(?:s|sample|no\.?)?[ #_-]*([0-9]{1,9})(?:[.,]0+)?", name)
+    return int(found[1]) if found else None
+
+
+def on_the_clock_of(recording: Recording, times: Times) -> Array:
+    """A sheet's times on a record's axis. Elapsed times count from the start of the injection."""
+    origin = recording.origin and recording.origin.replace(tzinfo=None)
+    if times.origin and origin:
+        return times.seconds + (times.origin - origin).total_seconds()
+    if not (times.origin or times.clock_only):
+        return times.seconds + (recording.injection.start_s or 0.0)
+    if not (origin or recording.clock_only):
+        raise InputError(f"{recording.name} has no clock. Give the samples' times as elapsed time.")
+    own_s, other_s = (
+        each.hour * 3600 + each.minute * 60 + each.second if each else 0
+        for each in (times.origin, origin)
+    )
+    time_s = times.seconds + own_s - other_s
+    middle_s = np.median(np.concatenate([curve.time_s for curve in recording.curves]))
+    return time_s + DAY_S * round((middle_s - np.nanmedian(time_s)) / DAY_S)
+
+
+def of_probe(curve: Curve, source: str) -> Samples:
+    measure = Measure(f"{curve.column.capitalize()} at {curve.name}", 1.0, curve.species)
+    return dataclasses.replace(
+        Samples.of(source, measure, curve.values),
+        time_s=curve.time_s,
+        distance_m=np.full(len(curve.values), curve.distance_m or np.nan),
+        phase=np.full(len(curve.values), CURVE),
+    )
+
+
+def with_phases(samples: Samples, release: Release, tolerance: float) -> Samples:
+    """Those that the sheet leaves open, from what the probes saw."""
+    start_s = release.injection.start_s
+    phases = samples.phase.astype(object)
+    for row in np.flatnonzero((phases == UNKNOWN) & np.isfinite(samples.time_s)):
+        time_s, distance_m = samples.time_s[row], samples.distance_m[row]
+        below = [s for s in release.stations if (s.distance_m or math.inf) >= distance_m - 1]
+        watching = below or release.stations[-1:]
+        if distance_m < 0 or (start_s is not None and time_s < start_s):
+            phases[row] = BACKGROUND
+        elif any(_at_plateau(station, time_s, tolerance) for station in watching[:1]):
+            phases[row] = PLATEAU
+        elif watching:
+            phases[row] = CURVE
+    return dataclasses.replace(samples, phase=phases.astype(str))
+
+
+def _at_plateau(station: StationResult, time_s: float, tolerance: float) -> bool:
+    states = [change.state for change in station.track.changes if change.time_s <= time_s]
+    level = _excess(station, np.array([time_s]))[0]
+    full = station.rise is not None and level >= (1 - tolerance) * station.rise.value
+    return station.rise is not None and (full or states[-1:] == [State.PLATEAU])
+
+
+def with_probes_as_tracer(samples: Samples, release: Release) -> Samples:
+    """The probes' excess stands in for a conservative column."""
+    if not release.stations:
+        return samples
+    stations = [each for each in release.stations if each.reads_like(release.stations[-1])]
+    places_m = [each.distance_m or 0.0 for each in stations]
+    seen = np.array([_excess(each, samples.time_s) for each in stations])
+    excess = np.where(samples.phase == BACKGROUND, 0.0, np.nan)
+    between = (samples.phase == PLATEAU) & np.isfinite(samples.distance_m)
+    for place_m, values in zip(places_m, seen, strict=True):
+        here = ~(np.abs(samples.distance_m - place_m) > 1) & (samples.phase != BACKGROUND)
+        excess[here] = values[here]
+        between &= ~here
+    for row in np.flatnonzero(between):
+        excess[row] = np.interp(samples.distance_m[row], places_m, seen[:, row])
+    curve = stations[-1].cleaned.curve
+    tracer = Measure("the probe", 1.0, curve.species, curve.unit == MICROSIEMENS)
+    samples = dataclasses.replace(samples, conservative=excess, tracer=tracer)
+    if not between.any():
+        return samples
+    return samples.noting(
+        "dilution_from_probes",
+        "The sheet has no conservative tracer, so dilution at sites with no probe was taken from "
+        "the nearest probes. Inflow that they did not see will pass for uptake.",
+    )
+
+
+def _excess(station: StationResult, time_s: Array) -> Array:
+    cleaned = station.cleaned
+    level = np.interp(time_s, cleaned.time_s, cleaned.values, left=np.nan, right=np.nan)
+    return np.asarray(level - station.background_at(time_s))

@@ -1,0 +1,246 @@
+"""A study as tables of plain text, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mariotte.analysis.results import Estimate, figures
+from mariotte.analysis.transport.labels import LABELS
+from mariotte.analysis.units import discharge_unit
+from mariotte.analysis.uptake.balance import Balance
+from mariotte.analysis.uptake.monod import Kinetics, ambient_length_m
+from mariotte.analysis.uptake.partition import Partition
+from mariotte.analysis.uptake.profile import Profile
+from mariotte.analysis.uptake.reactions import ReactionFit
+from mariotte.analysis.uptake.spiral import Uptake
+from mariotte.analysis.uptake.statistics import as_estimate
+from mariotte.analysis.uptake.tascc import Tascc
+from mariotte.cli.uptake.document import balance_in
+from mariotte.cli.uptake.samples import listed
+from mariotte.cli.uptake.study import Study
+
+Row = tuple[str, ...]
+
+_HEADER = ("Figure", "Value (95% interval)", "Unit")
+_MM_MIN = 60e3
+_NOTHING = "-"
+_TITLES = {
+    "profile": "Uptake, from the plateau profile",
+    "levels": "Uptake, from the weakest addition",
+    "slug": "Uptake, from the whole curve",
+    "partition": "Uptake of the whole stream",
+    "chamber": "Uptake in the stream, from the chamber",
+}
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    rows: tuple[Row, ...]
+    """The first is the header."""
+
+
+def shown_unit(study: Study) -> tuple[str, float]:
+    """The nutrient's unit for people, and how many of it make 1 mg/L."""
+    if study.samples.nutrient.scale is None:
+        return "as given", 1.0
+    return ("µg/L", 1e3) if (study.samples.nutrient_mg_l >= 1).mean() < 0.25 else ("mg/L", 1.0)
+
+
+def listings_of(study: Study) -> tuple[Listing, ...]:
+    return tuple(listing for listing in _Lister(study).all() if len(listing.rows) > 1)
+
+
+def _cell(value: Estimate | float | None, scale: float = 1.0) -> str:
+    if value is None:
+        return _NOTHING
+    shown = as_estimate(value).scaled(scale)
+    if figures(shown.low) == figures(shown.high):
+        return figures(shown.value)
+    return str(shown).replace("to inf", "or more")
+
+
+def _figures(title: str, rows: Sequence[Row]) -> Listing:
+    return Listing(title, (_HEADER, *(row for row in rows if row[1] != _NOTHING)))
+
+
+def _uptake_rows(uptake: Uptake) -> list[Row]:
+    length = _cell(uptake.length_m)
+    if not uptake.measurable:
+        least_m = uptake.length_at_least_m
+        length = f"no measurable uptake; at least {figures(least_m)}" if least_m else "no uptake"
+    return [
+        ("Uptake length Sw", length, "m"),
+        ("Uptake velocity vf", _cell(uptake.velocity_m_s, _MM_MIN), "mm/min"),
+        ("Areal uptake U", _cell(uptake.areal_mg_m2_d), "mg/m²/d"),
+        ("Uptake rate, per metre k", _cell(uptake.loss_per_m), "1/m"),
+        ("Uptake rate, per time", _cell(uptake.rate_per_s, 60), "1/min"),
+    ]
+
+
+def _channel_rows(uptake: Uptake) -> list[Row]:
+    discharge = uptake.channel.discharge_m3_s
+    unit, scale = discharge_unit(as_estimate(discharge or 0.0).value)
+    return [
+        ("Discharge Q", _cell(discharge, scale), unit),
+        ("Width w", _cell(uptake.channel.width_m), "m"),
+    ]
+
+
+class _Lister:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.unit, self.scale = shown_unit(study)
+
+    def all(self) -> Iterator[Listing]:
+        study, curve = self.study, self.study.curve
+        yield self._headline()
+        if study.profile:
+            yield self._sites(study.profile)
+        if len(study.levels) > 1:
+            yield self._levels()
+            yield _figures("Monod kinetics", self._kinetics(study.kinetics, ambient=True))
+        if curve and curve.slug and curve.slug.tascc:
+            yield self._tascc(curve.slug.tascc)
+        if curve and curve.partition:
+            yield _zones(curve.partition)
+            yield _rates(curve.partition)
+            yield self._sensitivity(curve.partition)
+        if curve:
+            yield self._reactions(curve.reactions)
+        if balance := balance_in(study):
+            yield _balance(balance)
+        if study.scaled:
+            rows = _uptake_rows(study.scaled) + _channel_rows(study.scaled)
+            yield _figures("Scaled to the other stream", rows)
+
+    def _headline(self) -> Listing:
+        study, uptake = self.study, self.study.uptake
+        rows = [
+            *_uptake_rows(uptake),
+            ("Ambient", _cell(uptake.ambient_mg_l, self.scale), self.unit),
+        ]
+        if uptake.velocity_m_s and not uptake.rate_per_s:
+            rows.insert(-1, ("Uptake rate, per time", "needs --depth or --velocity", ""))
+        rows += _channel_rows(uptake)
+        if study.profile and study.profile.inflow_m2_s:
+            rows.append(("Inflow qL", _cell(study.profile.inflow_m2_s, 1e3), "L/s per m"))
+        if study.curve and study.curve.slug:
+            rows.append(("Recovery", _cell(study.curve.slug.recovery, 100), "%"))
+        if study.chamber:
+            rows.append(("Rate in the chamber", _cell(study.chamber.rate_per_s, 60), "1/min"))
+        return _figures(_TITLES[study.method], rows)
+
+    def _sites(self, profile: Profile) -> Listing:
+        first, tracer = profile.sites[0].discharge_m3_s, self.study.samples.tracer
+        unit, scale = discharge_unit(first.value if first else 0.0)
+        header = (
+            "Distance, m",
+            "Samples",
+            f"Tracer, {tracer.unit}" if tracer and tracer.unit else "Tracer",
+            f"Nutrient, {self.unit}",
+            f"Discharge, {unit}",
+        )
+        rows = (
+            (
+                f"{site.distance_m:g}",
+                str(site.replicates),
+                _cell(site.conservative if tracer else None),
+                _cell(site.nutrient_mg_l, self.scale),
+                _cell(site.discharge_m3_s if tracer else None, scale),
+            )
+            for site in profile.sites
+        )
+        filled = (c for c in zip(header, *rows, strict=True) if set(c[1:]) != {_NOTHING})
+        return Listing("Along the reach, above background", tuple(zip(*filled, strict=True)))
+
+    def _levels(self) -> Listing:
+        header = ("Level", f"Added, {self.unit}", "Uptake length, m", "Uptake velocity, mm/min")
+        rows = (
+            (
+                listed([name]),
+                _cell(each.added_mg_l, self.scale),
+                *(row[1] for row in _uptake_rows(each.uptake)[:2]),
+            )
+            for name, each in self.study.levels.items()
+        )
+        return Listing("Each addition", (header, *rows))
+
+    def _kinetics(self, kinetics: Kinetics | None, ambient: bool) -> list[Row]:
+        flow = self.study.uptake.channel.specific_discharge_m2_s
+        if kinetics is None or flow is None:
+            return []
+        length_m = ambient_length_m(kinetics, flow.value) if ambient else None
+        return [
+            ("Greatest uptake Umax", _cell(kinetics.max_uptake_mg_m2_d), "mg/m²/d"),
+            ("Half saturation Km", _cell(kinetics.half_saturation_mg_l, self.scale), self.unit),
+            ("Ambient uptake length", _cell(length_m), "m"),
+        ]
+
+    def _tascc(self, tascc: Tascc) -> Listing:
+        span = f"{figures(tascc.length_m.min())} to {figures(tascc.length_m.max())}"
+        rows: list[Row] = [(f"Uptake length of {len(tascc.length_m)} samples", span, "m")]
+        if tascc.ambient:
+            ambient = _uptake_rows(tascc.ambient)[:3]
+            rows += [(f"Ambient {name[0].lower()}{name[1:]}", *rest) for name, *rest in ambient]
+        rows += self._kinetics(tascc.kinetics, ambient=False)
+        return _figures("Sample by sample (TASCC)", rows)
+
+    def _sensitivity(self, partition: Partition) -> Listing:
+        header = ("λs times", "λs, 1/min", f"RMSE, {self.unit}")
+        rows = (
+            (f"{t.factor:g}", _cell(t.storage_decay_per_s, 60), _cell(t.rmse_mg_l, self.scale))
+            for t in partition.sensitivity
+        )
+        return Listing("Sensitivity of the direct fit to the storage rate", (header, *rows))
+
+    def _reactions(self, reactions: Sequence[ReactionFit]) -> Listing:
+        rows: list[Row] = [("Process", "Figure", "Value (95% interval)")]
+        for fit in reactions:
+            above_best = fit.aic - min(each.aic for each in reactions)
+            found = [(LABELS[name].heading, _cell(rate)) for name, rate in fit.rates.items()]
+            found.append((f"RMSE, {self.unit}", _cell(fit.rmse_mg_l, self.scale)))
+            found.append(("AICc above the best", f"{above_best:.1f}"))
+            rows += [("" if i else fit.process, *each) for i, each in enumerate(found)]
+        return Listing("Processes fitted to the nutrient's curve", tuple(rows))
+
+
+def _zones(partition: Partition) -> Listing:
+    rows: list[Row] = [("Zone", "Loss, 1/m", "Uptake length, m", "Areal uptake, mg/m²/d")]
+    if split := partition.published:
+        for name, zone in (("Channel", split.channel), ("Storage", split.storage)):
+            rows.append((name, *map(_cell, (zone.loss_per_m, zone.length_m, zone.areal_mg_m2_d))))
+    return Listing("Regression partitioning (RPM)", tuple(rows))
+
+
+def _rates(partition: Partition) -> Listing:
+    """The published method and the exact relation, beside the direct fit."""
+    split, direct, bias = partition.published, partition.direct.rates, partition.published_bias
+    rows: list[Row] = [("Figure", "Method", "Value (95% interval)", "Against the direct fit")]
+    for name, title in (("decay_per_s", "Channel λ"), ("storage_decay_per_s", "Storage λs")):
+        title = f"{title}, 1/min"
+        rows.append((title, "direct fit", _cell(direct.get(name), 60), ""))
+        if split:
+            off = f"{bias[name]:+.0%}" if name in bias else ""
+            rows.append((title, "RPM as published", _cell(getattr(split, name), 60), off))
+    if split:
+        exact, fitted = split.exact_storage_decay_per_s, direct.get("storage_decay_per_s")
+        off = f"{exact.value / fitted.value - 1:+.0%}" if exact and fitted and fitted.value else ""
+        rows.append(
+            (title, "RPM, exact relation", _cell(exact, 60) if exact else "impossible", off)
+        )
+    shares = (partition.direct_storage_share, split and split.storage_share)
+    factors = (partition.direct_significance, split and split.significance)
+    for title, pair, scale in (("Share in storage, %", shares, 100), ("RSF", factors, 1)):
+        for method, value in zip(("direct fit", "RPM as published"), pair, strict=True):
+            rows.append((title, method, _cell(value, scale), ""))
+    return Listing("Channel and storage", tuple(row for row in rows if row[2] != _NOTHING))
+
+
+def _balance(balance: Balance) -> Listing:
+    rows = [
+        ("Entering", _cell(balance.entering), balance.unit),
+        ("Leaving", _cell(balance.leaving), balance.unit),
+        ("Retained", _cell(balance.retained), balance.unit),
+        ("Share retained", _cell(balance.retained_share, 100), "%"),
+    ]
+    return _figures(f"Added nutrient from {balance.from_m:g} to {balance.to_m:g} m", rows)

@@ -1,0 +1,178 @@
+"""From files and flags to samples and the release that they belong to."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from mariotte.analysis.curve import Curve
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.injection import Injection, Slug
+from mariotte.analysis.release import ReleaseResult
+from mariotte.analysis.species import Concentration
+from mariotte.cli.logs import as_log
+from mariotte.cli.source import SourceOptions
+from mariotte.cli.uptake import columns, joining, sheet
+from mariotte.cli.uptake.neon import read_gas_profile
+from mariotte.cli.uptake.options import NutrientOptions
+from mariotte.cli.uptake.release import Release
+from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples, listed
+from mariotte.controller.history import read_curves
+from mariotte.controller.ledger import Ledger
+from mariotte.daq.archive.sheets import is_export
+from mariotte.daq.files.layout import Layout
+from mariotte.daq.files.sheets import refusing_unreadable
+from mariotte.daq.files.table import Table, read_table
+from mariotte.daq.files.timeline import Times
+from mariotte.daq.files.windows import Timetable
+from mariotte.daq.log import is_log, open_log
+from mariotte.daq.recording import Recording
+
+_NUTRIENT_PROBES = ("nitrate", "ammonium")
+_FEWEST_IN_ORDER = 12
+_MOST_SLIPS = 2
+"""More rows out of order than this mean that the sheet is not in time order at all."""
+
+
+def is_record(path: Path) -> bool:
+    """Whether it is a log, or an export of one."""
+    with refusing_unreadable(path):
+        return path.is_file() and (is_log(path) or is_export(path))
+
+
+def load_alone(
+    path: Path, flags: SourceOptions, options: NutrientOptions
+) -> tuple[Samples, Release]:
+    """A sheet, with only flags to describe the release."""
+    if path.is_dir():
+        return read_gas_profile(path), _release_from(flags, None, None)
+    table = sheet.at_station(
+        read_table(path, flags.layout), next(iter(flags.signal.stations), None)
+    )
+    samples = sheet.read_samples(table, options)
+    times = None if _is_profile(samples, options) else sheet.read_times(table)
+    if times is None:
+        return sheet.without_controls(samples), _release_from(flags, None, None)
+    if not np.isfinite(samples.distance_m).any() and (names := sheet.several_stations(table)):
+        raise InputError(f"{table.name} has several stations. Give --station: {listed(names)}.")
+    samples = _timed(samples, times)
+    start_s, stop_s, from_s, until_s = _placed(samples, times, flags)
+    if start_s is None and not (times.origin or times.clock_only):
+        start_s = 0.0
+    outside = (samples.time_s < (-np.inf if from_s is None else from_s)) | (
+        samples.time_s > (np.inf if until_s is None else until_s)
+    )
+    return samples.only(~outside), _release_from(flags, start_s, stop_s)
+
+
+def load_joined(
+    path: Path | None,
+    layout: Layout,
+    options: NutrientOptions,
+    source: Path,
+    recording: Recording,
+    result: ReleaseResult,
+) -> tuple[Samples, Release] | None:
+    """A sheet, or else a log's nutrient probe, with the record of the release."""
+    ledger, probes = _field_book(source, options.nutrient_column if path is None else None)
+    release = joining.release_of(recording, result, ledger)
+    if path is not None:
+        samples = _joined(read_table(path, layout), options, ledger, recording, release)
+    elif probes := [p for p in probes if release.station_at(p.distance_m or 0.0)] or probes:
+        samples = joining.of_probe(max(probes, key=lambda p: p.distance_m or 0.0), recording.name)
+    else:
+        return None
+    samples = joining.with_phases(samples, release, recording.method.tolerance)
+    if samples.tracer is None:
+        samples = joining.with_probes_as_tracer(samples, release)
+    return samples, release
+
+
+def _field_book(source: Path, quantity: str | None) -> tuple[Ledger, list[Curve]]:
+    with as_log(source) as copy:
+        if copy is None:
+            return Ledger(), []
+        with open_log(copy) as log:
+            ledger = Ledger(log.events())
+            found = (read_curves(log, ledger, column=q) for q in _wanted(quantity))
+            below = ([c for c in curves if (c.distance_m or 0) >= 0] for curves in found)
+            return ledger, next(filter(None, below), [])
+
+
+def _wanted(quantity: str | None) -> tuple[str, ...]:
+    if quantity and quantity not in _NUTRIENT_PROBES:
+        raise InputError("A log's nutrient is nitrate or ammonium. Give --nutrient one of those.")
+    return (quantity,) if quantity else _NUTRIENT_PROBES
+
+
+def _joined(
+    table: Table, options: NutrientOptions, ledger: Ledger, recording: Recording, release: Release
+) -> Samples:
+    samples, marked = sheet.read_samples(table, options), ledger.entries("sample")
+    if marked and columns.sample_column(table):
+        return sheet.without_controls(joining.by_number(samples, marked, release))
+    if _is_profile(samples, options) and samples.tracer:
+        return sheet.without_controls(samples)
+    if times := sheet.read_times(table):
+        moved = dataclasses.replace(times, seconds=joining.on_the_clock_of(recording, times))
+        return _timed(samples, moved)
+    cure = (
+        'a column called "sample"' if marked else "a column of times, as the log marks no samples"
+    )
+    raise InputError(f"{table.name} cannot be joined to {recording.name}. Add {cure}.")
+
+
+def _is_profile(samples: Samples, options: NutrientOptions) -> bool:
+    """Then its times, if it has any, do not matter."""
+    phases = set(samples.phase.tolist()) - {"control"}
+    settled = PLATEAU in phases and phases <= {BACKGROUND, PLATEAU, UNKNOWN}
+    several = len(np.unique(samples.distance_m[samples.phase == PLATEAU])) > 1
+    few_open = np.count_nonzero(samples.phase == UNKNOWN) < 4
+    return settled and several and few_open and options.method in (None, "profile")
+
+
+def _timed(samples: Samples, times: Times) -> Samples:
+    notices = samples.notices + times.notices
+    samples = dataclasses.replace(samples, time_s=times.seconds, notices=notices)
+    samples = sheet.without_controls(samples)
+    time_s = samples.time_s
+    before, here, after = time_s[:-2], time_s[1:-1], time_s[2:]
+    astray = (
+        (before < after) & ((here < before) | (here > after)) & (len(time_s) >= _FEWEST_IN_ORDER)
+    )
+    astray &= samples.phase[1:-1] == UNKNOWN
+    # The row before one that is too early looks too late, and is not.
+    astray[:-1] &= ~(astray[1:] & (here[:-1] > before[:-1]) & (here[1:] < before[:-1]))
+    slips = np.pad(astray, 1)[: len(time_s)] & (astray.sum() <= _MOST_SLIPS)
+    return samples.without(slips, "time_out_of_order", "as its time is out of order; correct it")
+
+
+def _placed(samples: Samples, times: Times, flags: SourceOptions) -> list[float | None]:
+    time_s = np.sort(samples.time_s[np.isfinite(samples.time_s)])
+    curves = (Curve(samples.source, time_s, np.zeros(len(time_s))),)
+    recording = Recording(samples.source, "", times.origin, curves, clock_only=times.clock_only)
+    timetable = Timetable(recording, flags.layout.date_order)
+    typed = {
+        "--start": next(iter(flags.starts), None),
+        "--stop": flags.stop,
+        "--from": flags.from_time,
+        "--until": flags.until_time,
+    }
+    return [timetable.resolve(text, flag) if text else None for flag, text in typed.items()]
+
+
+def _release_from(flags: SourceOptions, start_s: float | None, stop_s: float | None) -> Release:
+    recipes = [each for each in flags.injectates if isinstance(each, Concentration)]
+    measured = [each for each in flags.injectates if not isinstance(each, Concentration)]
+    pumped = flags.injectates or flags.rate_m3_s or stop_s is not None
+    injection = Injection(
+        kind="slug" if flags.masses else "constant" if pumped else None,
+        start_s=start_s,
+        stop_s=stop_s,
+        rate_m3_s=flags.rate_m3_s,
+        injectate=next(iter(recipes), None),
+        injectate_us_cm=next(iter(measured), None),
+        slugs=tuple(Slug(start_s, mass) for mass in flags.masses),
+    )
+    distance_m, factor = (next((v for _, v in f), None) for f in (flags.distances, flags.factors))
+    return Release(injection, distance_m, factor)

@@ -1,0 +1,96 @@
+"""What a column's name says it measures, and in which unit."""
+
+import re
+from dataclasses import dataclass
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.units import MICROSIEMENS
+from mariotte.daq.files import labels
+
+_PREFIXES = {"n": 1e-6, "u": 1e-3, "m": 1.0, "": 1e3}
+_PER_LITRE = re.compile(
+    r"(?<![a-z])(?P<prefix>[num]?)(?P<amount>g|mol)[ _.-]*(?:n|p|c|cl|br|(?:no3|nh4|po4)-?[np]?)?"
+    r"[ _.]*(?:/|per)?[ _.]*(?P<volume>l|lit(?:er|re)|dm3|m3)(?![a-z])"
+)
+_MOLAR = re.compile(r"(?<![A-Za-z])(?P<prefix>[nuµμm])M(?![A-Za-z])")
+_G_PER_MOL = {"N": 14.007, "P": 30.974, "C": 12.011, "Cl": 35.453, "Br": 79.904}
+_ELEMENTS = {"NO3": "N", "NH4": "N", "PO4": "P"}
+NUTRIENTS = {
+    "NO3": r"\bno [23x]\b|\bnox\b|nitrat",
+    "NH4": r"\bnh [34]\b|ammoni",
+    "PO4": r"\bpo 4\b|phosph",
+    "P": r"\bsrp\b",
+    "C": r"\bdoc\b|carbon|glucose|acetate",
+    "N": r"\b(din|tdn)\b|nitrogen",
+}
+TRACERS = {
+    "NaCl": r"\bna ?cl\b",
+    "Cl": r"\bcl\b|chlorid",
+    "Br": r"\bbr\b|bromid",
+    "Li": r"lithium",
+    "rhodamine": r"rhodamin|\brwt\b",
+    "fluorescein": r"fluorescein|uranin",
+}
+CONDUCTIVITY = r"\b(spc|sp cond|cond|ec|sc)\b|conductiv|conductan"
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    scale: float | None
+    """mg/L, or µS/cm, in one of the column's units. None where the unit is not known."""
+    species: str | None = None
+    """What the mass is a mass of."""
+    conductivity: bool = False
+
+    @property
+    def unit(self) -> str:
+        names = (
+            {1.0: MICROSIEMENS, 1e3: "mS/cm"} if self.conductivity else {1: "mg/L", 1e-3: "µg/L"}
+        )
+        return names.get(self.scale or 0, "")
+
+
+def nutrient_measure(label: str, unit: str | None) -> Measure:
+    """The mass is of the element if the name says so ("NO3-N", "mgN/L"), else of the ion."""
+    ion = species_in(f"{unit or ''} {label}", NUTRIENTS)
+    said = unit if unit and " " in unit.strip() else label
+    element = re.search(r"\b(?:[numμ]?g ?)?([npc])(?: ?l)?\b", labels.words(said))
+    species = element[1].upper() if element else ion
+    scale = _scale(unit or label, _ELEMENTS.get(species or "", species))
+    if unit and scale is None:
+        raise InputError(f'--nutrient-unit {unit!r} is not understood. Write it like "ug/L N".')
+    if re.search(r"mol", unit or label) or _MOLAR.search(unit or label):
+        species = _ELEMENTS.get(species or "", species)
+    return Measure(label, scale, species)
+
+
+def tracer_measure(label: str, unit: str | None) -> Measure:
+    species = species_in(unit or "", TRACERS) or species_in(label, TRACERS)
+    if scale := _scale(unit or label, species):
+        return Measure(label, scale, species)
+    if scale := labels.conductivity_scale(unit or label):
+        return Measure(label, scale, conductivity=True)
+    if unit:
+        raise InputError(
+            f'--conservative-unit {unit!r} is not understood. Write it like "mg/L Cl" or "uS/cm".'
+        )
+    return Measure(label, None, species, bool(re.search(CONDUCTIVITY, labels.words(label))))
+
+
+def species_in(label: str, patterns: dict[str, str]) -> str | None:
+    words = labels.words(label)
+    return next((name for name, pattern in patterns.items() if re.search(pattern, words)), None)
+
+
+def _scale(label: str, element: str | None) -> float | None:
+    # A micro sign read in the wrong code page turns into one of several others.
+    text = re.sub(r"(?:micro ?|[âã]?μ|[æ\ufffd?])(?=g|mol)", "u", labels.fold(label))
+    per_mole = _G_PER_MOL.get(element or "")
+    if found := _PER_LITRE.search(text):
+        size = _PREFIXES[found["prefix"]] * (1e-3 if found["volume"] == "m3" else 1.0)
+        return size if found["amount"] == "g" else per_mole and size * per_mole
+    if found := _MOLAR.search(label):
+        return per_mole and _PREFIXES.get(found["prefix"], 1e-3) * per_mole
+    parts = re.search(r"(?<![a-z])pp([mb])(?![a-z])", text)
+    return {"m": 1.0, "b": 1e-3}[parts[1]] if parts else None

@@ -1,0 +1,110 @@
+"""The plateau profile of each addition in a sheet."""
+
+import dataclasses
+
+import numpy as np
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.uptake.profile import Profile, plateau_uptake
+from mariotte.analysis.uptake.sites import Mask
+from mariotte.cli.uptake.options import NutrientOptions
+from mariotte.cli.uptake.release import Dose, Release
+from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, Samples
+
+
+def profiles_of(
+    samples: Samples,
+    release: Release,
+    options: NutrientOptions,
+    dose: Dose,
+    curve: Samples | None,
+) -> tuple[Samples, dict[str, Profile]]:
+    """The samples that were used, and each level's profile, weakest first."""
+    samples = _usable(_placed(samples, release), curve)
+    before = samples.phase == BACKGROUND
+    names = list(dict.fromkeys(samples.level[~before].tolist()))
+    if not names:
+        raise InputError(
+            f"{samples.source} has no usable plateau samples, and no curve through time. Give "
+            'each row a "distance (m)", and a "phase" of background or plateau.'
+        )
+    levels = {}
+    for name in names:
+        rows = samples.only(before | (samples.level == name))
+        try:
+            levels[name] = _profile(rows, release, options, dose if len(names) == 1 else None)
+        except InputError as error:
+            raise InputError(f"Level {name}: {error}" if len(names) > 1 else str(error)) from None
+    return samples, dict(sorted(levels.items(), key=lambda level: level[1].added_mg_l))
+
+
+def _placed(samples: Samples, release: Release) -> Samples:
+    """A background with no distance holds for the whole reach."""
+    distance_m = samples.distance_m
+    if not np.isfinite(distance_m).any():
+        if release.distance_m is None:
+            raise InputError(
+                f'{samples.source} has no distances. Add a column called "distance (m)", or for '
+                "one station, --distance."
+            )
+        distance_m = np.full(len(distance_m), release.distance_m)
+    anywhere = (samples.phase == BACKGROUND) & np.isnan(distance_m)
+    return dataclasses.replace(samples, distance_m=np.where(anywhere, 0.0, distance_m))
+
+
+def _usable(samples: Samples, curve: Samples | None) -> Samples:
+    steady = np.isin(samples.phase, (BACKGROUND, PLATEAU))
+    if curve is not None:
+        on_curve = ~steady & np.isin(samples.number, curve.number)
+        samples, steady = samples.only(~on_curve), steady[~on_curve]
+    samples = samples.without(~steady, "not_at_plateau", "as neither background nor plateau")
+    empty = np.isnan(samples.nutrient_mg_l) & np.isnan(samples.conservative)
+    samples = samples.without(empty | np.isnan(samples.distance_m), "incomplete", "as incomplete")
+    samples = samples.without(
+        _at_blind_sites(samples), "site_below_detection", "as their site is mostly below detection"
+    )
+    if samples.tracer is not None:
+        return samples
+    undiluted = dataclasses.replace(samples, conservative=(samples.phase == PLATEAU) * 1.0)
+    return undiluted.noting(
+        "no_conservative",
+        "There is no conservative tracer, so dilution by inflow passes for uptake. If the sheet "
+        "has one, name its column with --conservative.",
+    )
+
+
+def _at_blind_sites(samples: Samples) -> Mask:
+    """Half a detection limit will do for a background, but not in a logarithm."""
+    plateau = samples.phase == PLATEAU
+    blind = np.zeros(len(plateau), bool)
+    for row in np.flatnonzero(plateau & samples.censored):
+        site = plateau & (samples.distance_m == samples.distance_m[row])
+        site &= samples.level == samples.level[row]
+        blind |= site & (samples.censored[site].mean() >= 0.5)
+    return blind
+
+
+def _profile(
+    samples: Samples, release: Release, options: NutrientOptions, dose: Dose | None
+) -> Profile:
+    """The pump and the injectate describe one addition, so several levels get no ``dose``."""
+    before = samples.phase == BACKGROUND
+    tracer, nutrient = samples.conservative, samples.nutrient_mg_l
+    ambient_mg_l = options.ambient_mg_l if samples.pool_mg_l is None else None
+    given = np.array([options.conservative_background, ambient_mg_l], float)
+    tracer, nutrient = (
+        np.r_[np.where(before & np.isfinite(level), np.nan, values), level]
+        for values, level in zip((tracer, nutrient), given, strict=True)
+    )
+    alone = len(np.unique(samples.distance_m[~before])) == 1
+    ratio = dose.ratio() if dose and alone else None
+    return plateau_uptake(
+        np.r_[samples.distance_m, 0.0],
+        tracer,
+        nutrient,
+        np.r_[before, True],
+        release.channel(options),
+        tracer_flux=dose.flux() if dose else None,
+        injected_ratio=ratio.value if ratio else None,
+        medians=options.medians,
+    )

@@ -1,0 +1,167 @@
+"""Reading a laboratory's sheet."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from mariotte.analysis import units
+from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.uptake.isotopes import label_mg_l
+from mariotte.cli.uptake import columns
+from mariotte.cli.uptake.measures import nutrient_measure, tracer_measure
+from mariotte.cli.uptake.options import NutrientOptions
+from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
+from mariotte.daq.files import labels
+from mariotte.daq.files.body import Column
+from mariotte.daq.files.stations import station_named
+from mariotte.daq.files.table import Table
+from mariotte.daq.files.timeline import Times
+
+_PHASES = {
+    BACKGROUND: r"back ?ground|bkg?d?|bg|b|pre|before|ambient|baseline",
+    PLATEAU: r"plateau|plat|p|steady",
+    CURVE: r"rising|rise|falling|limb|curve|slug|btc|breakthrough",
+    "control": r"blank|standard|std|injectate|qc",
+    UNKNOWN: r"$|na",
+}
+_STATION = r"\b(station|site|location)\b"
+
+
+def at_station(table: Table, station: str | None) -> Table:
+    """Only the rows of one station, whichever column names it."""
+    if station is None:
+        return table
+    known: list[str] = []
+    for column in table.find(_STATION):
+        cells = np.array(table.text(column))
+        names = [name for name in dict.fromkeys(cells.tolist()) if name]
+        known += names
+        try:
+            return table.only(np.flatnonzero(np.isin(cells, station_named(station, names))))
+        except InputError:
+            continue
+    cure = f"Choose from: {listed(known)}" if known else 'Add a column called "station"'
+    raise InputError(f"{table.name} has no station {station!r}. {cure}.")
+
+
+def several_stations(table: Table) -> list[str]:
+    names = (list(filter(None, dict.fromkeys(table.text(c)))) for c in table.find(_STATION))
+    return next((each for each in names if len(each) > 1), [])
+
+
+def read_samples(table: Table, options: NutrientOptions) -> Samples:
+    """Every row of the table, without its time."""
+    column = columns.nutrient_column(table, options)
+    measure = nutrient_measure(column.label, options.nutrient_unit)
+    samples = dataclasses.replace(
+        Samples.of(table.name, measure, _values(table, column) * (measure.scale or 1.0)),
+        censored=table.parse(column).below_detection,
+        number=_numbers(table),
+        notices=table.notices,
+    )
+    samples = _noting_censored(samples, table, column)
+    if tracer := columns.conservative_column(table, options, column):
+        samples = dataclasses.replace(
+            _noting_censored(samples, table, tracer),
+            tracer=tracer_measure(tracer.label, options.conservative_unit),
+            conservative=_values(table, tracer),
+        )
+    if level := columns.level_column(table):
+        samples = dataclasses.replace(samples, level=np.array(table.text(level)))
+    if phase := columns.phase_column(table):
+        samples = dataclasses.replace(samples, phase=np.array(_phases(table, phase)))
+    if distance := columns.distance_column(table):
+        samples = _with_distances(samples, table, distance)
+    return _as_label(samples, table, options.isotope_column) if options.isotope_column else samples
+
+
+def read_times(table: Table) -> Times | None:
+    timed = (c.kind in ("clock", "datetime") or labels.names_time(c.label) for c in table.columns)
+    stated = table.layout.time_column or table.layout.interval_s
+    return table.times() if stated or any(timed) else None
+
+
+def without_controls(samples: Samples) -> Samples:
+    """Blanks and standards are marked as such, or named where the stream's samples are numbered."""
+    numbered = np.array([name[:1].isdigit() for name in samples.number.tolist()], bool)
+    named = ~numbered & ~np.char.startswith(samples.number, "line ") & (samples.phase == UNKNOWN)
+    controls = (samples.phase == "control") | (named & (numbered.mean() > 0.6))
+    return samples.without(controls, "not_stream_samples", "as not samples of the release")
+
+
+def _values(table: Table, column: Column) -> Array:
+    """Below detection is half the limit. "ND" takes the lowest limit stated, or else zero."""
+    values, parsed = table.numbers(column), table.parse(column)
+    limits = parsed.detection_limits
+    lowest = np.nanmin(limits) if np.isfinite(limits).any() else 0.0
+    return np.where(parsed.below_detection, np.nan_to_num(limits, nan=lowest) / 2, values)
+
+
+def _noting_censored(samples: Samples, table: Table, column: Column) -> Samples:
+    if not (below := table.parse(column).below_detection).any():
+        return samples
+    return samples.noting(
+        "below_detection",
+        f"Below detection in {column.name}, and taken as half the limit (or zero, if none is "
+        f"stated): {listed(samples.number[below])}.",
+    )
+
+
+def _numbers(table: Table) -> np.ndarray:
+    column = columns.sample_column(table)
+    cells = table.text(column) if column else [""] * len(table)
+    return np.array([cell or f"line {n}" for cell, n in zip(cells, table.lines, strict=True)])
+
+
+def _phases(table: Table, column: Column) -> list[str]:
+    phases = []
+    for row, cell in enumerate(table.text(column)):
+        words = labels.words(cell)
+        known = [name for name, form in _PHASES.items() if re.match(rf"({form})(?![a-z])", words)]
+        if not known:
+            raise InputError(
+                f"{table.where(row)}: {cell[:40]!r} is not a phase. Write background, plateau, "
+                "rising, falling or blank."
+            )
+        phases.append(known[0])
+    return phases
+
+
+def _with_distances(samples: Samples, table: Table, column: Column) -> Samples:
+    """The unit is in the column's name or in each cell."""
+    sizes = [units.LENGTH.units.get(word) for word in column.words.split() if word != "in"]
+    size = next(filter(None, reversed(sizes)), None)
+    parsed, cells = table.parse(column), table.text(column)
+    distance_m = parsed.values * (size or 1.0)
+    for row in np.flatnonzero(parsed.unreadable):
+        try:
+            distance_m[row] = units.LENGTH.parse(cells[row])
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+    samples = dataclasses.replace(samples, distance_m=distance_m)
+    if size is None and np.isfinite(parsed.values).any():
+        message = f'{column.name} was taken to be in metres. If not, name it like "distance (ft)".'
+        return samples.noting("unit_assumed", message)
+    return samples
+
+
+def _as_label(samples: Samples, table: Table, name: str) -> Samples:
+    """The background's δ is that of the background samples, or else of the first row."""
+    column = table.column(name, "--isotope")
+    element = {"13": "C", "15": "N"}.get("".join(re.findall(r"\b1[35]\b", column.words)))
+    if element is None:
+        raise InputError(f'{column.name} does not name its isotope. Call it "d13C" or "d15N".')
+    delta, pool_mg_l = table.numbers(column), samples.nutrient_mg_l
+    known = np.isfinite(delta) & np.isfinite(pool_mg_l)
+    if not known.any():
+        raise InputError(f"No row has both {column.name} and {samples.nutrient.name}. Check them.")
+    before = np.flatnonzero(known & (samples.phase == BACKGROUND))
+    background = delta[before].mean() if len(before) else delta[known][0]
+    return dataclasses.replace(
+        samples,
+        nutrient=dataclasses.replace(samples.nutrient, name=f"Label in {samples.nutrient.name}"),
+        nutrient_mg_l=label_mg_l(pool_mg_l, delta, background, element),
+        pool_mg_l=float(np.median(pool_mg_l[before if len(before) else known])),
+    )

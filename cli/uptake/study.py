@@ -1,0 +1,139 @@
+"""Choosing the methods that the samples allow, and running them."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice
+from mariotte.analysis.uptake.chamber import ChamberUptake, chamber_uptake
+from mariotte.analysis.uptake.monod import Kinetics, monod_from_plateaus
+from mariotte.analysis.uptake.profile import Profile
+from mariotte.analysis.uptake.spiral import Channel, Uptake
+from mariotte.analysis.uptake.statistics import as_estimate
+from mariotte.cli.uptake.curves import CurveStudy, curve_rows, study_curve
+from mariotte.cli.uptake.options import NutrientOptions
+from mariotte.cli.uptake.profiles import profiles_of
+from mariotte.cli.uptake.release import Dose, Release
+from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    samples: Samples
+    method: str
+    uptake: Uptake
+    """The headline. Of several plateau levels, it is the weakest's."""
+    levels: Mapping[str, Profile] = field(default_factory=dict)
+    """The profile of each addition, weakest first."""
+    kinetics: Kinetics | None = None
+    """From several levels."""
+    curve: CurveStudy | None = None
+    chamber: ChamberUptake | None = None
+    scaled: Uptake | None = None
+    medians: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def profile(self) -> Profile | None:
+        return next(iter(self.levels.values()), None)
+
+
+def run_study(samples: Samples, release: Release, options: NutrientOptions) -> Study:
+    if not np.isfinite(samples.nutrient_mg_l).any():
+        raise InputError(f"{samples.source} has no value of {samples.nutrient.name} to use.")
+    dose, channel = Dose(samples, release, options), release.channel(options)
+    if options.chamber:
+        study = _of_chamber(samples, options.chamber, channel, options.ambient_mg_l)
+    else:
+        study = _of_stream(_with_open_phases(samples, release, options), release, options, dose)
+    uptake = study.uptake
+    if samples.nutrient.scale is None:
+        uptake = dataclasses.replace(uptake, ambient_mg_l=None)
+    elif samples.pool_mg_l is not None:
+        pool_mg_l = options.ambient_mg_l or samples.pool_mg_l
+        uptake = dataclasses.replace(uptake, ambient_mg_l=as_estimate(pool_mg_l))
+    notices = (*study.notices, *study.samples.notices, *dose.notices, *_needs(uptake, samples))
+    return dataclasses.replace(
+        study,
+        uptake=uptake,
+        scaled=uptake.scaled_to(Channel(*options.scale_to)) if options.scale_to else None,
+        medians=options.medians,
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _of_chamber(
+    samples: Samples, size: tuple[float, float], channel: Channel, ambient_mg_l: float | None
+) -> Study:
+    before = samples.phase == BACKGROUND
+    if ambient_mg_l is None and np.isfinite(samples.nutrient_mg_l[before]).any():
+        ambient_mg_l = float(np.nanmean(samples.nutrient_mg_l[before]))
+    used, depth_m = samples.only(~before), size[0] / size[1]
+    chamber = chamber_uptake(used.time_s, used.nutrient_mg_l, depth_m, channel, ambient_mg_l)
+    return Study(samples, "chamber", chamber.uptake, chamber=chamber, notices=chamber.notices)
+
+
+def _with_open_phases(samples: Samples, release: Release, options: NutrientOptions) -> Samples:
+    """Rows with no phase are a curve if they have times, and otherwise a profile's plateau."""
+    open_ = samples.phase == UNKNOWN
+    if open_.all() and (options.method == "profile" or not np.isfinite(samples.time_s).any()):
+        start_s = release.injection.start_s
+        before = samples.time_s < (-np.inf if start_s is None else start_s)
+        samples = dataclasses.replace(samples, phase=np.where(before, BACKGROUND, PLATEAU))
+        if not before.any():
+            message = 'There is no column "phase", so every sample was taken to be at plateau.'
+            return samples.noting("phase_assumed", message)
+    return samples
+
+
+def _of_stream(samples: Samples, release: Release, options: NutrientOptions, dose: Dose) -> Study:
+    rows = None if options.method == "profile" else curve_rows(samples, release)
+    sites = np.unique(samples.distance_m[samples.phase == PLATEAU])
+    if rows is None and (options.method in ("slug", "partition") or options.processes):
+        raise InputError(
+            "That needs four samples or more through time at one station, and "
+            f"{samples.source} has too few. Check the times, or name their column (--time-column)."
+        )
+    levels: dict[str, Profile] = {}
+    if rows is None or len(sites[np.isfinite(sites)]) > 1:
+        samples, levels = profiles_of(samples, release, options, dose, rows)
+    weakest = next(iter(levels.values()), None)
+    notices = [notice for each in levels.values() for notice in each.notices]
+    kinetics, doubts = _kinetics(levels)
+    if rows is None:
+        assert weakest is not None
+        method = "levels" if len(levels) > 1 else "profile"
+        return Study(samples, method, weakest.uptake, levels, kinetics, notices=(*notices, *doubts))
+    curve = study_curve(rows, release, options, dose, weakest)
+    method = "slug" if curve.slug else "partition"
+    notices += [*doubts, *curve.notices]
+    return Study(samples, method, curve.uptake, levels, kinetics, curve, notices=tuple(notices))
+
+
+def _kinetics(levels: Mapping[str, Profile]) -> tuple[Kinetics | None, tuple[Notice, ...]]:
+    if len(levels) < 2:
+        return None, ()
+    try:
+        kinetics = monod_from_plateaus(list(levels.values()))
+    except InputError as error:
+        return None, (Notice("kinetics_not_determined", str(error)),)
+    return kinetics, kinetics.notices
+
+
+def _needs(uptake: Uptake, samples: Samples) -> Iterator[Notice]:
+    if not uptake.measurable:
+        return
+    channel = uptake.channel
+    given = {"--discharge": channel.discharge_m3_s, "--width": channel.width_m}
+    if flags := [flag for flag, value in given.items() if value is None]:
+        message = f"Add {' and '.join(flags)} for uptake velocity and areal uptake."
+        yield Notice("needs_channel", message)
+    elif samples.nutrient.scale is None:
+        message = f"{samples.nutrient.name} has no unit. Add --nutrient-unit for areal uptake."
+        yield Notice("needs_unit", message)
+    elif uptake.areal_mg_m2_d is None:
+        message = "Areal uptake needs a background above zero. If you know it, add --ambient."
+        yield Notice("needs_ambient", message)

@@ -3,28 +3,43 @@
 import importlib
 import io
 import os
-import pkgutil
 import sys
 from typing import Any
 
 import click
 
 from mariotte.analysis.errors import InputError, MariotteError
-from mariotte.cli import commands
+
+
+_SECTIONS = {
+    "Try it": ("demo", "sim", "replay"),
+    "Before the release": ("new", "plan", "ports", "check", "calibrate"),
+    "On the bank": ("run", "attach", "status", "send"),
+    "Afterwards": ("inspect", "import", "analyze", "report", "export", "compare", "uptake"),
+    "Models": ("fit", "simulate", "otis", "storm"),
+}
+
+
+def _load(name: str) -> click.Command:
+    module = "import_" if name == "import" else name
+    command: click.Command = importlib.import_module(f"mariotte.cli.commands.{module}").command
+    return command
 
 
 class Commands(click.Group):
     """Loads a command when it is asked for, and turns our errors into messages."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(m.name.rstrip("_") for m in pkgutil.iter_modules(commands.__path__))
+        return [name for names in _SECTIONS.values() for name in names]
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in _SECTIONS.items():
+            rows = [(f"{name:9}", _load(name).get_short_help_str(100)) for name in names]
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = importlib.import_module(f"{commands.__name__}.{module}").command
-        return command
+        return _load(cmd_name) if cmd_name in self.list_commands(ctx) else None
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

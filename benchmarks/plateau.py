@@ -115,7 +115,13 @@ def variant(case, seed):
     changed = dataclasses.replace(
         curve, time_s=curve.time_s[kept], values=values, temperature_c=None
     )
-    return changed, case.injection if rng.random() < 0.7 else Injection("constant")
+    return changed, case.injection if rng.random() < 0.7 else Injection()
+
+
+def flag_spells(curve, injection):
+    """As ``mariotte analyze`` gives them."""
+    (station,) = analyze_release([curve], injection, fit=False).stations
+    return [(change.time_s, change.state == "plateau") for change in station.track.changes]
 
 
 def real(options):
@@ -124,13 +130,8 @@ def real(options):
         return
     print(f"{'real release':20} {'detector':26} {'flatness rule':26} variants that hold")
     for case in cases.field_cases(SHARED):
-        spells = [
-            [(change.time_s, change.state == "plateau") for change in cases.follow(*run).changes]
-            for run in [
-                (case.curve, case.injection),
-                *(variant(case, n) for n in range(options.variants)),
-            ]
-        ]
+        variants = [variant(case, seed) for seed in range(options.variants)]
+        spells = [flag_spells(*run) for run in [(case.curve, case.injection), *variants]]
         holding = sum(not case.faults(varied) for varied in spells[1:])
         verdicts = [verdict(case, rule) for rule in (spells[0], flatness_rule(case.curve))]
         print(f"{case.name:20} {verdicts[0]:26} {verdicts[1]:26} {holding} of {options.variants}")

@@ -17,7 +17,7 @@ from mariotte.analysis.units import MICROSIEMENS
 
 DAMP_US_CM = 10.0
 """A cell that is out of the water but still wet can read up to this."""
-_DRY_US_CM = 0.3
+_DRY_US_CM = 0.8
 _AIR_SHARE = 0.2
 """Of the background: anything lower is air."""
 _COARSEST_STEP_US_CM = 1.2

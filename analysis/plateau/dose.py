@@ -7,7 +7,7 @@ from itertools import dropwhile
 
 from mariotte.analysis.injection import Injection
 
-_TRIM = 0.15
+TRIM = 0.15
 """A change of rate smaller than this share is a trim, which makes no front worth the name."""
 
 
@@ -92,5 +92,5 @@ def _large_changes(steps: tuple[tuple[float, float], ...]) -> list[float]:
     return [
         time_s
         for (time_s, rate), previous in zip(steps, before, strict=False)
-        if abs(rate - previous) > _TRIM * max(rate, previous)
+        if abs(rate - previous) > TRIM * max(rate, previous)
     ]

@@ -1,5 +1,6 @@
 """Fits the rise so far with many reaches at once, and weighs where each says it will end."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -21,7 +22,7 @@ from mariotte.analysis.plateau.outlook import (
 )
 from mariotte.analysis.plateau.reaches import (
     BACKGROUND,
-    CELL_WIDTH,
+    CELL_WIDTHS,
     CELLS,
     FRONT,
     PECLET,
@@ -45,7 +46,9 @@ _HOPELESS = 25.0
 """In χ²: a reach that fits this much worse than the best has no weight worth refining."""
 _LARGEST_MOVE = np.array([0.4, 0.7, 0.7, 0.7, 0.7, 0.7, np.inf])
 _SIMPLICITY = 20.0
+"""The odds by which the best guess favours a reach that is already full."""
 _AHEAD = np.geomspace(1.0, 12.0, 40)
+"""Multiples of the release's age, at which the wait is looked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +68,14 @@ class _Problem:
         residuals = (self.values - reaches[:, BACKGROUND, None]) / self.errors - scaled[:, 0]
         flat = np.broadcast_to(1 / self.errors, scaled[:, :1].shape)
         slopes = np.concatenate([scaled[:, 1:], scaled[:, :1], flat], axis=1)
-        strain = (self.centres[cells] - reaches) / self.widths
+        widths = self.widths[cells]
+        strain = (self.centres[cells] - reaches) / widths
         return _Fits(
             reaches,
             residuals,
             (residuals**2).sum(1) + (strain**2).sum(1),
-            (slopes @ residuals[:, :, None])[:, :, 0] + strain / self.widths,
-            slopes @ slopes.transpose(0, 2, 1) + np.diag(self.widths**-2),
+            (slopes @ residuals[:, :, None])[:, :, 0] + strain / widths,
+            slopes @ slopes.transpose(0, 2, 1) + np.eye(7) / widths[:, None] ** 2,
             shapes[:, :, -1],
         )
 
@@ -107,12 +111,12 @@ class Ensemble:
         bins: Bins,
         noise: Noise,
         front: Front,
-        peak: float,
+        level: float,
         inlet: Inlet | None,
         tolerance: float,
     ) -> Outlook | None:
         """``inlet`` is None where the start is unknown. None if there is too little to fit."""
-        rise, now_s = peak - front.background, float(bins.time_s[-1])
+        rise, now_s = level - front.background, float(bins.time_s[-1])
         data = _regroup(bins.since(front.arrival_s), front.background, rise)
         if len(data) < _FEWEST_BINS:
             return None
@@ -120,26 +124,35 @@ class Ensemble:
         if inlet is None:
             inlet = Inlet(np.array([front.arrival_s - (now_s - front.arrival_s) / 4]), np.ones(1))
         centres, widths = _beliefs(front, rise, float(inlet.time_s[0]) if known else None)
+        cold = _first_guess(centres, front, rise, known)
         if self._reaches is None or known != self._start_known:
-            self._reaches, self._start_known = _first_guess(centres, front, rise, known), known
+            self._reaches, self._start_known = cold, known
         sharpest = self._reaches[self._best]
         shapes = Shapes(np.append(data.time_s, now_s), inlet, known, sharpest, _MOST_FREQUENCIES)
-        errors = _errors(data, noise, rise)
+        problem = _Problem(data.values, _errors(data, noise, rise), shapes, centres, widths)
+        ahead_s = inlet.time_s[0] + (now_s - inlet.time_s[0]) * _AHEAD
+        ahead = Shapes(ahead_s, inlet, known, sharpest, _MOST_FREQUENCIES // 2)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                fits, fitting = self._fit(problem, self._reaches, cold)
+                return _outlook(fits, ahead_s, ahead, tolerance, fitting)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            # A curve that no stream could make must not stop a release.
+            self._reaches, self._inflation = None, 1.0
+            return None
+
+    def _fit(self, problem: _Problem, warm: Array, cold: Array) -> tuple[_Fits, bool]:
+        """With the errors widened to match the misfit; and whether that misfit is only noise."""
         for _ in range(3):
             scale = math.sqrt(self._inflation)
-            problem = _Problem(data.values, errors * scale, shapes, centres, widths)
-            fits = _refine(problem, self._reaches, _first_guess(centres, front, rise, known))
-            self._reaches, self._best = fits.reaches, int(fits.cost.argmin())
+            fits = _refine(dataclasses.replace(problem, errors=problem.errors * scale), warm, cold)
+            warm = self._reaches = fits.reaches
+            self._best = int(fits.cost.argmin())
             residuals = fits.residuals[self._best] * scale
             self._inflation = inflation(residuals, 4)
             if 0.6 < self._inflation / scale**2 < 1.5:
                 break
-        fitting = np.mean(residuals**2) < 1.5 or serial_correlation(residuals) < 0.4
-        origin_s = inlet.time_s[0]
-        ahead_s = origin_s + (now_s - origin_s) * _AHEAD
-        return _outlook(
-            fits, ahead_s, Shapes(ahead_s, inlet, known, sharpest, 128), tolerance, fitting
-        )
+        return fits, bool(np.mean(residuals**2) < 1.5 or serial_correlation(residuals) < 0.4)
 
 
 def _regroup(bins: Bins, background: float, rise: float) -> Bins:
@@ -156,7 +169,7 @@ def _errors(data: Bins, noise: Noise, rise: float) -> Array:
 
 
 def _beliefs(front: Front, rise: float, start_s: float | None) -> tuple[Array, Array]:
-    """The centre of each cell, and the widths that they share."""
+    """The centre of each cell, and its width."""
     spread_s = max(front.half_s - front.tenth_s, 1.0)
     travel_s = 4 * spread_s if start_s is None else max(front.half_s - start_s, 1.0)
     centres = np.empty((len(CELLS), 7))
@@ -164,7 +177,10 @@ def _beliefs(front: Front, rise: float, start_s: float | None) -> tuple[Array, A
     centres[:, VISITS : STAY + 1] = CELLS
     centres[:, BACKGROUND] = front.background
     background_error = max(front.background_error, 1e-4 * rise)
-    return centres, np.array([2, 1.3, CELL_WIDTH, CELL_WIDTH, 10 * spread_s, 1.5, background_error])
+    widths = np.empty_like(centres)
+    widths[:] = 2, 1.3, 0, 0, 10 * spread_s, 1.5, background_error
+    widths[:, VISITS : STAY + 1] = CELL_WIDTHS
+    return centres, widths
 
 
 def _first_guess(centres: Array, front: Front, rise: float, start_known: bool) -> Array:
@@ -188,10 +204,10 @@ def _refine(problem: _Problem, warm: Array, cold: Array) -> _Fits:
     """Levenberg–Marquardt on all cells at once. Each drops out when it has no more to gain."""
     cells = np.arange(len(warm))
     fits = problem.linearise(warm.copy(), cells)
-    lost = np.flatnonzero(~(fits.cost < 4 * fits.cost.min() + 20 * len(problem.values)))
+    lost = np.flatnonzero(fits.cost >= 4 * fits.cost.min() + 20 * len(problem.values))
     if len(lost):
         fresh = problem.linearise(cold[lost], lost)
-        better = ~(fits.cost[lost] <= fresh.cost)
+        better = fresh.cost < fits.cost[lost]
         fits.take(lost[better], fresh, better)
     boldness = np.ones(len(cells))
     for round_number in range(_MOST_ROUNDS):
@@ -201,7 +217,7 @@ def _refine(problem: _Problem, warm: Array, cold: Array) -> _Fits:
         active = np.flatnonzero((gain > 0.5) & (hopeful | (round_number == 0)) & (boldness > 0.02))
         if not len(active):
             break
-        limit = _LARGEST_MOVE * np.where(np.arange(7) == FRONT, problem.widths[FRONT] / 10, 1.0)
+        limit = _LARGEST_MOVE * np.where(np.arange(7) == FRONT, problem.widths[0, FRONT] / 10, 1.0)
         shrink = boldness[active] / np.maximum(np.abs(move[active] / limit).max(1), 1.0)
         trial = problem.linearise(fits.reaches[active] + move[active] * shrink[:, None], active)
         better = trial.cost < fits.cost[active]
@@ -236,7 +252,7 @@ def _outlook(
         summarise(shares, weights, favour),
         summarise(waits_s, weights, favour),
         likely_gap(shares, weights),
-        modelled=bool(fitting),
+        modelled=fitting,
     )
 
 

@@ -21,19 +21,23 @@ _ACCURACY = 1e-4
 # What is believed of storage beforehand is cut into narrow cells. Within one, a fit is nearly
 # linear, so their weighted sum stays honest where a single fit would settle on one answer.
 _VISITS = (0.008, 0.027, 0.09, 0.3, 1.0, 3.3)
-_STAYS = (-3.0, -1.9, -0.8, 0.2, 1.2, 2.2)
+_VISITS_WIDTH = 0.55
+_STAYS = (-3.0, -1.9, -0.8, 0.2, 1.2, 1.95)
+_STAY_WIDTHS = (0.55, 0.55, 0.55, 0.5, 0.4, 0.3)
 _ODDS = np.array(
     [
         [0, 4.0, 0, 4.0, 0, 2.0],
         [0, 2.0, 1.5, 1.5, 1.0, 0.3],
-        [2.0, 2.0, 2.0, 2.0, 2.0, 0.5],
-        [2.0, 3.0, 3.0, 3.0, 8.0, 2.0],
+        [2.0, 2.0, 2.0, 2.0, 2.0, 0.7],
+        [2.0, 3.0, 3.0, 3.0, 7.0, 3.0],
         [2.0, 3.0, 3.0, 2.0, 5.0, 0.8],
         [1.0, 1.0, 1.0, 0.3, 0, 0],
     ]
 )
+"""Visits down, stays across. They follow the published reaches, with extra weight on the slow and
+sizeable stores that make a curve look level when it is not."""
 CELLS: Array = np.array([(math.log(_VISITS[i]), _STAYS[j]) for i, j in np.argwhere(_ODDS)])
-CELL_WIDTH = 0.55
+CELL_WIDTHS: Array = np.array([(_VISITS_WIDTH, _STAY_WIDTHS[j]) for _, j in np.argwhere(_ODDS)])
 
 # From the curve and its derivatives by ln u, ln D, ln α, ln As/A and delay, to those by a row.
 _CHAIN = np.array(
@@ -57,7 +61,7 @@ def storage_ratio(reaches: Array) -> Array:
 def log_prior(reaches: Array) -> Array:
     """Of each cell. Storage much over twice the size of the channel is rare."""
     oversize = np.maximum(np.log(storage_ratio(reaches) / 2), 0.0)
-    log_odds: Array = np.log(_ODDS[_ODDS > 0]) - 0.5 * (oversize / 0.7) ** 2
+    log_odds: Array = np.log(_ODDS[_ODDS > 0] / CELL_WIDTHS[:, 1]) - 0.5 * (oversize / 0.7) ** 2
     return log_odds
 
 

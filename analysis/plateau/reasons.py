@@ -2,7 +2,7 @@
 
 import math
 
-from mariotte.analysis.plateau.dose import Dose
+from mariotte.analysis.plateau.dose import TRIM, Dose
 from mariotte.analysis.plateau.outlook import Outlook
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.states import State
@@ -45,7 +45,7 @@ def projected(state: State, outlook: Outlook, wait_s: Estimate | None, tolerance
 
 def falling(left: float, dose: Dose) -> str:
     height = f"down to {max(left, 0.0):.0%} of its height"
-    if dose.running and dose.turned_down == 1:
+    if dose.running and dose.turned_down > 1 - TRIM:
         return f"The curve is {height} although the pump is running; check the pump and tubing."
     if dose.running:
         return f"The curve is {height}, following the lower pump rate."

@@ -157,11 +157,14 @@ class Wave:
             self._enter(State.LEVELLING)
 
     def _while_rising(self, bins: Bins, noise: Noise, dose: Dose) -> None:
-        if dose.slug:
-            return
+        if self._now_s > self._settling_from_s + _EYE_S:
+            self._cause = ""
         if self._project(bins, noise, dose) and self._at_plateau(bins, noise, dose):
             self._flag()
-            return
+        elif not dose.slug:
+            self._judge_by_eye(bins, noise)
+
+    def _judge_by_eye(self, bins: Bins, noise: Noise) -> None:
         age_s = self._now_s - self.front.tenth_s
         slope, unit_error = bins.since(self._now_s - max(_EYE_S, age_s / 8), fewest=5).trend()
         change = slope * _EYE_S / max(self._rise, 1e-12)
@@ -170,11 +173,8 @@ class Wave:
             self._enter(State.RISING)
         elif self.state is State.RISING and abs(change) < _FLAT and doubt < 3 * _FLAT:
             past_steepest = slope * self.front.duration_s < 0.4 * self._rise
-            if (
-                past_steepest
-                and self._rise > 15 * noise.stuck + 5 * self._error
-                and not self._faint
-            ):
+            resolved = self._rise > 3 * noise.blind_spot + 5 * self._error
+            if past_steepest and resolved and not self._faint:
                 self._enter(State.LEVELLING)
 
     def _while_flagged(self, bins: Bins, noise: Noise, dose: Dose) -> None:
@@ -198,13 +198,13 @@ class Wave:
         elif not dose.slug and self._rise > 0.5 * self.height * dose.turned_down:
             if self._project(bins, noise, dose) and self._at_plateau(bins, noise, dose):
                 self._flag()
-        elif self._cause:
+        else:
             self._cause = ""
 
     def _project(self, bins: Bins, noise: Noise, dose: Dose) -> bool:
         """Renew the forecast if that is due and can still mean something."""
         ended = dose.stop_s is not None and self._now_s > dose.stop_s + 0.8 * self._travel_s(dose)
-        if ended or dose.slug or self._rise < max(5 * noise.of_mean(2), self._onset.threshold):
+        if ended or dose.slug or self._rise <= max(5 * noise.of_mean(2), self._onset.threshold):
             return False
         if not self._forecast.due(self._now_s, self.front, self.state is State.PLATEAU):
             return False
@@ -232,9 +232,8 @@ class Wave:
         falling_s = self._now_s - self.falling_from_s + min(self.front.duration_s / 2, _EYE_S)
         late = bins.since(self._now_s - falling_s / 10, fewest=3)
         left = late.mean - self.front.background
-        if left <= min(
-            math.hypot(noise.of_mean(late.count), self.front.background_error), 0.1 * self.height
-        ):
+        error = math.hypot(noise.of_mean(late.count), self.front.background_error)
+        if left <= min(error, 0.1 * self.height):
             return True
         wave = bins.since(self.front.arrival_s)
         area = float(np.trapezoid(wave.values - self.front.background, wave.time_s))

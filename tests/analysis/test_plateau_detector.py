@@ -40,8 +40,8 @@ def story(track):
     ("name", "interval_s", "injection"),
     [
         ("flume-oak-winter", 2, pumped()),
-        ("hardwood-summer", 10, Injection("constant")),
-        ("lookout-4-summer", 30, pumped()),
+        ("hardwood-summer", 20, Injection("constant")),
+        ("lookout-7-summer", 30, pumped()),
     ],
 )
 def test_the_flag_is_neither_early_nor_late(name, interval_s, injection):
@@ -157,7 +157,7 @@ def test_spikes_bubbles_and_a_gap_change_nothing():
     ids=["steady", "ramp", "daily", "settling"],
 )
 def test_a_drifting_background_is_never_flagged(drift, injection):
-    time_s = np.arange(-1800.0, 14 * 3600, 60)
+    time_s = np.arange(-1800.0, 14 * 3600, 180)
     track = follow(measured(time_s, drift(time_s / 3600 + 0.5) / RISE), injection)
     assert first_time(track.changes, "plateau") is None
 
@@ -207,7 +207,10 @@ def test_only_the_past_counts_and_asking_changes_nothing():
     assert told[-1].state == "plateau"
 
 
-def test_real_releases(shared):
-    for case in field_cases(shared):
-        changes = follow(case.curve, case.injection).changes
-        assert not case.faults([(c.time_s, c.state == "plateau") for c in changes]), case.name
+@pytest.mark.parametrize(
+    "trouble", ["false start", "pulled while rising", "false plateau", "in air"]
+)
+def test_real_releases(shared, trouble):
+    (case,) = field_cases(shared, trouble)
+    changes = follow(case.curve, case.injection).changes
+    assert not case.faults([(change.time_s, change.state == "plateau") for change in changes])

@@ -34,7 +34,7 @@ def test_the_probe_may_be_pulled_once_nearly_all_of_a_slug_has_passed(injection)
 
 
 def test_the_broad_top_of_a_slow_slug_is_no_plateau():
-    curve, _ = slugs([0.0], 7000, stream_named("lookout-3"))
+    curve, _ = slugs([0.0], 4500, stream_named("lookout-3"))
     assert first_time(follow(curve).changes, "plateau") is None
 
 

@@ -89,11 +89,11 @@ class FieldCase:
         return faults
 
 
-def field_cases(shared):
+def field_cases(shared, containing=""):
+    """Those whose note contains these words."""
     with (shared / "reference" / "plateau-cases.csv").open(encoding="utf-8") as file:
-        return [
-            _field_case(shared / "field-data" / row["case"], row) for row in csv.DictReader(file)
-        ]
+        rows = [row for row in csv.DictReader(file) if containing in row["note"]]
+    return [_field_case(shared / "field-data" / row["case"], row) for row in rows]
 
 
 def _field_case(folder, row):

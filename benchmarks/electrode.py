@@ -28,9 +28,8 @@ def main():
                 _, second = day.whole_release(drift_mv)
                 both = error_of(day)
                 day.command("calibrate", day.log, "--strike", second["entry"])
-                print(
-                    f"{driver:11} {drift_mv:+} mV  {second['drift']:+.1%}  {both:22} {error_of(day)}"
-                )
+                seen = f"{second['drift']:+.1%}"
+                print(f"{driver:11} {drift_mv:+} mV  {seen}  {both:22} {error_of(day)}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Questions at the terminal, or answered from a pipe. They go to standard error."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -15,8 +16,8 @@ class NoMoreAnswers(InputError):
     """The input has ended."""
 
 
-def say(text: str = "") -> None:
-    click.echo(click.wrap_text(text, 79, preserve_paragraphs=True), err=True)
+def say(text: str) -> None:
+    click.echo(textwrap.fill(text, 79, break_long_words=False, break_on_hyphens=False), err=True)
 
 
 def ask(question: str, parse: Callable[[str], T], default: str | None = None) -> T:
@@ -29,7 +30,7 @@ def ask(question: str, parse: Callable[[str], T], default: str | None = None) ->
                 raise InputError("This one needs an answer.")
             return parse(answer)
         except InputError as error:
-            say(f"{error}")
+            say(str(error))
 
 
 def one_of(choices: Sequence[str]) -> Callable[[str], str]:

@@ -2,11 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from mariotte.analysis.calibration.points import CONDUCTANCE
+from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration
 from mariotte.analysis.calibration.series import Dated, corrected
 from mariotte.analysis.calibration.trust import notices_of, trust
 from mariotte.analysis.cleaning.compensation import compensate
@@ -20,7 +20,7 @@ from mariotte.daq.quantities import SPECIES, UNITS, Quantity
 def needs_calibration(probe: str) -> str:
     return (
         f"{probe} gives only millivolts, so it has no curve until it is calibrated. Its readings "
-        "are kept meanwhile. Calibrate it with `mariotte calibrate FILE`."
+        "are kept meanwhile. Run `mariotte calibrate FILE`, before the start if you can."
     )
 
 
@@ -34,6 +34,31 @@ def series_for(ledger: Ledger, probe: str, quantity: Quantity) -> list[Dated]:
 
 def ion_of(electrode: Sequence[Dated]) -> Quantity:
     return next(ion for ion in SPECIES if ion == electrode[0].calibration.analyte)
+
+
+def why_unfit(calibration: Calibration, offered: Collection[Quantity]) -> str | None:
+    """Why a calibration cannot be of a probe that has given these quantities."""
+    needed = "potential" if calibration.procedure == "electrode" else calibration.analyte
+    channels = {CONDUCTANCE if each == "conductivity" else each for each in offered}
+    if not channels or needed in channels:
+        return None
+    return f"It is for {needed.replace('_', ' ')}, which {calibration.probe} does not give."
+
+
+def unused(
+    ledger: Ledger, probe: str, offered: Collection[Quantity], followed: Quantity
+) -> Iterator[Notice]:
+    for dated in ledger.calibrations.all:
+        calibration = dated.calibration
+        why = why_unfit(calibration, offered)
+        if not why and calibration.procedure == "electrode" and calibration.analyte == followed:
+            why = f'It is of millivolts, but {probe} is followed in mg/L. Set follow = "potential".'
+        if why and calibration.probe == probe:
+            yield not_used(dated.entry, why)
+
+
+def not_used(entry: int, why: str) -> Notice:
+    return Notice("calibration_unused", f"The calibration in entry {entry} is not used. {why}")
 
 
 def live_value(series: Sequence[Dated], ledger: Ledger, value: float) -> float:

@@ -14,7 +14,14 @@ from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice, jsonable
 from mariotte.analysis.units import MICROSIEMENS, format_duration
-from mariotte.controller.calibrated import ion_of, needs_calibration, series_for, with_hindsight
+from mariotte.controller.calibrated import (
+    ion_of,
+    needs_calibration,
+    not_used,
+    series_for,
+    unused,
+    with_hindsight,
+)
 from mariotte.controller.imports.loggers import with_imports
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.setup import HANDHELD, Setup, Station
@@ -90,7 +97,8 @@ def _read(
     curve = _curve(log, ledger, station, quantity, (time_s[wet], values[wet]), after_s)
     if column == "potential":
         return curve, []
-    return with_hindsight(curve, quantity, ledger, _water_c(log, ledger, station))
+    curve, notices = with_hindsight(curve, quantity, ledger, _water_c(log, ledger, station))
+    return curve, [*notices, *unused(ledger, station.name, offered, quantity)]
 
 
 def _in_stream(ledger: Ledger, probe: str, time_s: Array) -> NDArray[np.bool_]:
@@ -198,12 +206,11 @@ def _notices(events: list[Event], ledger: Ledger) -> Iterator[Notice]:
 def _of_calibrations(ledger: Ledger) -> Iterator[Notice]:
     for dated in ledger.calibrations.of("cylinder", None)[-1:]:
         yield from notices_of(dated)
-    unused = dict(ledger.calibrations.unusable)
+    for entry, why in ledger.calibrations.unusable.items():
+        yield not_used(entry, why)
     for dated in ledger.calibrations.all:
         if dated.calibration.probe not in (None, *ledger.stations):
-            unused[dated.entry] = f"It is of {dated.calibration.probe}, which was never logged."
-    for entry, why in unused.items():
-        yield Notice("calibration_unused", f"The calibration in entry {entry} is not used. {why}")
+            yield not_used(dated.entry, f"It is of {dated.calibration.probe}, which is not logged.")
 
 
 def records_of(recording: Recording) -> Iterator[Record]:

@@ -17,7 +17,8 @@ _WORST_SETTING = 0.1
 
 def fit_cylinder(calibration: Calibration) -> Fit:
     catches = calibration.catches
-    if not catches or any(min(c.volume_m3, c.seconds) <= 0 for c in catches):
+    amounts = [amount for catch in catches for amount in (catch.volume_m3, catch.seconds)]
+    if not catches or not all(1e-12 < a < 1e9 for a in (*amounts, calibration.set_rate_m3_s or 1)):
         raise InputError(
             'Each catch needs a volume and a time above zero, such as "41 mL" "2 min".'
         )

@@ -29,16 +29,22 @@ _WATER_C = (-5.0, 60.0)
 def fit_calibration(calibration: Calibration, earlier: Response | None = None) -> Fit:
     """Raises ``InputError`` for points that make no calibration."""
     for point in calibration.points:
-        if not (0 <= point.known < _LARGEST and abs(point.reading) < _LARGEST):
+        known_can_be = point.known == 0 or 1 / _LARGEST < point.known < _LARGEST
+        if not (known_can_be and abs(point.reading) < _LARGEST):
             raise InputError(f"{point.known:g} read as {point.reading:g} cannot be. Correct it.")
     for temperature_c in calibration.temperatures_c:
         if not _WATER_C[0] <= temperature_c <= _WATER_C[1]:
             raise InputError(f"{temperature_c:g} °C is not a stream's temperature. Correct it.")
-    if calibration.procedure == "additions":
-        return fit_additions(calibration)
     if calibration.procedure == "cylinder":
         return fit_cylinder(calibration)
-    return fit_standards(calibration, earlier)
+    # The service fits what it is sent, and must not fall over a slip of the keys.
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            if calibration.procedure == "additions":
+                return fit_additions(calibration)
+            return fit_standards(calibration, earlier)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise InputError("No line goes through these points. Look for a slip in typing.") from None
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,8 @@ class Dated:
         old, new = self.before.fit, self.fit
         if old.response and new.response:
             top = max(self.calibration.points, key=lambda point: point.known).reading
-            return float(old.response.known(top) / new.response.known(top)) - 1
+            now = float(new.response.known(top))
+            return float(old.response.known(top)) / now - 1 if now > 0 else 0.0
         assert old.estimate and new.estimate
         if self.calibration.procedure == "additions":
             return old.estimate.value / new.estimate.value - 1

@@ -25,6 +25,7 @@ _ASSUMED_SLOPE_ERROR = 0.05
 _ASSUMED_C = 15.0
 _HEALTHY_SLOPE = (0.90, 1.05)  # of the ideal
 _DEAD_SLOPE = 0.2
+_DEAD_GAIN = 1e-6
 _USUAL_GAIN = (0.8, 1.25)
 _WORST_MISFIT = 0.04
 _WIDEST_SPREAD_C = 2.0
@@ -107,7 +108,7 @@ def _refuse_if_dead(
     if response.law == "nernst":
         dead = abs(response.slope / _ideal_mv(calibration)) < _DEAD_SLOPE
     else:
-        dead = response.slope <= 0 or (fitted > 1 and not np.ptp(readings))
+        dead = response.slope < _DEAD_GAIN or (fitted > 1 and not np.ptp(readings))
     if dead:
         raise InputError(
             "The readings do not follow the standards. Check that each was read in the right "

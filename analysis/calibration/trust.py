@@ -12,7 +12,7 @@ from mariotte.analysis.results import Notice, figures
 from mariotte.analysis.units import format_duration
 
 # Relative standard errors for an electrode, in which 1 mV is 4%.
-_UNSEEN_DRIFT_IN_AN_HOUR = 0.03
+_UNSEEN_DRIFT_IN_AN_HOUR = 0.04
 _WORST_UNSEEN_DRIFT = 0.2
 _PER_DEGREE = 0.02
 _PER_DECADE_BEYOND = 0.05

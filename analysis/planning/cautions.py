@@ -121,8 +121,9 @@ def _resolution(plan: Plan) -> Iterator[Notice]:
     if rise is not None and rise < least:
         yield Notice(
             "small_rise",
-            f"A rise of {figures(rise, 2)} {unit} is too small to resolve well from the probe's "
-            f"steps and the background's drift. Aim for {figures(least, 2)} or more.",
+            f"A rise of {figures(rise, 2)} {unit} is too small to resolve well by that alone, "
+            "given the probe's steps and the background's drift. "
+            f"Aim for {figures(least, 2)} or more.",
         )
 
 

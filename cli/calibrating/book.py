@@ -12,6 +12,7 @@ from mariotte.analysis.method import Method
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.units import parse_duration
 from mariotte.controller import entries
+from mariotte.controller.calibrated import why_unfit
 from mariotte.controller.channel import NoService, ask
 from mariotte.controller.commands import Calibrate, Entry
 from mariotte.controller.journal import Past
@@ -96,6 +97,10 @@ class Book:
         return at_s
 
     def keep(self, calibration: Calibration, at_s: float) -> Dated:
+        if calibration.probe and self.ledger.stations:
+            with open_log(self.log) as log:
+                if why := why_unfit(calibration, log.quantities(calibration.probe)):
+                    raise InputError(f"That calibration does not fit. {why} Check --probe.")
         self.enter(revive(Calibrate, {**jsonable(calibration), "at_s": at_s}))
         return max(self.ledger.calibrations.all, key=lambda dated: dated.entry)
 

@@ -41,7 +41,7 @@ def lifted(book: Book, station: Station) -> Iterator[None]:
         ask(f"Put {station.name} back in the stream, let it settle, then press Enter", str, "")
     except BaseException:
         say(
-            f"\n{station.name} is still left out of its curve. Once it is back in the stream, "
+            f"{station.name} is still left out of its curve. Once it is back in the stream, "
             f"run `mariotte calibrate {book.log} --back`."
         )
         raise

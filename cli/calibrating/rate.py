@@ -37,7 +37,7 @@ def with_pump(book: Book, seconds: float) -> Calibration:
     if seconds > _LONGEST_S:
         raise InputError(f"Run it for {format_duration(_LONGEST_S)} at most.")
     rate = format_pump_rate(release.setup.rate_m3_s or 0.0)
-    question = f"Is the line full, and its outlet in an empty cylinder? Run at {rate}?"
+    question = f"Line full, outlet in an empty cylinder? Run at {rate}?"
     catches: list[Catch] = []
     with sole_writer(book.log):
         while confirm("Empty the cylinder. Run again?" if catches else question, False):

@@ -59,7 +59,7 @@ class Sheet:
         free = [
             c for c in self._columns if not _is_temperature(c) and not labels.names_time(c.label)
         ]
-        free = [c for c in free if not says(c, KNOWN) or says(c, READ)]
+        free = [c for c in free if self._count(c) and (says(c, READ) or not says(c, KNOWN))]
         groups = (
             [c for c in free if headings.is_millivolts(c)],
             [c for c in free if headings.is_conductivity(c)],

@@ -10,7 +10,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.planning.cautions import cautions
 from mariotte.analysis.planning.facts import Outfit, Site
 from mariotte.analysis.planning.plan import Plan, plan_release
-from mariotte.cli.planning.options import parse_mass, parse_strength
+from mariotte.cli.planning.options import parse_mass, parse_strength, parse_target
 from mariotte.cli.planning.printing import weight
 from mariotte.cli.planning.template import Answers, Table, release_text
 from mariotte.cli.questions import NoMoreAnswers, ask, one_of, say
@@ -81,7 +81,7 @@ class Interview:
         site = Site(units.FLOW.parse(flow), distance_m)
 
         def planned(target: str) -> Plan:
-            aim = Outfit(outfit.slug, parse_strength(target), injectate=outfit.injectate)
+            aim = Outfit(outfit.slug, parse_target(target), injectate=outfit.injectate)
             return plan_release(site, aim)
 
         is_dye = getattr(outfit.injectate, "species", "") in ("rhodamine", "fluorescein")

@@ -38,6 +38,13 @@ def parse_strength(text: str) -> Concentration | float:
     return strength
 
 
+def parse_target(text: str) -> Concentration | float:
+    try:
+        return parse_strength(text)
+    except InputError as error:
+        raise InputError(str(error).replace(units.CONCENTRATION.example, "12 mg/L Cl")) from None
+
+
 def parse_mass(text: str) -> Mass:
     mass = units.parse_mass(text)
     _check_amount(mass.kg, text)
@@ -59,7 +66,9 @@ plan_options = gathered(
     (
         click.option("--discharge", type=_FLOW, help="Your best guess."),
         click.option(
-            "--target", type=_STRENGTH, help='The rise wanted: "12 mg/L Cl" or "40 uS/cm".'
+            "--target",
+            type=Typed("strength", parse_target),
+            help='The rise wanted: "12 mg/L Cl" or "40 uS/cm".',
         ),
         click.option("--injectate", type=_STRENGTH, help='The brine, such as "238 g/L NaCl".'),
         click.option("--distance", type=_LENGTH, help="From the injection to the lowest probe."),

@@ -17,9 +17,9 @@ from otis_programs import run_program
 
 from mariotte.analysis.otis.deck import (
     Boundary,
-    Clock,
     Deck,
     DeckReach,
+    DeckTimes,
     Estimation,
     Observations,
     Solute,
@@ -47,7 +47,7 @@ def deck(factors=(1, 1, 1, 1), readings=None):
     """Segments of 1.2 m and steps of 30 s, with the truth multiplied by ``factors``."""
     guesses = {name: TRUTH[name] * factor for name, factor in zip(TRUTH, factors, strict=True)}
     solute = Solute((DeckReach(142, 142 * 1.2, **guesses),), np.array([0.0, 1.0, 0.0]))
-    clock = Clock(0.0, 10.0, 30 / 3600, 60 / 3600)
+    clock = DeckTimes(0.0, 10.0, 30 / 3600, 60 / 3600)
     rows_h = np.array([0.0, 0.0, 4.0])
     forward = Deck("Speed", clock, (solute,), DISCHARGE_M3_S, Boundary.STEPS, rows_h, (DISTANCE_M,))
     if readings is None:
@@ -90,7 +90,7 @@ def forward(otis):
     }
     race("OTIS", otis, files, calls)
     error = np.abs(run_program(otis, files).table()[1:601, 1] - calls["solve"]()).max()
-    brief = deck_files(replace(deck(), clock=Clock(0.0, 0.01, 0.01, 0.01)))
+    brief = deck_files(replace(deck(), clock=DeckTimes(0.0, 0.01, 0.01, 0.01)))
     start_s = min(run_program(otis, brief).seconds for _ in range(ROUNDS))
     print(f"  OTIS is off by {error:.1e} of the inlet, and takes {1000 * start_s:.2f} ms to start")
 

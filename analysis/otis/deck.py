@@ -67,7 +67,7 @@ class Solute:
 
 
 @dataclass(frozen=True)
-class Clock:
+class DeckTimes:
     start_h: float
     final_h: float
     step_h: float
@@ -120,7 +120,7 @@ class Estimation:
 @dataclass(frozen=True, eq=False)
 class Deck:
     title: str
-    clock: Clock
+    clock: DeckTimes
     solutes: tuple[Solute, ...]
     discharge: float
     boundary: Boundary

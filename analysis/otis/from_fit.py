@@ -9,9 +9,9 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.otis.deck import (
     HOUR_S,
     Boundary,
-    Clock,
     Deck,
     DeckReach,
+    DeckTimes,
     Estimation,
     Observations,
     Solute,
@@ -42,7 +42,7 @@ def decks_of(title: str, fit: TransportFit, time_s: Array, excess: Array) -> tup
     mesh = choose_mesh(model.stream, np.array([model.distance_m]), _COARSENESS, _MOST_SEGMENTS)
     step_h = _round_down(max(mesh.step_s[0] / HOUR_S, time_h[-1] / _MOST_STEPS))
     boundary = Boundary.STEPS if model.inlet.shape == "steps" else Boundary.SERIES
-    clock = Clock(
+    clock = DeckTimes(
         start_h=0.0 if boundary is Boundary.STEPS else -step_h,
         final_h=(math.ceil(time_h[-1] / step_h) + 2) * step_h,
         step_h=step_h,
@@ -90,7 +90,7 @@ def _to_estimate(forward: Deck, observed: Observations) -> Deck:
     return replace(forward, solutes=solutes, estimation=Estimation((observed,), free))
 
 
-def _boundary_rows(inlet: Inlet, clock: Clock) -> tuple[Array, Array]:
+def _boundary_rows(inlet: Inlet, clock: DeckTimes) -> tuple[Array, Array]:
     """The first row is the background, which OTIS starts from."""
     time_h, values = (inlet.time_s - inlet.time_s[0]) / HOUR_S, inlet.values
     if inlet.shape == "steps":
@@ -120,7 +120,7 @@ def _triangles(time_h: Array, amounts: Array, step_h: float) -> tuple[Array, Arr
     return corners * step_h, np.bincount(peaks, amounts, peaks[-1] + 2)[corners] / step_h
 
 
-def _observations(time_h: Array, excess: Array, fitted: Array, clock: Clock) -> Observations:
+def _observations(time_h: Array, excess: Array, fitted: Array, clock: DeckTimes) -> Observations:
     """OTIS-P wants them more than a step after the start, and more than a step apart."""
     gap_h = 1.01 * clock.step_h
     late = time_h > clock.start_h + gap_h

@@ -11,9 +11,9 @@ import numpy as np
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice, figures
-from mariotte.analysis.storms.calibration import Calibration, ModelFit
 from mariotte.analysis.storms.loops import describe_loop
 from mariotte.analysis.storms.record import StormRecord
+from mariotte.analysis.storms.search import ModelFit, ModelSearch
 
 Verdict = Literal["interface", "cannot-tell", "neither", "too-few-samples"]
 
@@ -54,7 +54,7 @@ def fit_storm(record: StormRecord) -> StormFit:
             "Give discharge rather than stage, and add a constant to an isotope ratio."
         )
     record = _thinned(record)
-    plain, interface = Calibration(record).fit_both()
+    plain, interface = ModelSearch(record).fit_both()
     independent = _independent_samples(interface.residuals)
     scores = [_aicc(fit, independent, record.solute) for fit in (plain, interface)]
     delta = scores[0] - scores[1] if math.isfinite(scores[1]) else None

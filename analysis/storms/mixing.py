@@ -30,7 +30,7 @@ class Inflows:
 
 
 @dataclass(frozen=True, eq=False)
-class Water:
+class Reservoirs:
     """The volumes of a run, and the share of each that moves on each second."""
 
     inflows: Inflows
@@ -46,16 +46,16 @@ class Water:
         return self.stream * self.out_per_s
 
 
-def plain_water(inflows: Inflows, residence_s: PerStorm) -> Water:
+def plain_water(inflows: Inflows, residence_s: PerStorm) -> Reservoirs:
     """Equation 1a, with a linear reservoir for the outflow."""
     storm_flow = inflows.hillslope + inflows.groundwater - inflows.base_flow
     extra, _ = _two_boxes(inflows.time_s, storm_flow, 0.0, 1 / residence_s, 0.0, 0.0)
-    return Water(inflows, inflows.base_flow * residence_s + extra, None, 1 / residence_s)
+    return Reservoirs(inflows, inflows.base_flow * residence_s + extra, None, 1 / residence_s)
 
 
 def interface_water(
     inflows: Inflows, residence_s: PerStorm, volume_ratio: PerStorm, beta_per_s: PerStorm
-) -> Water:
+) -> Reservoirs:
     """Equations 2a, 2b and 5, with base flow passing through the store."""
     stream_at_base = inflows.base_flow * residence_s
     store_at_base = stream_at_base / volume_ratio
@@ -69,7 +69,7 @@ def interface_water(
         base_return_per_s + beta_per_s,
     )
     stream, store = stream_at_base + stream_extra, store_at_base + store_extra
-    return Water(
+    return Reservoirs(
         inflows,
         stream,
         store,
@@ -79,7 +79,7 @@ def interface_water(
     )
 
 
-def carry(water: Water, into_stream: PerStorm, into_store: PerStorm) -> tuple[Array, Array]:
+def carry(water: Reservoirs, into_stream: PerStorm, into_store: PerStorm) -> tuple[Array, Array]:
     """Solute in the stream and the store, beyond what groundwater's concentration accounts for."""
     return _two_boxes(
         water.inflows.time_s,
@@ -99,7 +99,7 @@ def sediment_profile(profile: Profile, seed: int = 0) -> Array:
     return height if profile == "linear" else np.exp(_E_FOLDS_IN_PROFILE * height)
 
 
-def leach(water: Water, layers: Array, release_per_s: PerStorm) -> tuple[Array, Array]:
+def leach(water: Reservoirs, layers: Array, release_per_s: PerStorm) -> tuple[Array, Array]:
     """Solute left in the sediment, and its flux into the store, scaled so that it peaks at 1.
 
     Each layer gives up its solute at a first-order rate for as long as it is under water.

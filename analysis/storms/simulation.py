@@ -182,7 +182,7 @@ def imbalance(storm: Storm, time_s: Array, run: ModelRun) -> Imbalance:
 
 
 def _runs(
-    storms: Sequence[Storm], water: mixing.Water, surplus: tuple[Array, Array], sediment: Array
+    storms: Sequence[Storm], water: mixing.Reservoirs, surplus: tuple[Array, Array], sediment: Array
 ) -> list[ModelRun]:
     base = np.array([storm.base_flow_m3_s for storm in storms])
     strength = np.array([storm.groundwater_mg_l for storm in storms])

@@ -15,7 +15,7 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.transport.grid_cells import Cells, cut
 from mariotte.analysis.transport.grid_mesh import DECIMALS, choose_mesh
-from mariotte.analysis.transport.grid_stepper import State, Stepper, Transport, steady_state
+from mariotte.analysis.transport.grid_stepper import GridState, Stepper, Transport, steady_state
 from mariotte.analysis.transport.grid_time import inlet_means, inlet_value, plan_steps
 from mariotte.analysis.transport.model import Flow, Inlet, Stream
 
@@ -105,7 +105,7 @@ class GridRun:
         positions = np.arange(2 * parts * len(self._steps) + 1) / (2 * parts)
         return np.interp(positions, np.arange(len(marks_s)), marks_s)
 
-    def _march(self, cells: Cells, parts: int, edges_s: Array) -> Iterator[State]:
+    def _march(self, cells: Cells, parts: int, edges_s: Array) -> Iterator[GridState]:
         transport = lru_cache(1)(lambda flow: self._transport(cells, flow))
         stepper = lru_cache(1)(lambda flow, step_s: Stepper(transport(flow), step_s))
         state = steady_state(transport(0), self._inlet.background)
@@ -172,10 +172,10 @@ class _Gauge:
         # Pools jump where reaches meet, so they are extrapolated from one side.
         self._pool_cells = np.array([above, np.where(face, face - 2, 1)])
 
-    def read(self, state: State) -> State:
-        return State(state.channel[self._channel_cells], state.pools[:, self._pool_cells])
+    def read(self, state: GridState) -> GridState:
+        return GridState(state.channel[self._channel_cells], state.pools[:, self._pool_cells])
 
-    def combine(self, readings: Sequence[State]) -> Array:
+    def combine(self, readings: Sequence[GridState]) -> Array:
         upper, lower = np.moveaxis(np.array([reading.channel for reading in readings]), 1, 0)
         near, far = np.moveaxis(np.array([reading.pools for reading in readings]), 2, 0)
         channel = upper + self._lower_share * (lower - upper) + self._rise

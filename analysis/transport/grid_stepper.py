@@ -16,7 +16,7 @@ _MONOD_PASSES_IN_A_STEP = 2
 _MOST_MONOD_PASSES = 5000
 
 
-class State(NamedTuple):
+class GridState(NamedTuple):
     channel: Array
     pools: Array
 
@@ -48,7 +48,7 @@ class Transport:
 class _Implicit:
     """A backward Euler step, factorised once. One of infinite length gives the steady state."""
 
-    def __init__(self, transport: Transport, step_s: float, near: State | None = None) -> None:
+    def __init__(self, transport: Transport, step_s: float, near: GridState | None = None) -> None:
         """Monod uptake is taken as first-order loss at the concentrations of ``near``."""
         cells = transport.cells
         self._inertia = 1 / step_s
@@ -73,7 +73,7 @@ class _Implicit:
             raise MariotteError("Solute has no way out of this stream. Give it some discharge.")
         self._factors = factors[:5]
 
-    def __call__(self, state: State, inlet: float) -> State:
+    def __call__(self, state: GridState, inlet: float) -> GridState:
         pools = self._kept * state.pools + self._supplied
         known = self._inertia * state.channel + self._source
         for returned in self._exchange_per_s * pools:
@@ -81,7 +81,7 @@ class _Implicit:
         known[0] += self._from_inlet * inlet
         channel = dgttrs(*self._factors, known, overwrite_b=True)[0]
         pools += self._taken * channel
-        return State(channel, pools)
+        return GridState(channel, pools)
 
 
 class Stepper:
@@ -93,12 +93,12 @@ class Stepper:
         saturates = transport.cells.max_uptake.any()
         self._linear = None if saturates else _Implicit(transport, step_s / 2)
 
-    def advance(self, state: State, inlet: float) -> State:
+    def advance(self, state: GridState, inlet: float) -> GridState:
         """A Crank-Nicolson step. ``inlet`` is the mean concentration at the top during it."""
         middle = self.half_step(state, inlet)
-        return State(2 * middle.channel - state.channel, 2 * middle.pools - state.pools)
+        return GridState(2 * middle.channel - state.channel, 2 * middle.pools - state.pools)
 
-    def half_step(self, state: State, inlet: float) -> State:
+    def half_step(self, state: GridState, inlet: float) -> GridState:
         """Backward Euler. A few of these after a jump damp what Crank-Nicolson leaves ringing."""
         if self._linear:
             return self._linear(state, inlet)
@@ -108,11 +108,11 @@ class Stepper:
         return after
 
 
-def clean_water(cells: Cells) -> State:
-    return State(np.zeros_like(cells.area_m2), np.zeros_like(cells.filling_per_s))
+def clean_water(cells: Cells) -> GridState:
+    return GridState(np.zeros_like(cells.area_m2), np.zeros_like(cells.filling_per_s))
 
 
-def steady_state(transport: Transport, inlet: float) -> State:
+def steady_state(transport: Transport, inlet: float) -> GridState:
     state = clean_water(transport.cells)
     if not transport.cells.max_uptake.any():
         return _Implicit(transport, math.inf)(state, inlet)

@@ -60,7 +60,7 @@ class Range:
     """A typical size, for a parameter that is not logarithmic."""
 
 
-class Layout:
+class ParameterLayout:
     """Gives each parameter of each station a slot. Stations may share one."""
 
     def __init__(self, slots: Sequence[Mapping[str, int]], ranges: Sequence[tuple[str, Range]]):
@@ -111,7 +111,7 @@ class Layout:
 
 def lay_out(
     ranges: Sequence[Mapping[str, Range]], free: Collection[str], hold: Held, uniform: bool
-) -> Layout:
+) -> ParameterLayout:
     """From the range of each parameter at each station."""
     losing = any(name in free for name in LOSSES)
     shared_amplitude = losing and "amplitude" not in hold
@@ -133,7 +133,7 @@ def lay_out(
             else:
                 flat.append((name, limits))
             slots[station][name] = len(flat) - 1
-    return Layout(slots, flat)
+    return ParameterLayout(slots, flat)
 
 
 def held_at_each(hold: Held, stations: int) -> list[dict[str, float]]:

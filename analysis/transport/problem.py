@@ -13,7 +13,7 @@ from mariotte.analysis.transport.laplace import Band, Sampler, Spectrum, inlet_t
 from mariotte.analysis.transport.least_squares import gram
 from mariotte.analysis.transport.model import Inlet, Reach, Sorbent, Stream
 from mariotte.analysis.transport.observed import Readings
-from mariotte.analysis.transport.parameters import EDGES, REACTIONS, Layout
+from mariotte.analysis.transport.parameters import EDGES, REACTIONS, ParameterLayout
 from mariotte.analysis.transport.response import (
     FIT_TOLERANCE,
     cutoff_rad_s,
@@ -76,7 +76,7 @@ class Problem:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: ParameterLayout,
         inlet: Inlet,
         distances_m: Sequence[float],
         readings: Sequence[Readings],

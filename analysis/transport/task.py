@@ -40,7 +40,7 @@ _ROUGH_BAND, _NEAR_BAND, _EXACT_BAND = 5.0, 10.0, 30.0
 
 
 @dataclass(frozen=True)
-class Front:
+class FrontShape:
     """The first rise at a station, timed from that of the inlet or of the station above."""
 
     early_s: float
@@ -168,8 +168,8 @@ class Task:
     def patience(self, tolerance: float, damping: float, voters: int = 0) -> Patience:
         return Patience(tolerance, self.least_variance, damping, _MOST_STEPS, _SLACK, voters)
 
-    def _fronts(self) -> list[Front]:
-        fronts: list[Front] = []
+    def _fronts(self) -> list[FrontShape]:
+        fronts: list[FrontShape] = []
         above_s = _inlet_rise_times_s(self.inlet)
         for observed in self.observed:
             times_s = observed.rise_times_s(*_RISE_SHARES)
@@ -190,7 +190,7 @@ class Task:
             early_s = min(max(early_s - above_s[0], travel_s / 20), travel_s)
             width_s = min(width_s, travel_s * 4)
             finest_s = _finest_s(observed, width_s, gap_s)
-            fronts.append(Front(early_s, travel_s, width_s, finest_s, gap_s, half_s))
+            fronts.append(FrontShape(early_s, travel_s, width_s, finest_s, gap_s, half_s))
             above_s = above_s if self.uniform else times_s
         return fronts
 

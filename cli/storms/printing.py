@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 from mariotte.analysis.results import figures, jsonable
-from mariotte.analysis.storms.calibration import ModelFit
 from mariotte.analysis.storms.events import StormEvent
 from mariotte.analysis.storms.experiment import Outcome, StormExperiment
 from mariotte.analysis.storms.fit import StormFit
 from mariotte.analysis.storms.loops import Loop
+from mariotte.analysis.storms.search import ModelFit
 from mariotte.analysis.storms.simulation import StormSimulation
 from mariotte.cli.output import print_notices, print_table
 from mariotte.cli.storms.source import StormSource

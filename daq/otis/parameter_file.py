@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mariotte.analysis.curve import Array
-from mariotte.analysis.otis.deck import Boundary, Clock, Deck, DeckReach, Solute, segment_centres
+from mariotte.analysis.otis.deck import (
+    Boundary,
+    Deck,
+    DeckReach,
+    DeckTimes,
+    Solute,
+    segment_centres,
+)
 from mariotte.daq.otis.records import Record, Records
 
 _MOST_ROWS = 1_000_000
@@ -42,11 +49,11 @@ def read_parameters(records: Records) -> Deck:
     )
 
 
-def _clock(records: Records) -> Clock:
+def _clock(records: Records) -> DeckTimes:
     print_step_h, step_h = records.real("PSTEP", least=0), records.real("TSTEP", least=0)
     start_h = records.real("TSTART")
     record = records.next("TFINAL")
-    clock = Clock(start_h, record.real("TFINAL"), step_h, print_step_h)
+    clock = DeckTimes(start_h, record.real("TFINAL"), step_h, print_step_h)
     if clock.steady:
         return clock
     if clock.final_h <= start_h:
@@ -106,7 +113,7 @@ def _sorbing(record: Record, reach: DeckReach) -> DeckReach:
     )
 
 
-def _stations(records: Records, centres: Array, clock: Clock) -> tuple[tuple[float, ...], bool]:
+def _stations(records: Records, centres: Array, clock: DeckTimes) -> tuple[tuple[float, ...], bool]:
     record = records.next("NPRINT")
     count, interpolates = record.integer("NPRINT"), bool(record.integer("IOPT", among=(0, 1)))
     stations = []
@@ -127,7 +134,7 @@ def check_place(record: Record, field: str, place: float, centres: Array) -> Non
         record.warn("place_moved", field, message)
 
 
-def _boundary(records: Records, solutes: int, clock: Clock) -> tuple[Boundary, Array, Array]:
+def _boundary(records: Records, solutes: int, clock: DeckTimes) -> tuple[Boundary, Array, Array]:
     record = records.next("NBOUND")
     count = record.integer("NBOUND", least=1)
     boundary = Boundary(record.integer("IBOUND", among=[kind.value for kind in Boundary]))

@@ -6,7 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mariotte.analysis.otis.deck import Boundary, Clock, DeckReach, Estimation, Observations, Solute
+from mariotte.analysis.otis.deck import (
+    Boundary,
+    DeckReach,
+    DeckTimes,
+    Estimation,
+    Observations,
+    Solute,
+)
 from mariotte.analysis.otis.run import run_deck
 from mariotte.analysis.transport.model import Flow, Inlet, Reach, Stream
 from mariotte.analysis.transport.spectral import solve
@@ -86,7 +93,7 @@ def test_a_deck_without_stations_prints_its_times(run_written, table):
 
 
 def test_a_series_at_the_boundary(run_written, table):
-    run_written(replace(SIMPLE, boundary=Boundary.SERIES, clock=Clock(9, 11.5, 0.01, 0.1)))
+    run_written(replace(SIMPLE, boundary=Boundary.SERIES, clock=DeckTimes(9, 11.5, 0.01, 0.1)))
     assert table()[:, 1] == pytest.approx(exact(table()[:, 0], "linear"), abs=0.01)
 
 
@@ -104,7 +111,7 @@ def test_a_flux_is_diluted_by_the_flow_of_the_moment(run_written, table):
 def test_several_solutes_at_steady_state_with_sorption(run_written, table):
     sorbing = replace(REACH, sorption=1e-4, sediment=1e4, distribution=2e-4)
     solutes = tuple(Solute((replace(sorbing, decay=k),), np.full(3, 8.0)) for k in (0.0, 1e-3))
-    run_written(replace(SIMPLE, clock=Clock(0, 0, 0, 0), solutes=solutes, sorbs=True))
+    run_written(replace(SIMPLE, clock=DeckTimes(0, 0, 0, 0), solutes=solutes, sorbs=True))
     places, channel, _ = table("solute2.out")[:80].T
     assert places == pytest.approx(np.arange(1, 160, 2))
     assert channel == pytest.approx(8 * np.exp(places * (0.1 - 0.0108**0.5) / 0.4), rel=1e-4)
@@ -126,7 +133,7 @@ def test_a_steady_fit_of_decay_from_a_guess_of_zero(relative):
     places = np.array([30.0, 80, 150])
     observed = Observations(places, 2 * np.exp(places * (0.1 - 0.0108**0.5) / 0.4))
     estimation = Estimation((observed,), ("decay",), relative)
-    (fit,) = run_deck(replace(SIMPLE, clock=Clock(0, 0, 0, 0), estimation=estimation)).fits
+    (fit,) = run_deck(replace(SIMPLE, clock=DeckTimes(0, 0, 0, 0), estimation=estimation)).fits
     assert fit.values["decay"] == pytest.approx(1e-3, rel=1e-3)
 
 

@@ -51,7 +51,7 @@ class ModelFit:
     residuals: Array
 
 
-class Calibration:
+class ModelSearch:
     def __init__(self, record: StormRecord) -> None:
         self._record = record
         gauged_s, first = np.unique(
@@ -110,7 +110,7 @@ class Calibration:
         astray = np.sqrt(np.mean((water.outflow - plain.outflow) ** 2, 0)) / np.ptp(self._flow)
         return np.asarray(misfits * np.maximum(1, astray / _FLOW_TOLERANCE) ** 4)
 
-    def _responses(self, candidates: Array) -> tuple[mixing.Water, list[Array]]:
+    def _responses(self, candidates: Array) -> tuple[mixing.Reservoirs, list[Array]]:
         """The stream's concentration for one unit of groundwater, hillslope and sediment solute."""
         logit, drift, surge, log_residence, *of_store = candidates
         residence_s = self._spread_s * np.exp(log_residence)

@@ -17,7 +17,7 @@ from mariotte.daq.records import Event
 
 _BOOK_KINDS = {*ENTRIES, "pump", "slug"}
 _INJECTION_KINDS = {"setup", "injection", "pump", "slug", "rate_check", "calibration", "correction"}
-_CALIBRATION_KINDS = {"station", "calibration", "lifted", "correction", "import"}
+_CALIBRATION_KINDS = {"station", "calibration", "lifted", "correction"}
 
 
 class Ledger:
@@ -53,6 +53,7 @@ class Ledger:
                 self._declared = revive(Injection, detail)
             case "import":
                 self._described.pop(detail["replaces"], None)
+                self.stations.pop(detail["replaces"], None)
             case "instrument":
                 self.instruments[detail["name"]] = detail
             case "state":

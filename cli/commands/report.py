@@ -8,6 +8,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.cli.options import ANY_PATH, force_option
 from mariotte.cli.output import check_not_source, new_file, working
 from mariotte.cli.source import SourceOptions, source_argument, source_options
+from mariotte.cli.uptake.options import NutrientOptions, nutrient_options, samples_option
 
 
 @click.command("report")
@@ -16,7 +17,17 @@ from mariotte.cli.source import SourceOptions, source_argument, source_options
 @click.option("--no-fit", is_flag=True, help="Leave out the transport fit.")
 @force_option
 @source_options
-def command(source: Path, output: Path, no_fit: bool, force: bool, options: SourceOptions) -> None:
+@samples_option
+@nutrient_options
+def command(
+    source: Path,
+    output: Path,
+    no_fit: bool,
+    force: bool,
+    options: SourceOptions,
+    samples: Path | None,
+    nutrient: NutrientOptions,
+) -> None:
     """Write a release's report as one HTML file.
 
     It needs no network, and prints to paper or PDF from any browser. SOURCE is a log, even a live
@@ -25,14 +36,15 @@ def command(source: Path, output: Path, no_fit: bool, force: bool, options: Sour
     \b
     Examples:
       mariotte report release.db -o report.html
+      mariotte report release.db --samples lab.csv --width "1.2 m" -o report.html
       mariotte report logger.csv --mass "2 kg NaCl" --start 10:00 -o report.html
     """
     from mariotte.cli.report.page import report_of
 
     if output.suffix.lower() in (".pdf", ".doc", ".docx"):
         raise InputError("The report is HTML. End its name in .html, and print it to get a PDF.")
-    check_not_source(output, source)
+    check_not_source(output, source, samples)
     with new_file(output, force) as scratch, working(f"Writing the report of {source.name}"):
-        page = report_of(source, options, fit=not no_fit)
+        page = report_of(source, options, not no_fit, samples, nutrient)
         scratch.write_text(page, encoding="utf-8", errors="replace")
     click.echo(f"Wrote {output}.")

@@ -80,7 +80,7 @@ def _station_row(station: StationResult) -> Row:
 def _slugs_listing(release: Release) -> Listing:
     rows = (
         (
-            station.name,
+            station.name if len(release.stations) > 1 else "",
             str(each.slug.mass or ""),
             release.clock(each.wave.peak_s),
             f"{figures(each.wave.height)} {station.unit}",
@@ -146,11 +146,11 @@ def budget_blocks(release: Release) -> Iterator[Block]:
     gauged = [station for station in release.stations if station.budget]
     if not gauged:
         return
+    yield Group("", [_bars(station) for station in gauged], side_by_side=True)
     yield Paragraph(
         "How far each cause alone could move the discharge, at 95%. They are added in quadrature. "
         "Salt that was lost on the way, or never dissolved, is not counted."
     )
-    yield Group("", [_bars(station) for station in gauged], side_by_side=True)
     if unchecked := [s.name for s in gauged if all(t.name != Cause.MIXING for t in s.budget)]:
         yield Paragraph(
             f"Mixing across the channel is not in the interval at {', '.join(unchecked)}: "

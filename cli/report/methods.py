@@ -15,6 +15,7 @@ from mariotte.controller.setup import BOTTLE
 _WEBSTER, _WORKSHOP = "Webster and Ehrman 1996", "Stream Solute Workshop 1990"
 
 _REFERENCES = {
+    "Covino": ("Covino, McGlynn and McNamara (2010), for the TASCC method."),
     "Stream Solute Workshop": (
         "Stream Solute Workshop (1990). Concepts and methods for assessing solute dynamics in "
         "stream ecosystems. Journal of the North American Benthological Society 9(2), 95–119."
@@ -30,7 +31,10 @@ _REFERENCES = {
     ),
 }
 _WAYS = {
-    "plateau": "by dilution at plateau, Q = q (Ci − Cb) / (Cp − Cb)",
+    "plateau": (
+        "by dilution, as the injection rate times the ratio of the injectate's excess over "
+        "background to the plateau's"
+    ),
     "projection": "by dilution, from a plateau that was projected and not reached",
     "integral": "as the mass injected over the area between the curve and its background",
 }
@@ -41,7 +45,7 @@ _CALIBRATIONS = {
 }
 
 
-def method_blocks(release: Release, of_uptake: str = "") -> Iterator[Block]:
+def method_blocks(release: Release, of_uptake: str) -> Iterator[Block]:
     parts = (_injection, _readings, _calibration, _discharge, _transport)
     sentences = [sentence for part in parts for sentence in part(release)]
     sentences.append(f"The analysis was made with mariotte {version('mariotte')}.")

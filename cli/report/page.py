@@ -1,5 +1,6 @@
 """Putting a report together."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import jinja2
 from mariotte.analysis.release import analyze_release
 from mariotte.cli.logs import as_log
 from mariotte.cli.report import book, discharge
-from mariotte.cli.report.blocks import Listing, Section
+from mariotte.cli.report.blocks import Block, Listing, Picture, Points, Section
 from mariotte.cli.report.curves import curve_blocks
 from mariotte.cli.report.methods import method_blocks
 from mariotte.cli.report.release import Release
@@ -16,15 +17,30 @@ from mariotte.cli.report.transport import transport_blocks
 from mariotte.cli.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
+from mariotte.cli.uptake.options import NutrientOptions
+from mariotte.cli.uptake.section import Section as UptakeSection
+from mariotte.cli.uptake.section import uptake_section
 from mariotte.daq.log import open_log
 
 _KINDS = {"constant": "Constant-rate release", "slug": "Slug release", "monitor": "Monitoring"}
 
 
-def report_of(source: Path, options: SourceOptions, fit: bool) -> str:
+def report_of(
+    source: Path, options: SourceOptions, fit: bool, samples: Path | None, nutrient: NutrientOptions
+) -> str:
     with as_log(source) as log:
         release = _release(source, log, options, fit)
-    return _page(release)
+        uptake = uptake_section(samples, nutrient, log or source, release.recording, release.result)
+    return _page(release, uptake)
+
+
+def _uptake_blocks(uptake: UptakeSection | None) -> Iterator[Block]:
+    if uptake:
+        listings = [Listing(each.rows[0], each.rows[1:], each.title) for each in uptake.tables]
+        yield from listings[:1]
+        yield Points([("", notice.message) for notice in uptake.notices], "warnings")
+        yield from (Picture.of(figure, caption) for caption, figure in uptake.figures)
+        yield from listings[1:]
 
 
 def _release(source: Path, log: Path | None, options: SourceOptions, fit: bool) -> Release:
@@ -38,7 +54,7 @@ def _release(source: Path, log: Path | None, options: SourceOptions, fit: bool) 
     return Release(source.name, recording, result.noting(recording.notices), events)
 
 
-def _page(release: Release) -> str:
+def _page(release: Release, uptake: UptakeSection | None) -> str:
     sections = (
         Section.of("Results", discharge.headline_blocks(release)),
         Section.of("Warnings", book.warning_blocks(release)),
@@ -47,11 +63,12 @@ def _page(release: Release) -> str:
         Section.of("Transport fit and residuals", transport_blocks(release)),
         Section.of("Discharge along the reach", discharge.reach_blocks(release)),
         Section.of("Uncertainty budget", discharge.budget_blocks(release)),
+        Section.of(uptake.title if uptake else "", _uptake_blocks(uptake)),
         Section.of("Calibrations", book.calibration_blocks(release)),
         Section.of("Instruments", book.instrument_blocks(release)),
         Section.of("Field book", book.field_book_blocks(release)),
         Section.of("Events", book.event_blocks(release)),
-        Section.of("Methods", method_blocks(release)),
+        Section.of("Methods", method_blocks(release, uptake.methods if uptake else "")),
     )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mariotte.cli.report", "."),

@@ -1,14 +1,15 @@
 """The transport fit at each station: curve, residuals, figures and verdict."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mariotte.analysis.results import figures
+from mariotte.analysis.results import Estimate, figures
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.stations.transport import explained_until_s
-from mariotte.analysis.transport.labels import LABELS
+from mariotte.analysis.transport.labels import LABELS, Label
 from mariotte.analysis.transport.result import TransportFit
 from mariotte.cli import plots
 from mariotte.cli.report import drawing
@@ -39,11 +40,18 @@ def transport_blocks(release: Release) -> Iterator[Block]:
 def _listing(title: str, fit: TransportFit, names: Iterable[str]) -> Listing:
     known = fit.figures()
     rows = [
-        (LABELS[name].heading, LABELS[name].interval(estimate))
+        (LABELS[name].heading, _interval(LABELS[name], estimate))
         for name in names
         if (estimate := known[name])
     ]
     return Listing((title, "Value (95% interval)"), rows)
+
+
+def _interval(label: Label, estimate: Estimate) -> str:
+    """With one more digit where the two ends would look the same."""
+    if label.number(estimate.low) == label.number(estimate.high):
+        label = dataclasses.replace(label, digits=label.digits + 1)
+    return label.interval(estimate)
 
 
 def _picture(release: Release, station: StationResult, fit: TransportFit) -> Picture:

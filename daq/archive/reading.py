@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,10 @@ from mariotte.daq.quantities import UNITS, Quantity
 from mariotte.daq.records import Event
 
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-"}
-_SURE_DECIMAL_COMMA = re.compile(r"^-?0,|,(\d{1,2}|\d{4,})([eE].*)?$|\.\d{3},")
+_SURE_DECIMAL_COMMA = re.compile(r"^-?0,|,(\d{1,2}|\d{4,})([eE].*)?$|\.\d{3},|\d{4},")
+_THOUSANDS_POINTS = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+")
+_GROUPING = str.maketrans("", "", " '’")
+_LARGEST = {"time_s": 1e10, "entry": 1e10, "value": math.inf}
 _CURE = "Mend it, or export the log again."
 
 Number = Callable[[Row, str], float]
@@ -30,7 +34,7 @@ def read_export(path: Path) -> Contents:
     readings: list[Row] = []
     others: list[Row] = []
     for row in rows_of(path):
-        if row.record or row.time_s or row.value:
+        if row.record or row.probe or row.quantity:  # A row of totals or units has none.
             (readings if row.record.lower() in ("", READING) else others).append(row)
     number = _number_reader([*others, *readings])
     events = sorted(_events(others, number), key=lambda event: event.id)
@@ -40,6 +44,11 @@ def read_export(path: Path) -> Contents:
         raise InputError(
             f"{path.name} was exported with {heading['events']} events and now has {len(events)}, "
             "so part of the release is missing or doubled. Export the log again."
+        )
+    if heading["readings"] and not readings:
+        raise InputError(
+            f"{path.name} has lost its readings, or one of their columns time_s, probe, quantity, "
+            "value and flag. Export the log again."
         )
     in_order = sorted(_readings(readings, heading["probes"], number), key=lambda r: r[0])
     contents = Contents(heading["origin"], events, in_order)
@@ -77,26 +86,32 @@ def _changed(path: Path, exported: int, found: int) -> Notice:
 def _number_reader(rows: Sequence[Row]) -> Number:
     """The whole file says which mark is the decimal one, since 1,234 alone cannot."""
     cells = [cell for row in rows for cell in (row.time_s, row.value) if "," in cell]
-    decimal_comma = any(map(_SURE_DECIMAL_COMMA.search, cells)) or any(
-        re.search(r"\d{4},", cell) for cell in cells
-    )
-    marks = {".": None, ",": "."} if decimal_comma else {",": None}
-    to_plain = str.maketrans({**marks, " ": None, "'": None, "’": None})
+    decimal_comma = any(map(_SURE_DECIMAL_COMMA.search, cells))
 
     def number(row: Row, column: str) -> float:
         cell: str = getattr(row, column)
-        try:
-            if math.isfinite(found := float(plain(cell).translate(to_plain))):
+        with suppress(ValueError):
+            if abs(found := float(_as_python(cell, decimal_comma))) < _LARGEST[column]:
                 return found
-        except ValueError:
-            pass
-        raise InputError(f"{row.place}: the {column} {cell!r} is not a number. {_CURE}")
+        raise InputError(f"{row.place}: {cell!r} is not a number that {column} can be. {_CURE}")
 
     return number
 
 
+def _as_python(cell: str, decimal_comma: bool) -> str:
+    """Cells that a spreadsheet took for text keep their point among the decimal commas."""
+    digits = plain(cell).translate(_GROUPING)
+    if not decimal_comma:
+        return digits.replace(",", "")
+    if "," in digits or _THOUSANDS_POINTS.fullmatch(digits):
+        return digits.replace(".", "").replace(",", ".")
+    return digits
+
+
 def _events(rows: Sequence[Row], number: Number) -> Iterator[Event]:
     def entry(row: Row) -> int:
+        if not row.entry:
+            raise InputError(f"{row.place}: {row.record!r} has no entry number. {_CURE}")
         return round(number(row, "entry"))
 
     for event_id, group in itertools.groupby(sorted(rows, key=entry), entry):

@@ -24,6 +24,7 @@ _NEEDED = (
     {"record", "entry", "time_s", "detail"},
     {"time_s", "probe", "quantity", "value", "flag"},
 )
+_TIME_S = re.compile(r"time[\W_]s\b")
 _SEPARATORS = ",;\t|"
 _ROWS_ABOVE_HEADER = 20
 _HEAD_CHARACTERS = 1 << 16
@@ -93,7 +94,17 @@ def _workbook_sheets(path: Path, only_events: bool) -> Sheets:
         if only_events or not re.fullmatch(r"(About|Results|Curves)( \d+)?", name):
             sheet = book.get_sheet_by_name(name)
             cells = sheet.iter_rows() if sheet.start else iter(())
-            yield f"{path.name} (sheet {name})", ([str(cell) for cell in row] for row in cells)
+            yield f"{path.name} (sheet {name})", (list(map(_text, row)) for row in cells)
+
+
+def _text(cell: object) -> str:
+    """A number's point must never pass for a thousands mark, as that of 1.234 could."""
+    text = str(cell)
+    return f"{text}0" if isinstance(cell, float) and re.search(r"\.\d{3}$", text) else text
+
+
+def _name(heading: str) -> str:
+    return re.sub(r"\W+", "_", plain(heading).lower()).strip("_")
 
 
 def _mentions_time_s(path: Path) -> bool:
@@ -109,7 +120,7 @@ def _mentions_time_s(path: Path) -> bool:
 def _text_sheets(path: Path) -> Sheets:
     with path.open(encoding=encoding_of(path, None), errors="replace", newline="") as file:
         head = file.read(_HEAD_CHARACTERS).lower().splitlines()
-        if header := next((line for line in head if "time_s" in line), None):
+        if header := next((line for line in head if _TIME_S.search(line)), None):
             file.seek(0)
             separator = max(_SEPARATORS, key=header.count)
             yield path.name, csv.reader(file, delimiter=separator, skipinitialspace=True)
@@ -120,7 +131,7 @@ def _under_header(
 ) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for _, header in itertools.islice(numbered, _ROWS_ABOVE_HEADER):
-        names = [plain(cell).strip().lower() for cell in header]
+        names = [_name(cell) for cell in header]
         if any(columns <= set(names) for columns in needed):
             break
     else:

@@ -9,8 +9,26 @@ from pathlib import Path
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.controller.channel import NoService, ask
 from mariotte.controller.lock import runtime_file, sole_writer
+from mariotte.daq.log import open_log
 
 _START_PATIENCE_S = 60.0
+
+
+def is_running(log: Path, release_file: str) -> bool:
+    """Whether a service already has the log. Refuses if it is running another file than this."""
+    try:
+        ask(log, {"command": "status"})
+    except NoService:
+        return False
+    with open_log(log) as reader:
+        texts = [e.detail.get("release_file") for e in reader.events() if e.kind == "setup"]
+    if texts[-1:] != [release_file]:
+        raise InputError(
+            f"A release is already running on {log}, and has not taken up your changes to the "
+            f"file. Watch it as it is with `mariotte attach {log}`; or stop the pump and the "
+            f"logging with `mariotte send {log} suspend`, and run this again."
+        )
+    return True
 
 
 def launch(arguments: Sequence[str], log: Path) -> "subprocess.Popen[bytes]":

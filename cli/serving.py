@@ -5,6 +5,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -16,7 +17,6 @@ from mariotte.analysis.errors import MariotteError
 from mariotte.cli.interrupts import heeded_signals
 from mariotte.cli.status_text import print_event, print_results
 from mariotte.controller.autopilot import DelayedStart
-from mariotte.controller.history import read_log
 from mariotte.controller.machine import Phase
 from mariotte.controller.release_file import ReleaseFile
 from mariotte.controller.remote import Remote
@@ -43,6 +43,9 @@ def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
             failures.append(error)
 
     before = {number: signal.signal(number, note) for number in heeded_signals()}
+    if sys.platform != "win32":
+        # Ctrl-Z would freeze the service, and leave the pump to its lease, if it has one.
+        before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     # A frozen terminal blocks whoever prints, so that is neither the service nor this thread.
     runner = threading.Thread(target=run, name="service")
     printer = threading.Thread(target=_print, args=[events, service.origin, runner], daemon=True)
@@ -61,12 +64,9 @@ def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
 
 def _print(events: SimpleQueue[Event], origin: datetime, runner: threading.Thread) -> None:
     while runner.is_alive() or not events.empty():
-        try:
+        # Output that is sent to a full disk may get through again later.
+        with suppress(Empty, OSError):
             print_event(events.get(timeout=0.1), origin)
-        except Empty:
-            continue
-        except OSError:
-            return
 
 
 def _explained(error: BaseException) -> MariotteError:
@@ -88,5 +88,7 @@ def print_outcome(log: Path) -> None:
     if Remote(log).status().phase is not Phase.FINISHED:
         click.echo(f"The release is not finished. Run the same command to resume {log}.")
         return
+    from mariotte.controller.history import read_log  # see analyst.load_analysis
+
     print_results(read_log(log))
     click.echo(f"\nThe log is {log}.")

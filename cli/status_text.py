@@ -39,7 +39,7 @@ def print_results(recording: "Recording") -> None:
 def print_status(status: Status) -> None:
     click.echo(f"{printable(status.setup.name)}: {_standing(status)}")
     if status.pump:
-        click.echo(_pump(status))
+        click.echo(f"{_pump(status)} {left_flowing(status)}".rstrip())
     click.echo(f"{status.readings} readings in the log.\n")
     print_table([_probe_row(probe, status) for probe in status.probes])
     if status.book:
@@ -51,9 +51,23 @@ def print_status(status: Status) -> None:
             ]
         )
     for alarm in status.alarms:
-        over = "" if alarm.ongoing else " (past)"
+        over = "" if alarm.ongoing and status.live else " (past)"
         when = clock_time(status.origin, alarm.time_s)
         click.echo(f"\nALARM at {when}{over}: {printable(alarm.message)}")
+
+
+def left_flowing(status: Status) -> str:
+    """A warning if the service has gone and left the injection on, and otherwise nothing."""
+    pump, setup = status.pump, status.setup
+    if status.live or pump is None or pump.state == "off":
+        return ""
+    if not setup.drives_pump:
+        return "THE BOTTLE WAS LEFT OPEN."
+    if not setup.stops_by_itself or any(alarm.urgent for alarm in status.alarms):
+        return "THE PUMP MAY STILL BE RUNNING: stop it by hand, or resume."
+    lefts_s = [s for s in (setup.lease_s, pump.empty_in_s, pump.limit_in_s) if s is not None]
+    when = clock_time(status.origin, status.now_s + min(lefts_s))
+    return f"THE PUMP WAS LEFT RUNNING, to stop by itself at about {when}. Check it by eye."
 
 
 def _standing(status: Status) -> str:

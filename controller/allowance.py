@@ -11,12 +11,14 @@ class Allowance:
         self._spent_s = 0.0
         self._spent_m3 = 0.0
         self._max_s = math.inf
-        self._reservoir_m3 = math.inf
-        self._refilled_m3 = 0.0
+        self._empty_at_m3 = math.inf
+        self._refilled = False
 
     def limit(self, max_duration_s: float | None, reservoir_m3: float | None) -> None:
         self._max_s = max_duration_s or math.inf
-        self._reservoir_m3 = reservoir_m3 or math.inf
+        # The file says what there was at first, so a refill overrules it.
+        if not self._refilled:
+            self._empty_at_m3 = reservoir_m3 or math.inf
 
     def draw(self, time_s: float, rate_m3_s: float) -> None:
         """From this time on, count this rate."""
@@ -27,13 +29,14 @@ class Allowance:
         self._since_s, self.rate_m3_s = time_s, rate_m3_s
 
     def refill(self, time_s: float, volume_m3: float) -> None:
-        self._refilled_m3 = self.pumped_m3(time_s) + volume_m3 - self._reservoir_m3
+        self.draw(time_s, self.rate_m3_s)
+        self._empty_at_m3, self._refilled = self._spent_m3 + volume_m3, True
 
     def pumped_m3(self, time_s: float) -> float:
         return self._spent_m3 + self.rate_m3_s * (time_s - self._since_s)
 
     def volume_left_m3(self, time_s: float) -> float:
-        return max(0.0, self._reservoir_m3 + self._refilled_m3 - self.pumped_m3(time_s))
+        return max(0.0, self._empty_at_m3 - self.pumped_m3(time_s))
 
     def duration_left_s(self, time_s: float) -> float:
         running_s = time_s - self._since_s if self.rate_m3_s else 0.0
@@ -55,5 +58,8 @@ class Allowance:
 
     def why_spent(self, rate_m3_s: float) -> str:
         if self.nearest_limit(rate_m3_s) == "max_duration":
-            return "The max_duration is used up. Raise it in the release file and run again."
+            return (
+                "The max_duration is used up. To go on, raise it in the release file, then "
+                "`mariotte send LOG suspend` and `mariotte run FILE`."
+            )
         return "The reservoir is empty. Fill it, and tell mariotte with refill."

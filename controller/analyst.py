@@ -3,23 +3,34 @@
 If the analysis fails, the release goes on under an alarm: the readings matter more.
 """
 
+import importlib
 import math
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mariotte.analysis.states import Progress, State
 from mariotte.controller.alarms import alarm
 from mariotte.controller.clock import Clock
 from mariotte.controller.fitter import Fitter, occasion_of
-from mariotte.controller.history import read_log
-from mariotte.controller.monitor import Monitor
 from mariotte.controller.status import Results
 from mariotte.daq.log import open_log
+from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event, Record
 
+if TYPE_CHECKING:
+    from mariotte.controller.monitor import Monitor
+
 _QUIET_STATES = (State.BACKGROUND, State.RECOVERED)
+
+
+def load_analysis() -> None:
+    """This takes seconds, which a resumed release cannot spare before it has hold of its pump."""
+    for module in ("monitor", "results"):
+        importlib.import_module(f"mariotte.controller.{module}")
 
 
 class Analyst:
@@ -28,11 +39,12 @@ class Analyst:
     ) -> None:
         """The log's records up to ``resumed_at_s`` are gone through first."""
         self.progress: dict[str, Progress] = {}
-        self.fitter = Fitter(lambda: read_log(log), self._post_result, self._post_failure)
+        self.fitter = Fitter(self._read_log, self._post_result, self._post_failure)
+        self.log_is_behind = False
+        """Fits read the log, so they wait while it lacks what the monitor has seen."""
         self._log = log
         self._post = post
         self._resumed_at_s = resumed_at_s
-        self._monitor = Monitor()
         self._queue: deque[Record] = deque()
         self._time_s = 0.0
         self._occasion: str | None = None
@@ -63,11 +75,24 @@ class Analyst:
 
     def conclude(self) -> None:
         """The final results, once closed."""
-        self._ask("finish")
+        if not self.log_is_behind:
+            self._ask("finish")
         self.fitter.wait()
+
+    @cached_property
+    def _monitor(self) -> "Monitor":
+        from mariotte.controller.monitor import Monitor
+
+        return Monitor()
+
+    def _read_log(self) -> Recording:
+        from mariotte.controller.history import read_log
+
+        return read_log(self._log)
 
     def _run(self) -> None:
         try:
+            self._guarded(load_analysis)
             self._guarded(self._catch_up)
             while self._queue or not self._closing:
                 while self._queue and not self._abandoned:
@@ -103,6 +128,8 @@ class Analyst:
 
     def _publish(self) -> None:
         self.progress = self._monitor.progress()
+        if self.log_is_behind:
+            return
         changing = any(each.state not in _QUIET_STATES for each in self.progress.values())
         occasion, self._occasion = self._occasion, None
         if occasion or (changing and self.fitter.rested and not self._closing):

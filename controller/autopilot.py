@@ -1,5 +1,6 @@
 """Commands given on the operator's behalf: a delayed start, and the whole of a demo."""
 
+import math
 from collections.abc import Callable
 
 from mariotte.analysis.states import State
@@ -33,6 +34,13 @@ class DelayedStart:
             return None
         self._done = True
         return Start()
+
+    def call_off(self, if_due_by_s: float = math.inf) -> bool:
+        """True if a start was still to come, and now will not."""
+        if self._done or (self._at_s or 0.0) > if_due_by_s:
+            return False
+        self._done = True
+        return True
 
 
 class WholeRelease:

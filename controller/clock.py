@@ -30,8 +30,8 @@ class Clock(Protocol):
     def waiter(self) -> Waiter: ...
 
 
-def _steady_s() -> float:
-    """Monotonic, and still counting while the laptop sleeps."""
+def steady_s() -> float:
+    """Monotonic, the same in every process, and still counting while the laptop sleeps."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     if sys.platform == "darwin":
@@ -44,10 +44,10 @@ class RealClock:
         self.speed = speed
         self.tick_s = max(0.5, speed / 10)
         self._start_s = start_s
-        self._began_s = _steady_s()
+        self._began_s = steady_s()
 
     def now(self) -> float:
-        return self._start_s + (_steady_s() - self._began_s) * self.speed
+        return self._start_s + (steady_s() - self._began_s) * self.speed
 
     def waiter(self) -> Waiter:
         return _RealWaiter(self)

@@ -38,6 +38,15 @@ class Stop(Command):
     """Stop the pump, or say that the bottle is shut. Logging goes on."""
 
     word = "stop"
+    pump_is_off: bool = False
+    """The operator has seen that a pump which does not answer is off."""
+
+
+@dataclass(frozen=True)
+class Suspend(Command):
+    """Stop the pump and end the service, leaving the log to be resumed."""
+
+    word = "suspend"
 
 
 @dataclass(frozen=True)
@@ -158,6 +167,7 @@ ENTRIES: dict[str, type[Entry]] = {
 }
 _COMMANDS: dict[str, type[Command]] = {
     **{k.word: k for k in (Start, Stop, Finish, SetRate, Refill, Acknowledge, Refit, Correct)},
+    Suspend.word: Suspend,
     **ENTRIES,
 }
 

@@ -1,5 +1,6 @@
 """Everything the service decides, apart from threads, ports and disks. Time is an input."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 from mariotte.analysis.errors import InputError
@@ -11,8 +12,8 @@ from mariotte.controller.alarms import alarm
 from mariotte.controller.calibrated import needs_calibration
 from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, Lift, SetRate
 from mariotte.controller.ledger import Ledger
-from mariotte.controller.machine import Machine
-from mariotte.controller.orders import PumpReport
+from mariotte.controller.machine import LONGEST_QUIET_S, Machine, Phase
+from mariotte.controller.orders import LeftRunning, PumpReport
 from mariotte.controller.probe_duty import ProbeReport
 from mariotte.controller.probe_watch import ProbeWatch
 from mariotte.controller.release_file import ReleaseFile, longest_bound_s
@@ -44,13 +45,16 @@ class Conductor:
         limits = release.release
         self._ceiling = limits.ceiling and Ceiling(limits.ceiling, limits.ceiling_duration)
         self._baselines: dict[str, float] = {}
-        self._pump_heard_s = now_s
+        self._blind_to_ceiling: set[str] = set()
+        self._pump_silent_s = math.inf
+        self._kept_s = now_s
         for event in past:
             self._apply(event)
 
     def record(self, events: Iterable[Event]) -> None:
         for event in events:
             kept = self._keep_event(event)
+            self._kept_s = max(self._kept_s, kept.time_s)
             self._apply(kept)
             if signal := self._signals.of(kept):
                 self._see(signal)
@@ -59,22 +63,31 @@ class Conductor:
                 message = f"{probe} has left its plateau. {kept.detail['reason']}"
                 self.record([alarm(kept.time_s, "plateau_withdrawn", message, subject=probe)])
 
-    def describe(self, time_s: float) -> None:
-        """Put the release file on record, unless the log already has this very one."""
+    def take_over(self, log_ends_s: float, time_s: float) -> LeftRunning | None:
+        """Put a new or edited release file on record. Gives the pump that may still be running."""
         release = self._release
-        if release.text != self.ledger.release_file:
-            setup = Event(
-                time_s, "setup", {**jsonable(release.setup), "release_file": release.text}
-            )
-            stations = [Event(time_s, "station", jsonable(p.station)) for p in release.probes]
-            self.record([setup, *stations])
+        # Asked first, since the pump was bounded by the file as it stood.
+        left = self.machine.left_running(log_ends_s)
+        if release.text == self.ledger.release_file:
+            return left
+        same_pump = release.setup.pump == self.machine.setup.pump
+        # What an alarm is about may be gone. If it is not, the alarm comes again.
+        for old in self.ledger.alarms.showing:
+            if not (same_pump and old.urgent):
+                self.record(self.ledger.alarms.follow(time_s, old.code, None, old.subject))
+        if left and not same_pump:
+            self.record(self.machine.abandon(time_s, left))
+        setup = Event(time_s, "setup", {**jsonable(release.setup), "release_file": release.text})
+        stations = [Event(time_s, "station", jsonable(p.station)) for p in release.probes]
+        self.record([setup, *stations])
+        return left if same_pump else None
 
     def note_gap(self, from_s: float, time_s: float, cause: str) -> None:
         message = f"Nothing was logged for {format_duration(time_s - from_s)}: {cause}."
         gap = Event(time_s, "gap", {"from_s": from_s, "cause": cause})
         self.record([gap, alarm(time_s, "gap", message)])
-        self.watch.forgive(time_s)
-        self._pump_heard_s = time_s
+        self.watch.note_gap(from_s, time_s)
+        self._pump_silent_s = math.inf
 
     def obey(self, time_s: float, command: Command) -> str:
         """Returns the reply, or raises ``InputError`` to refuse."""
@@ -99,29 +112,35 @@ class Conductor:
     def hear_probe(self, time_s: float, report: ProbeReport) -> None:
         if poll := self.watch.poll_of(time_s, report):
             self._keep_poll(poll)
+            self._kept_s = time_s
             if signal := self._signals.of(poll):
                 self._see(signal)
 
     def hear_pump(self, time_s: float, report: PumpReport) -> None:
         self.record(self.machine.hear(time_s, report))
-        if report.running is not None:
-            self._pump_heard_s = time_s
         if report.uninvited:
             message = "The pump was running with no order to, and is being stopped."
             self.record([alarm(time_s, "pump_uninvited", message, urgent=True)])
-        if report.stop_unconfirmed or report.running is False:
-            trouble = f"STOP THE PUMP BY HAND: its stop is not confirmed. {report.trouble}"
-            self.follow(
-                time_s, "stop_unconfirmed", report.stop_unconfirmed and trouble, urgent=True
+        if report.running is False:
+            self.follow(time_s, "stop_unconfirmed", None)
+        elif report.stop_unconfirmed and not self.machine.order.seen_off:
+            trouble = (
+                f"STOP THE PUMP BY HAND: its stop is not confirmed. {report.trouble} "
+                "Once you see that it is off, say so: `mariotte send LOG stop --pump-is-off`."
             )
-        silent = time_s - self._pump_heard_s >= _PUMP_SILENCE_BEFORE_ALARM_S
-        self.follow(time_s, "pump_silent", silent and f"The pump does not answer. {report.trouble}")
+            self.follow(time_s, "stop_unconfirmed", trouble, urgent=True)
+        self._follow_silence(time_s, report)
         if report.running is not None:
             warning = report.running and report.trouble and f"The pump warns: {report.trouble}"
             self.follow(time_s, "pump_warning", warning)
 
     def tick(self, time_s: float, progress: Mapping[str, Progress]) -> None:
+        if self.machine.order.seen_off:
+            self.follow(time_s, "stop_unconfirmed", None)
         self.record(self.machine.tick(time_s))
+        pumping = self.machine.may_be_flowing and self.machine.setup.drives_pump
+        if pumping and time_s - self._kept_s >= LONGEST_QUIET_S:
+            self.record([Event(time_s, "alive")])
         lost = self.watch.tick(time_s)
         self.record(e for e in lost if not self.ledger.is_lifted(e.detail["subject"], time_s))
         for probe in self.ledger.stations:
@@ -142,10 +161,30 @@ class Conductor:
         message = trouble if isinstance(trouble, str) else None
         self.record(self.ledger.alarms.follow(time_s, code, message, urgent=urgent))
 
+    def _follow_silence(self, time_s: float, report: PumpReport) -> None:
+        # A pump that has done its work may be packed away.
+        done = self.machine.phase is Phase.RECOVERY and not self.machine.may_be_flowing
+        if done or report.running is not None:
+            self._pump_silent_s = math.inf
+            self.follow(time_s, "pump_silent", None)
+            return
+        self._pump_silent_s = min(self._pump_silent_s, time_s)
+        if time_s - self._pump_silent_s >= _PUMP_SILENCE_BEFORE_ALARM_S:
+            self.follow(time_s, "pump_silent", f"The pump does not answer. {report.trouble}")
+
     def _follow_calibration(self, time_s: float, probe: str) -> None:
-        alarms = self.ledger.alarms
         blind = needs_calibration(probe) if self._signals.is_uncalibrated(probe) else None
-        self.record(alarms.follow(time_s, "needs_calibration", blind, probe))
+        news = self.ledger.alarms.follow(time_s, "needs_calibration", blind, probe)
+        self.record(news)
+        if news and not blind and self.ledger.injection.start_s is not None:
+            message = (
+                f"{probe} was calibrated after the start, so its live state has no background. "
+                "Judge plateau by eye. `mariotte analyze` will use all of its readings."
+            )
+            self.record([alarm(time_s, "calibrated_late", message, subject=probe)])
+        self._follow_lift(time_s, probe)
+
+    def _follow_lift(self, time_s: float, probe: str) -> None:
         lifted = None
         if self.ledger.is_lifted(probe, time_s):
             forgotten = self.ledger.is_lifted(probe, time_s - _LONGEST_LIFT_S)
@@ -154,7 +193,7 @@ class Conductor:
                     f"{probe} is marked as out of the stream, so nothing there is watched. "
                     "Once it is back, finish calibrating, or run `mariotte calibrate FILE --back`."
                 )
-        self.record(alarms.follow(time_s, "probe_lifted", lifted, probe))
+        self.record(self.ledger.alarms.follow(time_s, "probe_lifted", lifted, probe))
 
     def _apply(self, event: Event) -> None:
         self.ledger.apply(event)
@@ -171,16 +210,20 @@ class Conductor:
 
     def _see(self, signal: Signal) -> None:
         self.watch.saw(signal)
-        if not self._ceiling or not self.machine.ordered_m3_s:
+        if not self.machine.ordered_m3_s:
             return
         time_s, probe = signal.time_s, signal.probe
         station = self.ledger.stations[probe]
+        # Kept even with no ceiling, since one may be added when the stream is already salty.
         if probe not in self._baselines:
             level = self.watch.levels()[probe]
             self.record([Event(time_s, "baseline", {"probe": probe, "level": level})])
-            if not self._ceiling.can_watch(signal, station):
-                message = f"{probe} reads {signal.quantity}, so it cannot watch the ceiling."
-                self.record([alarm(time_s, "ceiling_unwatched", message, subject=probe)])
+        if not self._ceiling or probe in self._blind_to_ceiling:
+            return
+        if not self._ceiling.can_watch(signal, station):
+            self._blind_to_ceiling.add(probe)
+            message = f"{probe} reads {signal.quantity}, so it cannot watch the ceiling."
+            self.record([alarm(time_s, "ceiling_unwatched", message, subject=probe)])
         if self._ceiling.exceeded(signal, station, self._baselines[probe]):
             message = f"{probe} has stayed above the ceiling, so the injection must stop."
             self.record([*self.machine.halt(time_s, "ceiling"), alarm(time_s, "ceiling", message)])

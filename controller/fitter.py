@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mariotte.analysis.states import State, Track
-from mariotte.controller.results import results_at
 from mariotte.controller.status import Results
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event
@@ -89,6 +88,8 @@ class Fitter:
     def _do(self, job: _Job) -> None:
         began = time.thread_time()
         try:
+            from mariotte.controller.results import results_at  # see analyst.load_analysis
+
             quick = job.occasion is None
             self.results = results_at(self._recording(), job.time_s, job.tracks, quick=quick)
             if job.occasion:

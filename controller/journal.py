@@ -73,6 +73,7 @@ class Journal:
         self._fresh: list[Record] = []
         self._unsaved_readings = 0
         self._retry_at = 0.0
+        self._rescue_name = f"{path.stem}-rescued-{datetime.now():%Y%m%d-%H%M%S}{path.suffix}"
 
     def keep_event(self, event: Event) -> Event:
         kept = self._writer.add_event(event)
@@ -104,16 +105,17 @@ class Journal:
     def close(self) -> None:
         with self._writer:
             self.commit(insist=True)
-            if self._writer.unsaved:
-                raise MariotteError(self._rescue())
-
-    def _rescue(self) -> str:
-        path = self._writer.path
-        name = f"{path.stem}-rescued-{datetime.now():%Y%m%d-%H%M%S}{path.suffix}"
-        for folder in (Path.home(), Path(tempfile.gettempdir())):
-            with suppress(LogUnwritable):
-                self._writer.rescue(folder / name)
-                return (
-                    f"{path} could not be written. The whole log is in {folder / name}; use that."
+            path = self._writer.path
+            if self._writer.unsaved or not path.exists():
+                raise MariotteError(
+                    self.rescue() or f"No disk had room, so {path} lacks the latest readings."
                 )
-        return f"No disk had room, so the last {self._unsaved_readings} readings are not in {path}."
+
+    def rescue(self) -> str | None:
+        """Write the whole log to another disk, and say where. None if there is no room."""
+        for folder in (Path.home(), Path(tempfile.gettempdir())):
+            copy = folder / self._rescue_name
+            with suppress(LogUnwritable):
+                self._writer.rescue(copy)
+                return f"{self._writer.path} could not be written. The whole log is in {copy}."
+        return None

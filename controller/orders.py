@@ -13,6 +13,19 @@ class PumpOrder:
     start_by_s: float
     """After this time a stopped pump stays stopped, so that a late start surprises nobody."""
     confirmed: bool
+    seen_off: bool = False
+    """The operator has seen that the pump, which does not answer, is off."""
+
+
+@dataclass(frozen=True)
+class LeftRunning:
+    """What the log tells of a pump that an earlier service did not stop."""
+
+    seen_s: float
+    bound_s: float
+    """It stops by itself by then."""
+    doubt_s: float
+    """It probably does so this much sooner."""
 
 
 @dataclass(frozen=True)
@@ -35,3 +48,5 @@ class PumpReport:
     stop_unconfirmed: bool = False
     uninvited: bool = False
     """It was found running with no order to."""
+    already: bool = False
+    """It was running before this confirmation: an earlier attempt to start it had worked."""

@@ -17,6 +17,7 @@ class ProbeReport:
     probe: str
     measurements: Sequence[Measurement] = ()
     trouble: str | None = None
+    asked_s: float = math.inf
 
 
 class ProbeDuty:
@@ -51,7 +52,7 @@ class ProbeDuty:
             self._fail(InstrumentReset(f"Its driver failed: {error!r}."))
             return
         self._contact.succeeded()
-        self._report(ProbeReport(self._name, measurements))
+        self._report(ProbeReport(self._name, measurements, asked_s=began_s))
         self._back_off_s = 0.0
         # A poll that overran its slot is followed at once by one more, and not by a burst.
         self.due_s = self._slot_after(began_s)

@@ -16,14 +16,19 @@ from mariotte.daq.records import Event, Poll
 _RECENT_READINGS = 30
 _MISSED_POLLS = 3
 _GRACE_S = 8.0
+_SLOWEST_POLL_S = 60.0
 _CROSSED = "wrong instrument"
+_SLEPT = "asked before the laptop slept"
 
 
 class ProbeWatch:
     def __init__(self, ledger: Ledger, stations: list[Station], since_s: float) -> None:
         self._ledger = ledger
         self._polled = [station for station in stations if station.interval_s]
-        self._good_s = {station.name: since_s for station in stations}
+        self._good_s: dict[str, float] = {}
+        self._heard_s: dict[str, float] = {}
+        self._since_s = since_s
+        self._asleep_s = -math.inf
         self._trouble: dict[str, str] = {}
         self._crossed: dict[str, str] = {}
         self.recent: dict[str, deque[Signal]] = {}
@@ -50,13 +55,15 @@ class ProbeWatch:
 
     def poll_of(self, time_s: float, report: ProbeReport) -> Poll | None:
         name = report.probe
+        self._heard_s[name] = time_s
         if report.trouble or not report.measurements:
             self._trouble[name] = report.trouble or "It sends no values."
             return None
         readings = []
+        untimely = _SLEPT if report.asked_s < self._asleep_s else None
         for each in report.measurements:
             number = each.value if each.value is not None and math.isfinite(each.value) else None
-            flag = _CROSSED if name in self._crossed else each.flag
+            flag = _CROSSED if name in self._crossed else each.flag or untimely
             readings.append((each.quantity, number, flag or ("error" if number is None else None)))
         flags = sorted({f"{quantity}: {flag}" for quantity, _, flag in readings if flag})
         self._trouble[name] = f"It reports {'; '.join(flags)}." if flags else ""
@@ -78,17 +85,27 @@ class ProbeWatch:
         }
 
     def forgive(self, time_s: float) -> None:
-        """After the laptop slept, silence is not the probes' fault."""
-        self._good_s = dict.fromkeys(self._good_s, time_s)
+        """Silence until now was not the probes' fault."""
+        self._since_s = time_s
+
+    def note_gap(self, from_s: float, time_s: float) -> None:
+        """An answer that straddles a sleep could be from either side of it."""
+        self._asleep_s = (from_s + time_s) / 2
+        self.forgive(time_s)
 
     def tick(self, time_s: float) -> list[Event]:
         events = []
         for station in self._polled:
             assert station.interval_s
-            quiet_s = time_s - self._good_s[station.name]
-            trouble = None
-            if quiet_s > _MISSED_POLLS * station.interval_s + _GRACE_S:
-                cause = self._trouble.get(station.name) or "Check its cable."
-                trouble = f"No good readings from {station.name}. {cause}"
-            events += self._ledger.alarms.follow(time_s, "probe_lost", trouble, station.name)
+            name, alarms = station.name, self._ledger.alarms
+            good_s = self._good_s.get(name, -math.inf)
+            # Until a poll has failed, the probe may just be slower than its interval.
+            failing = self._heard_s.get(name, good_s) > good_s
+            grace_s = _GRACE_S if failing else _SLOWEST_POLL_S
+            if time_s - max(good_s, self._since_s) > _MISSED_POLLS * station.interval_s + grace_s:
+                cause = self._trouble.get(name) or "Check its cable."
+                trouble = f"No good readings from {name}. {cause}"
+                events += alarms.follow(time_s, "probe_lost", trouble, name)
+            elif good_s >= self._since_s and not failing:
+                events += alarms.follow(time_s, "probe_lost", None, name)
         return events

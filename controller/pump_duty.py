@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mariotte.controller.contact import Contact
-from mariotte.controller.orders import PumpOrder, PumpReport, StopTime
+from mariotte.controller.orders import LeftRunning, PumpOrder, PumpReport, StopTime
 from mariotte.controller.pumps.base import Pump, PumpStatus
 from mariotte.daq.instrument import InstrumentError
 
@@ -25,9 +25,8 @@ class PumpDuty:
         now: Callable[[], float],
         report: Callable[[PumpReport], None],
         order: PumpOrder,
-        running_at_s: float | None = None,
+        left: LeftRunning | None = None,
     ) -> None:
-        """``running_at_s``: when an earlier service last had the pump running, if it died so."""
         self._pump = pump
         self._contact = contact
         self._now = now
@@ -44,12 +43,11 @@ class PumpDuty:
         self._failures = 0
         self._trouble: str | None = None
         self._last_stop: StopTime | None = None
-        self._seen_s = running_at_s
+        self._seen_s = left.seen_s if left else None
         """When it was last known to run. None while it is known to be off."""
-        self._bound_s = -math.inf
+        self._bound_s = left.bound_s if left else -math.inf
         """It stops by itself by then."""
-        if running_at_s is not None:
-            self._extend_bound(min(running_at_s + self._lease_s, order.deadline_s))
+        self._doubt_s = left.doubt_s if left else 0.0
 
     def assign(self, order: PumpOrder) -> None:
         """Hand over the order in force. This is also the sign that the service is healthy."""
@@ -88,6 +86,8 @@ class PumpDuty:
     def step(self) -> None:
         order = self._order
         wanted = self._wanted(order)
+        if order.seen_off and self._stepped != (order.number, wanted):
+            self._seen_s, self._bound_s = None, -math.inf
         self._stepped = (order.number, wanted)
         self._next_s = self._now() + self._check_every_s
         try:
@@ -119,7 +119,7 @@ class PumpDuty:
         if not self._wanted(order) or self._order.number != order.number:
             return
         if self._served != order.number or self._bound_falls_short(order):
-            self._run(order, seconds)
+            self._run(order, seconds, already=not may_start)
         else:
             self._renew(order, seconds)
 
@@ -129,7 +129,7 @@ class PumpDuty:
             return False
         return not -1.0 <= order.deadline_s - self._bound_s <= _WORTH_EXTENDING_S
 
-    def _run(self, order: PumpOrder, seconds: float) -> None:
+    def _run(self, order: PumpOrder, seconds: float, already: bool) -> None:
         if self._seen_s is None:
             self._seen_s = self._now()
         # Noted first: the command may take effect even if its reply is lost.
@@ -139,7 +139,7 @@ class PumpDuty:
             self._bound_s = self._now() + seconds
         if self._still_running(order):
             self._served = order.number
-            self._report(PumpReport(order.number, True, rate_m3_s))
+            self._report(PumpReport(order.number, True, rate_m3_s, already=already))
 
     def _renew(self, order: PumpOrder, seconds: float) -> None:
         if math.isfinite(self._lease_s):
@@ -148,7 +148,7 @@ class PumpDuty:
         self._report(PumpReport(order.number, True, order.rate_m3_s, trouble=self._trouble))
 
     def _extend_bound(self, bound_s: float) -> None:
-        self._bound_s = max(self._bound_s, bound_s)
+        self._bound_s, self._doubt_s = max(self._bound_s, bound_s), 0.0
         if not self._pump.settings.stops_by_itself:
             self._bound_s = math.inf
 
@@ -160,6 +160,7 @@ class PumpDuty:
         else:
             self._halted = order.number
             self._report_off(order, self._stop_time(by_us=False))
+            self._pump.stop()  # one that has only paused must not pick up again
         return status.running
 
     def _keep_off(self, order: PumpOrder) -> None:
@@ -181,8 +182,9 @@ class PumpDuty:
         now = self._now()
         if self._seen_s is None:
             return self._last_stop or StopTime(now, now, estimated=False)
-        if self._bound_s < now:
-            return StopTime(self._bound_s, self._bound_s, now - self._seen_s > _CHECK_EVERY_S * 2)
+        if (likely_s := self._bound_s - self._doubt_s) < now:
+            unwatched = now - self._seen_s > _CHECK_EVERY_S * 2
+            return StopTime(max(likely_s, self._seen_s), min(self._bound_s, now), unwatched)
         if by_us:
             return StopTime(now, now, estimated=self._failures > 0)
         return StopTime((self._seen_s + now) / 2, now, estimated=True)

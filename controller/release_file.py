@@ -89,6 +89,7 @@ def _check(source: TomlSource) -> ReleaseFile:
         pump=driver,
         lease_s=pump.lease if pump and pump.stops_by_itself and pump.lease != "release" else None,
         method=Method(release.tolerance, release.compensation, release.compensation_coefficient),
+        stops_by_itself=pump.stops_by_itself if pump else driver != BOTTLE,
     )
     return ReleaseFile(
         source.text,

@@ -33,6 +33,8 @@ class Setup:
     lease_s: float | None = None
     """None where no lease stops the pump: it is bounded by the release, or not at all."""
     method: Method = field(default_factory=Method)
+    stops_by_itself: bool = True
+    """False for a bottle, and for a pump that needs the operator's consent."""
 
     @property
     def drives_pump(self) -> bool:

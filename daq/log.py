@@ -169,8 +169,7 @@ def open_log(path: Path) -> Iterator[LogReader]:
     if not path.exists():
         raise InputError(f"There is no log at {path}. Check the name and the folder.")
     try:
-        # Not read-only: only a writable connection recovers a crashed log and tidies up after.
-        with closing(sqlite3.connect(path, timeout=10, isolation_level=None)) as connection:
+        with closing(_connect(path)) as connection:
             connection.execute("pragma query_only = on")
             connection.execute("begin")
             if format_of(connection, path) == 0:
@@ -181,6 +180,23 @@ def open_log(path: Path) -> Iterator[LogReader]:
             cure = "Give the .db file that `run` wrote."
             raise InputError(f"{path} is not a mariotte log. {cure}") from error
         raise InputError(
-            f"{path} cannot be read ({error}). Close other programs that have it open; "
-            "if it is a copy, copy it again once the release has finished."
+            f"{path} cannot be read ({error}). Close other programs that have it open, or copy "
+            f"it, with {path.name}-wal if that exists, to a folder of your own that has room."
         ) from error
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # Not read-only: only a writable connection recovers a crashed log and tidies up after.
+    connection = sqlite3.connect(path, timeout=10, isolation_level=None)
+    try:
+        connection.execute("pragma user_version")
+    except sqlite3.DatabaseError as error:
+        connection.close()
+        # A log that once crashed needs room for side files, even when it has no rows in them.
+        whole = path.resolve()
+        sides = [Path(f"{whole}-{side}") for side in ("wal", "journal")]
+        held = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        if held or any(side.exists() and side.stat().st_size for side in sides):
+            raise
+        return sqlite3.connect(f"{whole.as_uri()}?immutable=1", uri=True, isolation_level=None)
+    return connection

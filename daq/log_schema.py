@@ -4,13 +4,15 @@ A released step never changes. A new format is a new function at the end of ``MI
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from sqlite_utils import Database
+if TYPE_CHECKING:
+    from sqlite_utils import Database
 
 _ISO_TIME = "strftime('%Y-%m-%dT%H:%M:%fZ', origin.unix_s + elapsed_s, 'unixepoch')"
 
 
-def _format_1(db: Database) -> None:
+def _format_1(db: "Database") -> None:
     db.table("origin").create({"unix_s": float, "utc_offset_s": float})
     db.table("channels").create(
         {"id": int, "probe": str, "quantity": str, "unit": str},
@@ -42,4 +44,4 @@ def _format_1(db: Database) -> None:
     )
 
 
-MIGRATIONS: tuple[Callable[[Database], None], ...] = (_format_1,)
+MIGRATIONS: tuple[Callable[["Database"], None], ...] = (_format_1,)

@@ -9,8 +9,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from sqlite_utils import Database
-
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import jsonable
 from mariotte.daq.log import APPLICATION_ID, format_of, is_log
@@ -63,7 +61,7 @@ class LogWriter:
             return
         try:
             _insert(self._connection, self._pending)
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
             raise LogUnwritable(f"The log {self.path} cannot be written ({error}).") from error
         self._pending.clear()
 
@@ -104,8 +102,10 @@ def _connect(path: Path, origin: datetime | None) -> sqlite3.Connection:
         connection.execute("pragma synchronous = full")
         connection.execute("pragma fullfsync = on")  # plain fsync on macOS stops at the cache
         if version < len(MIGRATIONS):
-            _migrate(Database(connection, execute_plugins=False), version, origin)
+            _migrate(connection, version, origin)
         connection.execute("pragma journal_mode = wal")
+        # Little is lost, then, if a crashed log is moved without its -wal file.
+        connection.execute("pragma wal_autocheckpoint = 64")
         connection.execute("pragma busy_timeout = 200")
     except BaseException:
         connection.close()
@@ -113,7 +113,10 @@ def _connect(path: Path, origin: datetime | None) -> sqlite3.Connection:
     return connection
 
 
-def _migrate(db: Database, version: int, origin: datetime | None) -> None:
+def _migrate(connection: sqlite3.Connection, version: int, origin: datetime | None) -> None:
+    from sqlite_utils import Database  # it loads pandas, which a resumed release must not wait for
+
+    db = Database(connection, execute_plugins=False)
     with db.atomic():
         for step in MIGRATIONS[version:]:
             step(db)

@@ -23,7 +23,8 @@ def command(file: Path, log: Path | None, headless: bool, start_after: float | N
     """Run a release, or resume an unfinished one.
 
     Logging begins at once, and the pump waits for your word. Closing the screen leaves the
-    release running. With --headless, Ctrl-C stops the pump and leaves the log to be resumed.
+    release running, and the same command returns to it. With --headless, Ctrl-C stops the pump
+    and leaves the log to be resumed.
 
     \b
         mariotte run snake-den.toml
@@ -41,11 +42,16 @@ def command(file: Path, log: Path | None, headless: bool, start_after: float | N
         serve_release(release, log, start_after)
         return
 
-    from mariotte.cli.launch import launch
+    from mariotte.cli.launch import is_running, launch
     from mariotte.cli.screen import require_terminal, watch
 
     require_terminal("Add --headless.")
-    delay = [] if start_after is None else ["--start-after", f"{start_after} s"]
-    with working("Opening the ports"):
-        launch(["run", "--headless", "--log", str(log), *delay, "--", str(file)], log)
+    if not is_running(log, release.text):
+        delay = [] if start_after is None else ["--start-after", f"{start_after} s"]
+        with working("Opening the ports"):
+            launch(["run", "--headless", "--log", str(log), *delay, "--", str(file)], log)
+    elif start_after is not None:
+        raise InputError(
+            f"A release is already running on {log}. Leave out --start-after to return to it."
+        )
     watch(log)

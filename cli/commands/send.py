@@ -13,6 +13,9 @@ _LENGTH = Typed("length", units.LENGTH.parse)
 _VOLUME = Typed("volume", units.VOLUME.parse)
 _MASS = Typed("mass", units.parse_mass)
 _distance_option = click.option("--distance", type=_LENGTH, help="Below the injection.")
+_pump_is_off_option = click.option(
+    "--pump-is-off", is_flag=True, help="You have seen that a silent pump is off."
+)
 
 
 @click.group("send")
@@ -43,13 +46,20 @@ def start(mass: Mass | None) -> None:
 
 
 @command.command()
-def stop() -> None:
+@_pump_is_off_option
+def stop(pump_is_off: bool) -> None:
     """Stop the pump, or say that the bottle is shut. Logging goes on."""
-    _send("stop")
+    _send("stop", pump_is_off=pump_is_off)
 
 
 @command.command()
-@click.option("--pump-is-off", is_flag=True, help="You have seen that a silent pump is off.")
+def suspend() -> None:
+    """Stop the pump and the logging, so that `run` can resume with an edited release file."""
+    _send("suspend")
+
+
+@command.command()
+@_pump_is_off_option
 def finish(pump_is_off: bool) -> None:
     """Stop the pump, analyse the release and close the log."""
     _send("finish", pump_is_off=pump_is_off)

@@ -19,7 +19,9 @@ from mariotte.controller.commands import (
     command_from_json,
 )
 from mariotte.controller.ledger import Ledger, state_event
+from mariotte.controller.probe_duty import ProbeReport
 from mariotte.daq.instrument import Identity
+from mariotte.daq.probes.base import Measurement
 from support.tabletop import Tabletop
 
 
@@ -130,7 +132,7 @@ def test_hold_trims_slowly_towards_the_target_and_stays_in_its_range():
 
 def test_an_alarm_stays_until_it_is_both_acknowledged_and_over():
     table = Tabletop("bottle")
-    table.run(30)
+    table.run(90)
     table.read(50.0)
     table.run(1)
     assert "probe_lost" in table.alarms
@@ -141,6 +143,21 @@ def test_an_alarm_stays_until_it_is_both_acknowledged_and_over():
     table.run(30)
     table.send(Acknowledge())
     assert "sensor error" in table.alarms["probe_lost"].message
+
+
+def test_a_sonde_that_is_slower_than_its_interval_is_not_lost():
+    table = Tabletop("bottle")
+    feed(table, [50] * 4, every_s=25)
+    assert not table.alarms
+
+
+def test_a_reading_asked_for_before_a_sleep_is_not_taken_for_one_after_it():
+    table = Tabletop("bottle")
+    table.conductor.note_gap(10, 3600, "the laptop slept")
+    for asked_s in (10.2, 3599.9):
+        reading = [Measurement("specific_conductance", 50.0)]
+        table.conductor.hear_probe(3600.1, ProbeReport("lower", reading, asked_s=asked_s))
+    assert [poll.good("specific_conductance") for poll in table.polls] == [None, 50]
 
 
 def test_crossed_cables_do_not_put_one_probe_under_the_name_of_another():

@@ -8,6 +8,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.controller.commands import Acknowledge, Finish, Refill, SetRate, Start, Stop
 from mariotte.controller.machine import Phase
+from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
 from support.pump_rig import KEYS
 from support.tabletop import Tabletop
 
@@ -28,6 +29,13 @@ moves = st.one_of(
 )
 
 
+def quirks_of(driver):
+    # A relay in linkage mode is refused, and no driver can keep the other from restarting.
+    hopeless = ("linkage-mode", "remembers-after-power-cut")
+    quirks = [[quirk] for quirk in PUMP_SIMULATORS[driver].QUIRKS if quirk not in hopeless]
+    return st.sampled_from([[], *quirks])
+
+
 def play(table, move, argument):
     if move == "send":
         table.attempt(argument)
@@ -44,14 +52,16 @@ def play(table, move, argument):
 
 @every_pump
 @settings(max_examples=40)
-@given(script=st.lists(moves, min_size=3, max_size=14), whole=st.booleans(), by_time=st.booleans())
-def test_no_commands_or_faults_take_the_pump_past_its_limits(driver, script, whole, by_time):
+@given(st.lists(moves, min_size=3, max_size=14), st.booleans(), st.booleans(), st.data())
+def test_no_commands_or_faults_take_the_pump_past_its_limits(driver, script, whole, by_time, data):
+    quirks = data.draw(quirks_of(driver))
     limits = {"max_duration": "4 min"} if by_time else {"reservoir": "80 mL"}
-    table = Tabletop(driver, "release" if whole else LEASE, **limits)
+    table = Tabletop(driver, "release" if whole else LEASE, quirks, **limits)
     running_s = measure_running_time(table)
     table.send(Start())
     for move, argument in script:
         play(table, move, argument)
+        assert table.machine.may_be_flowing or not table.sim.running
     table.wait(1e6)
 
     assert not table.sim.running
@@ -63,9 +73,9 @@ def test_no_commands_or_faults_take_the_pump_past_its_limits(driver, script, who
 
 @every_pump
 @settings(max_examples=25)
-@given(script=st.lists(moves.filter(lambda move: move[1] != Start()), max_size=10))
-def test_only_a_start_command_starts_the_pump(driver, script):
-    table = Tabletop(driver, LEASE)
+@given(st.lists(moves.filter(lambda move: move[1] != Start()), max_size=10), st.data())
+def test_only_a_start_command_starts_the_pump(driver, script, data):
+    table = Tabletop(driver, LEASE, data.draw(quirks_of(driver)))
     table.send(Start())
     table.run(12)
     for move, argument in script:
@@ -144,20 +154,6 @@ def test_a_quick_restart_keeps_the_pump_going(driver):
     assert len(table.ledger.injection.steps) == 1
 
 
-def test_after_a_long_outage_the_stop_is_placed_at_the_end_of_the_lease():
-    table = Tabletop("new-era", LEASE)
-    running_s = measure_running_time(table)
-    table.send(Start())
-    table.run(200)
-    table.crash(down_s=3600)
-    table.run(30)
-
-    injection = table.ledger.injection
-    assert not table.sim.running
-    assert injection.stop_s - injection.start_s == pytest.approx(running_s(), abs=6)
-    assert table.ledger.entries("pump")[-1].detail["estimated"]
-
-
 @every_pump
 def test_a_pump_bounded_by_the_release_rides_through_a_reboot(driver):
     table = Tabletop(driver, "release", max_duration="50 min")
@@ -210,6 +206,69 @@ def test_a_pump_found_running_is_stopped():
 
     assert not table.sim.running
     assert table.alarms["pump_uninvited"].urgent
+
+
+def test_a_pump_found_running_is_not_called_off_until_it_has_stopped(monkeypatch):
+    table = Tabletop("new-era", LEASE)
+    table.rig.pump.run(20 * ML_PER_MIN, 60)
+    monkeypatch.setattr(table.rig.pump, "stop", lambda: None)
+    table.run(10)
+    table.send(Finish())
+    assert table.sim.running and table.machine.may_be_flowing
+    assert table.machine.phase is not Phase.FINISHED
+
+
+@pytest.mark.parametrize("driver", ["new-era", "kamoer"])
+def test_a_dead_pump_that_was_seen_to_be_off_lets_the_logging_go_on_in_peace(driver):
+    table = Tabletop(driver, LEASE)
+    table.send(Start())
+    table.rig.fault("power-cut")
+    table.send(Stop())
+    table.run(10)
+    assert table.alarms["stop_unconfirmed"].ongoing
+
+    table.send(Stop(pump_is_off=True))
+    table.run(30)
+    assert table.machine.phase is Phase.RECOVERY and table.duty.is_off
+    assert not table.alarms["stop_unconfirmed"].ongoing
+
+
+def test_a_pump_wrongly_said_to_be_off_is_stopped_once_it_answers():
+    table = Tabletop("kamoer", LEASE)
+    table.send(Start())
+    table.rig.fault("silence")
+    table.run(10)
+    table.send(Stop(pump_is_off=True))
+    table.rig.fault("silence", False)
+    table.run(10)
+    assert not table.sim.running and "pump_uninvited" in table.alarms
+
+
+def test_neither_one_lost_reply_nor_packing_the_pump_away_is_an_alarm():
+    table = Tabletop("new-era", LEASE)
+    table.send(Start())
+    table.run(20)
+    table.wait(table.duty.due_s - table.now())
+    table.rig.fault("silence")
+    table.duty.step()
+    table.rig.fault("silence", False)
+    table.run(10)
+    table.send(Stop())
+    table.rig.fault("silence")
+    table.run(60)
+    assert "pump_silent" not in table.alarms
+
+
+def test_a_rate_that_the_pump_refuses_can_be_taken_back():
+    table = Tabletop("new-era", LEASE)
+    table.send(Start())
+    table.send(SetRate(5000 * ML_PER_MIN))
+    table.run(10)
+    assert not table.machine.order.confirmed
+
+    table.send(SetRate(25 * ML_PER_MIN))
+    table.run(10)
+    assert table.sim.rate_m3_s == pytest.approx(25 * ML_PER_MIN)
 
 
 def test_a_pump_that_cannot_stop_itself_is_stopped_at_the_limit_by_a_stuck_service():

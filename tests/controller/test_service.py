@@ -4,6 +4,7 @@ import json
 import random
 import signal
 import stat
+import subprocess
 import sys
 import threading
 import time
@@ -11,14 +12,22 @@ from contextlib import contextmanager
 
 import pytest
 
-from mariotte.controller.commands import Finish, Note, Start
+from mariotte.analysis.errors import InputError
+from mariotte.cli import screen
+from mariotte.cli.status_text import left_flowing
+from mariotte.controller import channel
+from mariotte.controller.autopilot import DelayedStart
+from mariotte.controller.clock import RealClock, steady_s
+from mariotte.controller.commands import Finish, Note, Start, Stop
 from mariotte.controller.conductor import Conductor
 from mariotte.controller.lock import runtime_file
 from mariotte.controller.machine import Phase
 from mariotte.controller.monitor import Monitor
 from mariotte.controller.release_file import read_release_file
+from mariotte.controller.remote import Remote
 from mariotte.controller.service import Service
 from support.field_day import FieldDay, eventually
+from support.tabletop import release_text
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and sockets")
 
@@ -30,9 +39,9 @@ def day(tmp_path):
 
 
 @contextmanager
-def serving(day):
+def serving(day, **options):
     """The service on a thread of this process. Yields it, and a list for its failure."""
-    service, failures = Service(read_release_file(day.file), day.log), []
+    service, failures = Service(read_release_file(day.file), day.log, **options), []
 
     def run():
         try:
@@ -97,6 +106,7 @@ def test_kill_9_loses_no_reading_and_the_pump_stops_within_its_lease(tmp_path):
             service.wait()
 
             assert day.pump.stops_at_s <= time.monotonic() + 6
+            assert "LEFT RUNNING" in left_flowing(day.remote.status())
             assert day.query("pragma integrity_check") == [("ok",)]
             assert day.query("select count(*) from readings")[0][0] >= reported
             eventually(lambda: not day.pump.running)
@@ -110,6 +120,7 @@ def test_a_signal_stops_the_pump_and_leaves_the_log_to_be_resumed(tmp_path, name
     with FieldDay(tmp_path, lease="4 min") as day:
         service = day.launch("--start-after", "0 s")
         eventually(lambda: day.remote.status().phase is Phase.INJECTING)
+        service.send_signal(signal.SIGTSTP)  # which must not freeze it
         service.send_signal(getattr(signal, name))
 
         assert service.wait(60) == 0
@@ -152,6 +163,98 @@ def test_a_full_disk_leaves_the_pump_running_and_loses_nothing(day):
         eventually(lambda: not alarms(day)["log_unwritable"].ongoing)
         assert day.remote.status().readings > saved
     assert day.query("select count(*) from events where kind = 'note'") == [(1,)]
+
+
+def fill_disk(day, service):
+    service._journal._writer._connection.execute("pragma max_page_count = 1")
+    day.remote.send(Note("x" * 100_000))
+
+
+def test_finishing_on_a_full_disk_waits_for_room(day, mariotte):
+    with serving(day) as (service, failures):
+        start(day)
+        fill_disk(day, service)
+        result = mariotte("send", day.log, "finish")
+        assert (result.exit_code, "only in memory" in result.output) == (1, True)
+        assert not day.pump.running
+
+        service._journal._writer._connection.execute("pragma max_page_count = 1000000")
+        day.remote.wait_until_closed(60)
+    assert (day.remote.status().phase, failures) == (Phase.FINISHED, [])
+
+
+def test_finishing_again_saves_the_log_elsewhere_and_says_where(day, mariotte, monkeypatch):
+    home = day.log.parent / "home"
+    home.mkdir()
+    monkeypatch.setattr("pathlib.Path.home", lambda: home)
+    with serving(day) as (service, _):
+        fill_disk(day, service)
+        day.remote.send(Finish())
+        said = mariotte("send", day.log, "finish").output
+        day.remote.wait_until_closed(60)
+    (copy,) = home.iterdir()
+    assert str(copy) in said
+    assert Remote(copy).status().phase is Phase.FINISHED
+
+
+def test_no_other_failure_hides_a_pump_that_was_not_stopped(day, monkeypatch):
+    with serving(day) as (_, failures):
+        start(day)
+        day.bench.set_fault("pump", "unplug")
+        monkeypatch.setattr(Conductor, "hear_pump", lambda *_: 1 / 0)
+        eventually(lambda: failures)
+    assert "STOP THE PUMP BY HAND" in str(failures[0])
+
+
+def test_a_start_that_was_held_up_is_not_obeyed(day, monkeypatch):
+    with serving(day):
+        monkeypatch.setattr(channel, "steady_s", lambda: steady_s() - 60)
+        with pytest.raises(InputError, match="held up"):
+            day.remote.send(Start())
+        assert day.remote.status().pump.state == "off"
+
+
+@pytest.mark.parametrize("by", ["stop", "sleep"])
+def test_a_timed_start_is_called_off(day, by):
+    clock, timer = RealClock(), DelayedStart(600)
+    with serving(day, clock=clock, autopilot=timer):
+        if by == "stop":
+            assert "called off" in day.remote.send(Stop())
+        clock._start_s += 3600
+        eventually(lambda: "gap" in alarms(day))
+        assert ("timed_command" in alarms(day)) == (by == "sleep")
+        assert day.remote.status().pump.state == "off"
+
+
+def test_run_returns_to_a_running_release_and_an_edit_needs_a_suspend(day, mariotte, monkeypatch):
+    watched = []
+    monkeypatch.setattr(screen, "require_terminal", lambda _: None)
+    monkeypatch.setattr(screen, "watch", watched.append)
+    with serving(day):
+        start(day)
+        assert (mariotte("run", day.file).exit_code, watched) == (0, [day.log])
+        day.file.write_text(day.file.read_text("utf-8").replace("12 h", "14 h"), "utf-8")
+        assert "suspend" in mariotte("run", day.file).output
+        assert mariotte("send", day.log, "suspend").exit_code == 0
+        assert not day.pump.running
+    with serving(day):
+        assert day.remote.status().setup.max_duration_s == 14 * 3600
+
+
+def test_an_open_bottle_is_resumed_without_an_order_to_shut_it(day, mariotte):
+    day.file.write_text(release_text(probes=[{"name": "meter", "driver": "handheld"}]), "utf-8")
+    with serving(day):
+        start(day)
+    assert "BOTTLE WAS LEFT OPEN" in mariotte("send", day.log, "stop").output
+    with serving(day):
+        assert set(alarms(day)) == {"gap"}
+
+
+def test_the_service_needs_no_slow_library_to_reach_the_pump():
+    script = (
+        "import sys, mariotte.cli.serving; sys.exit(bool({'scipy', 'pandas'} & {*sys.modules}))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_a_replugged_probe_comes_back_and_the_other_never_paused(tmp_path):

@@ -40,12 +40,12 @@ class Tabletop:
         if driver != "bottle":
             self.rig = PumpRig(driver, quirks, lease=lease, **KEYS[driver])
             table |= {"port": "rig", "lease": lease, "consent": "Yes", **KEYS[driver]}
+        self._table, self._keys = table, keys
         self.release = parse_release_file(release_text(table, **keys))
         self.events, self.polls = [], []
         self.progress = {}
         self._time_s = 0.0
-        self._boot(None)
-        self.conductor.describe(self.now())
+        self._boot()
         self.run(2)
 
     def now(self):
@@ -100,24 +100,31 @@ class Tabletop:
         if self.rig:
             self.rig.wait(seconds)
 
-    def crash(self, down_s):
-        died_s = self.now()
+    def crash(self, down_s, pump=None, **keys):
+        """Meanwhile, these keys of the release file are edited."""
+        self._table, self._keys = self._table | (pump or {}), self._keys | keys
+        self.release = parse_release_file(release_text(self._table, **self._keys))
         self.wait(down_s)
-        self.rig.crash()
-        self._boot(died_s)
+        if self.release.pump:
+            self.rig.settings = self.release.pump
+            self.rig.crash()
+        self._boot()
         self._settle()
 
-    def _boot(self, died_s):
+    def _boot(self):
         self._reports = []
+        ends_s = max((record.time_s for record in self.events + self.polls), default=None)
         self.conductor = Conductor(
             self.release, list(self.events), self.now(), self._keep, self.polls.append
         )
+        left = self.conductor.take_over(ends_s or 0.0, self.now())
+        if ends_s is not None:
+            self.conductor.note_gap(ends_s, self.now(), "mariotte was not running")
         self.duty = None
-        if self.rig:
+        if self.release.pump:
             contact = Contact(self.rig.port, self.rig.pump.connect, lambda _: None, [])
-            running_at_s = died_s if self.machine.may_be_flowing else None
             self.duty = PumpDuty(
-                self.rig.pump, contact, self.now, self._post, self.machine.order, running_at_s
+                self.rig.pump, contact, self.now, self._post, self.machine.order, left
             )
 
     def _keep(self, event):

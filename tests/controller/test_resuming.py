@@ -1,0 +1,158 @@
+"""What the log and the pump make of a crash, a sleep, or a release file edited in between."""
+
+import pytest
+
+from mariotte.analysis.units import ML_PER_MIN
+from mariotte.controller.clock import RealClock
+from mariotte.controller.commands import Refill, Start
+from mariotte.controller.release_file import parse_release_file
+from mariotte.controller.rig import Rig
+from mariotte.daq.instrument import Identity
+from mariotte.daq.links import adapters
+from mariotte.daq.records import Event
+from support.tabletop import Tabletop, release_text
+
+HANDHELD = [{"name": "lower", "distance": "20 m", "driver": "handheld"}]
+
+
+def running(driver="new-era", lease="90 s", for_s=60, **keys):
+    table = Tabletop(driver, lease, **keys)
+    table.send(Start())
+    table.run(for_s)
+    return table
+
+
+def logged_s(table):
+    return table.ledger.injection.stop_s - table.ledger.injection.start_s
+
+
+def delivered_s(table):
+    return table.sim.delivered_m3 / (20 * ML_PER_MIN)
+
+
+def test_a_crash_is_dated_even_if_no_probe_was_being_logged():
+    table = running(for_s=900, probes=HANDHELD)
+    table.crash(down_s=3600)
+    table.run(30)
+
+    assert logged_s(table) == pytest.approx(delivered_s(table), abs=20)
+    assert table.ledger.entries("pump")[-1].detail["estimated"]
+    assert table.machine.allowance.pumped_m3(table.now()) >= table.sim.delivered_m3
+
+
+def test_an_outage_costs_only_the_brine_that_the_lease_let_through():
+    table = running(max_duration="30 min")
+    table.crash(down_s=7200)
+    table.run(30)
+
+    assert "limit" not in table.alarms and "pump_stopped" in table.alarms
+    assert 0 <= table.machine.allowance.pumped_m3(table.now()) - table.sim.delivered_m3 < 15e-6
+    table.send(Start())
+    assert table.sim.running
+
+
+def test_a_raised_limit_reaches_a_pump_that_is_bounded_by_the_release():
+    table = running(lease="release", max_duration="5 min")
+    table.crash(down_s=30, max_duration="10 min")
+    table.run(700)
+
+    assert delivered_s(table) == pytest.approx(600, abs=3)
+    assert "pump_stopped" not in table.alarms
+
+
+def test_a_lowered_limit_does_not_backdate_the_stop():
+    table = running(lease="release", max_duration="1 h")
+    table.crash(down_s=600, max_duration="5 min")
+    table.run(30)
+
+    assert not table.sim.running
+    assert logged_s(table) == pytest.approx(delivered_s(table), abs=2)
+
+
+def test_a_shortened_lease_says_nothing_of_a_pump_that_has_not_heard_of_it():
+    table = running(lease="release")
+    table.rig.fault("silence")
+    table.crash(down_s=600, pump={"lease": "30 s"})
+    table.run(60)
+
+    assert table.sim.running and table.machine.may_be_flowing
+
+
+def test_a_refill_is_not_added_to_by_editing_the_reservoir():
+    table = running(reservoir="100 mL")
+    table.send(Refill(500e-6))
+    table.crash(down_s=1, reservoir="500 mL")
+
+    assert table.machine.allowance.volume_left_m3(table.now()) <= 500e-6
+
+
+def test_a_pump_replaced_by_a_bottle_is_not_taken_for_an_open_bottle():
+    table = running()
+    table.rig.fault("silence")
+    table.run(10)
+    assert table.alarms["pump_silent"].ongoing
+    table.crash(down_s=600, pump={"driver": "bottle"})
+
+    assert logged_s(table) == pytest.approx(delivered_s(table), abs=40)
+    assert "pump_replaced" in table.alarms and not table.alarms["pump_silent"].ongoing
+    assert table.send(Start()) == "Noted: the bottle is open."
+
+
+def test_the_alarm_of_a_probe_that_was_taken_out_of_the_file_ends():
+    table = running(for_s=90)
+    table.crash(down_s=5)
+    assert table.alarms["probe_lost"].ongoing
+
+    table.crash(down_s=5, probes=[HANDHELD[0] | {"name": "meter"}])
+    table.run(90)
+    assert not table.alarms["probe_lost"].ongoing
+
+
+def test_a_start_that_the_crash_kept_from_being_confirmed_keeps_its_time():
+    table = Tabletop(lease="release")
+    table.conductor.obey(table.now(), Start())
+    table.duty.assign(table.machine.order)
+    table.duty.step()
+    started_s = table.now()
+    table.crash(down_s=1200)
+
+    assert table.ledger.injection.start_s == pytest.approx(started_s, abs=2)
+
+
+def test_a_ceiling_added_at_plateau_counts_from_the_background():
+    table = Tabletop(lease="4 min")
+    table.read(50.0)
+    table.send(Start())
+    table.read(50.0)
+    table.crash(down_s=5, ceiling="29.5 mg/L Cl", ceiling_duration="1 min")  # 100 µS/cm more
+    for _ in range(10):
+        table.read(170.0)
+        table.run(10)
+
+    assert "ceiling" in table.alarms
+
+
+@pytest.mark.parametrize(
+    ("present", "expected"),
+    [
+        ({"COM1": "PROBE", "COM2": "PUMP"}, ["PUMP", "PROBE"]),
+        ({"COM1": "PROBE"}, ["PUMP", "PROBE"]),
+        ({"COM1": "SPARE", "COM2": "PROBE"}, [None, "PROBE"]),
+    ],
+    ids=["names swapped", "one unplugged, and its name taken", "one replaced"],
+)
+def test_a_resumed_release_knows_its_adapters(monkeypatch, present, expected):
+    probe = {"name": "lower", "driver": "aqua-troll", "port": "COM2"}
+    release = parse_release_file(release_text({"driver": "new-era", "port": "COM1"}, [probe]))
+    news = []
+    before = Rig(release, RealClock(), news.append)
+    for name, port, number in (("pump", "COM1", "PUMP"), ("lower", "COM2", "PROBE")):
+        before._workers[port].port.usb_serial = number
+        before._introduce(name, port, Identity("Instrument"))
+
+    listed = [adapters.Adapter(port, usb_serial=number) for port, number in present.items()]
+    monkeypatch.setattr(adapters, "list_adapters", lambda: listed)
+    after = Rig(release, RealClock(), news.append)
+    after.recall_adapters([each for each in news if isinstance(each, Event)])
+
+    assert [worker.port.usb_serial for worker in after._workers.values()] == expected

@@ -41,7 +41,7 @@ ROUNDS = 15
 KEYS = {
     "stop": ("x", "Sending the stop|Nothing is being", ""),
     "sample, with the service's reply": ("g", "marked", ""),
-    "open a form": ("n", "rain began", "\x1b"),
+    "open a form": ("w", "Distance:", "\x1b"),
     "field book": ("b", "Field book, latest", "\x1b"),
     "zoom": ("z", "zoomed to", "o"),
     "choose a probe": ("2", "Showing probe1", "0"),

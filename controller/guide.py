@@ -122,6 +122,8 @@ def _outcome(probe: ProbeStatus, left_s: float) -> str | None:
 def _unconfirmed(status: Status) -> Prompt:
     if status.setup.pump == BOTTLE:
         return Prompt("shut", "Shut the bottle now.", Stop, due=True)
+    if any(alarm.code == "stop_unconfirmed" and alarm.ongoing for alarm in status.alarms):
+        return Prompt("switch off", "Switch the pump off by hand, or pull its plug.", due=True)
     return Prompt("confirm", "Wait for the pump to confirm, and watch that it does as told.")
 
 
@@ -136,7 +138,7 @@ def _meters(status: Status) -> Iterator[Prompt]:
     in_slug = status.setup.kind == "slug" and status.start_s is not None
     every_s = _READ_METER_IN_SLUG_S if in_slug else _READ_METER_EVERY_S
     for probe in status.probes:
-        wanted = probe.driver == HANDHELD and probe.state is not State.RECOVERED
+        wanted = probe.driver == HANDHELD and not is_done_with(status, probe)
         if wanted and (probe.age_s is None or probe.age_s >= every_s):
             # Beside a logging probe, a meter is a check, and need not interrupt.
             alone = all(each.driver == HANDHELD for each in status.probes)

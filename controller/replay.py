@@ -1,6 +1,8 @@
 """An old release, fed to the same monitor that a live one has."""
 
+import copy
 import dataclasses
+import itertools
 import math
 import threading
 import time
@@ -22,6 +24,7 @@ from mariotte.daq.records import Event, Record
 # A replay works these out afresh.
 _DECIDED_KINDS = ("state", "result")
 _LONGEST_CATCH_UP_S = 0.25
+_BOOKMARKS = 20
 
 
 Records = Callable[[], Iterator[Record]]
@@ -49,11 +52,17 @@ class Playback:
         self._signals = Signals(self.ledger)
         self._records = records
         self._next = next(records, None)
+        self._taken = 1
         self.time_s = self._next.time_s if self._next else 0.0
 
     @property
     def ended(self) -> bool:
         return self._next is None
+
+    def fork(self, records: Iterator[Record]) -> "Playback":
+        """A copy that goes on from here. ``records`` are the same ones, from the beginning."""
+        rest = itertools.islice(records, self._taken, None)
+        return copy.deepcopy(self, {id(self._records): rest})
 
     def advance(self, until_s: float, give_up: float = math.inf) -> Iterator[Event]:
         """Yields each event up to this time, unless the real time ``give_up`` comes first."""
@@ -61,6 +70,7 @@ class Playback:
             if time.monotonic() > give_up:
                 return
             record, self._next = self._next, next(self._records, None)
+            self._taken += 1
             self.time_s = record.time_s
             events = [record] if isinstance(record, Event) else []
             for event in [*events, *self.monitor.feed(record)]:
@@ -81,6 +91,8 @@ class Replay:
         self._recording = recording
         self._records = records
         self._playback = Playback(self._records())
+        self._bookmarks = [self._playback.fork(iter(()))]
+        """To go back to, since the monitor cannot unlearn."""
         self.first_s = self._playback.time_s
         self.last_s = max((float(each[-1]) for each in times), default=self.first_s)
         self.speed = speed or max(1.0, round((self.last_s - self.first_s) / 60))
@@ -146,10 +158,10 @@ class Replay:
                 self.seek(self.position_s + min(now - self._looked, 2.0) * self.speed)
             target_s = math.inf if self.position_s >= self.last_s else self.position_s
         self._looked = now
-        if target_s < self._playback.time_s:
-            self._playback = Playback(self._records())
-        playback = self._playback
+        playback = self._playback = self._nearest_before(target_s)
         events = list(playback.advance(target_s, now + _LONGEST_CATCH_UP_S))
+        if playback.time_s > self._bookmarks[-1].time_s + (self.last_s - self.first_s) / _BOOKMARKS:
+            self._bookmarks.append(playback.fork(iter(())))
         occasion = next(filter(None, map(occasion_of, events)), None)
         if playback.ended:
             occasion = "finish"
@@ -158,6 +170,12 @@ class Replay:
         if playback.time_s != self._fitted_s and (occasion or self._fitter.rested):
             self._fitted_s = playback.time_s
             self._fitter.ask(playback.time_s, playback.monitor.tracks(), occasion)
+
+    def _nearest_before(self, time_s: float) -> Playback:
+        bookmark = next(each for each in reversed(self._bookmarks) if each.time_s <= time_s)
+        if bookmark.time_s <= self._playback.time_s <= time_s:
+            return self._playback
+        return bookmark.fork(self._records())
 
     def _note_failure(self, error: Exception) -> None:
         message = f"The analysis failed ({error!r}). The replay goes on without its results."

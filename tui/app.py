@@ -3,7 +3,7 @@
 import dataclasses
 import gc
 import time
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from textual.app import App
 from textual.binding import Binding, BindingType
@@ -73,6 +73,11 @@ class ReleaseApp(App[None]):
         self.register_theme(NIGHT)
         self.theme = SUN.name
 
+    async def run_async(self, *arguments: Any, **options: Any) -> None:
+        """With no mouse: a wet touchpad clicks by itself, and would take the keys from a form."""
+        options["mouse"] = False
+        await super().run_async(*arguments, **options)
+
     def get_default_screen(self) -> Dashboard:
         return self._dashboard
 
@@ -90,12 +95,14 @@ class ReleaseApp(App[None]):
 
     def on_looked(self, look: Looked) -> None:
         self._asked_at, self._heard_at = look.asked_at, time.monotonic()
-        self._revise(status=look.status, traces=look.traces, trouble=None)
+        self.view = View(look.status, look.traces, self.view.mode, chosen=self.view.chosen)
+        self._show()
         if self._leaving_after and look.asked_at > self._leaving_after and not self.view.flowing:
             self.exit()
 
     def on_look_failed(self, failure: LookFailed) -> None:
-        self._revise(trouble=failure.cause)
+        self.view = dataclasses.replace(self.view, trouble=failure.cause)
+        self._show()
 
     def on_answered(self, answer: Answered) -> None:
         assert self._steering
@@ -117,13 +124,9 @@ class ReleaseApp(App[None]):
             self.bell()
         self._show()
 
-    def _revise(self, **changes: object) -> None:
-        self.view = dataclasses.replace(self.view, **changes)  # type: ignore[arg-type]
-        self._show()
-
     def _show(self) -> None:
         reply = self._reply if time.monotonic() < self._reply_until else Content()
-        self._dashboard.playing = self._playing.note if self._playing else ""
+        self._dashboard.playing = self._playing.note(self.view) if self._playing else ""
         if self._dashboard.is_mounted and self.is_running:
             self._dashboard.follow(self.view, reply, self._beat)
 
@@ -200,12 +203,11 @@ class ReleaseApp(App[None]):
 
     def action_theme(self) -> None:
         self.theme = NIGHT.name if self.theme == SUN.name else SUN.name
-        self.call_after_refresh(self._show)
 
     def action_probe(self, number: int) -> None:
         names = [None, *(probe.name for probe in self.view.status.probes)]
         if number < len(names):
-            self._revise(chosen=names[number])
+            self.view = dataclasses.replace(self.view, chosen=names[number])
             self._say(f"Showing {names[number] or 'whichever probe the release waits for'}.")
 
     def action_next_probe(self) -> None:
@@ -216,11 +218,11 @@ class ReleaseApp(App[None]):
     def action_zoom(self, steps: int) -> None:
         self._look_at(self._dashboard.window.zoomed(self.view, steps))
 
-    def action_back(self) -> None:
+    def action_escape(self) -> None:
         if dialog := self._dashboard.dialog:
             dialog.action_close()
         else:
-            self._revise(chosen=None)
+            self.view = dataclasses.replace(self.view, chosen=None)
             self._look_at(Window())
 
     def action_shift(self, steps: int) -> None:

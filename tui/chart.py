@@ -11,9 +11,8 @@ from mariotte.analysis.states import State
 from mariotte.analysis.units import MICROSIEMENS
 from mariotte.controller.setup import HANDHELD
 from mariotte.controller.status import ProbeStatus
+from mariotte.tui.ticks import Span, level_axis
 from mariotte.tui.view import View
-
-Span = tuple[float, float]
 
 _SHORTEST_WINDOW_S = 60.0
 _GAP_INTERVALS = 6
@@ -66,6 +65,7 @@ class Line:
 class Chart:
     times_s: Span
     levels: Span
+    ticks: dict[float, str]
     unit: str
     lines: list[Line]
     """The chosen probe's comes last, to be drawn on top."""
@@ -82,7 +82,7 @@ def whole_span(view: View) -> Span:
     return first_s, max(now_s, first_s + _SHORTEST_WINDOW_S)
 
 
-def chart_of(view: View, window: Window, columns: int) -> Chart | None:
+def chart_of(view: View, window: Window, columns: int, rows: int) -> Chart | None:
     """None until there is a reading."""
     span = window.span(view)
     probes = [p for p in view.status.probes if len(_trace(view, p).time_s)]
@@ -97,9 +97,10 @@ def chart_of(view: View, window: Window, columns: int) -> Chart | None:
     # Zoomed in, the readings have the whole height, so that a slow creep shows.
     if window.width_s is None and plateau is not None:
         high = max(high, min(plateau, low + _FURTHEST_PLATEAU * (high - low)))
-    ranges[_scale(axis)] = low, high
-    ranges = {scale: _padded(*each) for scale, each in ranges.items()}
-    levels = ranges[_scale(axis)]
+    levels, ticks = level_axis(_padded(low, high, 0.01), rows)
+    ranges = {scale: _padded(*each, 0.07) for scale, each in ranges.items()} | {
+        _scale(axis): levels
+    }
     lines = []
     for probe in probes:
         trace = _trace(view, probe)
@@ -109,7 +110,9 @@ def chart_of(view: View, window: Window, columns: int) -> Chart | None:
         pieces = [(times, levels[0] + (values - own[0]) * stretch) for times, values in pieces]
         other = None if _scale(trace) == _scale(axis) else _own_scale(own, trace)
         lines.append(Line(view.status.probes.index(probe) + 1, pieces, other))
-    return Chart(span, levels, _unit(axis), lines, background, plateau, _fitted(view, chosen))
+    return Chart(
+        span, levels, ticks, _unit(axis), lines, background, plateau, _fitted(view, chosen)
+    )
 
 
 def thinned(trace: Curve, span: Span, columns: int, joined: bool) -> list[tuple[Array, Array]]:
@@ -209,7 +212,7 @@ def _without_spikes(values: Array) -> Span:
     return (least if least >= low - slack else low), (most if most <= high + slack else high)
 
 
-def _padded(low: float, high: float) -> Span:
+def _padded(low: float, high: float, share: float) -> Span:
     height = max(high - low, _LEAST_RANGE * abs(high)) or 1.0
     middle = (low + high) / 2
-    return middle - 0.57 * height, middle + 0.57 * height
+    return middle - (0.5 + share) * height, middle + (0.5 + share) * height

@@ -28,10 +28,9 @@ class Dashboard(Screen[None]):
         self._alarms = AlarmBar()
         self._body = Vertical(id="body")
         self._plot = Plot()
+        self._shown: object = None
         names = ("title", "banner", "advice", "legend", "probes", "pump", "results", "side", "keys")
         self._panels = {name: Panel(id=name) for name in names}
-        self._legend: list[Content] = []
-        self._drawn: object = None
 
     def compose(self) -> ComposeResult:
         panel = self._panels
@@ -61,13 +60,20 @@ class Dashboard(Screen[None]):
 
     def follow(self, view: View, reply: Content, beat: bool) -> None:
         """``reply`` is the answer to the last key, and ``beat`` alternates."""
+        self._alarms.follow(view, beat)
+        sizes = (self.app.size, self._plot.size, self._panels["side"].size)
+        shown = (view, reply, self.window, self.playing, self.dialog, sizes)
+        if shown != self._shown:
+            self._shown = shown
+            self._fill(view, reply)
+
+    def _fill(self, view: View, reply: Content) -> None:
         width, height = self.app.size
         tall = height >= _TALL
         wide = tall and width >= _WIDE
         left = width - 2 - (_SIDEBAR if wide else 0)
         self.set_class(tall, "tall")
-        self._alarms.follow(view, beat)
-        self._draw(view)
+        legend = self._plot.follow(view, self.window)
         cautions = panels.cautions(view)
         # On a small screen the plot gives way to alarms, and then so does the fit.
         crowded = bool(cautions or view.stale or view.status.alarms) or len(view.status.probes) > 3
@@ -87,9 +93,4 @@ class Dashboard(Screen[None]):
             self._panels[name].show_or_hide(text)
         if dialog := self.dialog:
             dialog.follow(view, reply)
-        self._panels["legend"].show(reply if reply and not dialog else packed(self._legend, left))
-
-    def _draw(self, view: View) -> None:
-        asked = (view, self.window, self.app.theme_variables["background"], self._plot.size)
-        if asked != self._drawn:
-            self._drawn, self._legend = asked, self._plot.draw(view, self.window)
+        self._panels["legend"].show(reply if reply and not dialog else packed(legend, left))

@@ -1,31 +1,23 @@
 """Dialogs. None hides the alarms, and each shows the stop key."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.containers import Vertical, VerticalScroll
 from textual.content import Content
 from textual.widget import Widget
-from textual.widgets import Input
 
-from mariotte.analysis.errors import InputError
 from mariotte.controller.wording import printable
 from mariotte.daq.records import Event
 from mariotte.tui import panels
-from mariotte.tui.forms import FieldError, Form, Typed
-from mariotte.tui.text import ALARM, WARNING, cap, clipped, lines
+from mariotte.tui.text import ALARM, cap, clipped, lines
 from mariotte.tui.view import View
 from mariotte.tui.widgets import Panel
 
 _WIDEST = 100  # as in app.tcss
-
-T = TypeVar("T")
-Done = Callable[[str | None], None]
-"""To be called with the reason for a refusal, or with None."""
 
 
 class Dialog(Vertical, can_focus=True):
@@ -38,6 +30,12 @@ class Dialog(Vertical, can_focus=True):
         self.border_title = Content(title)
         self._hints = [*hints, ("Esc", "back")]
         self._footer = Panel()
+        self.closed = False
+
+    @property
+    def inner_width(self) -> int:
+        """Known before it is laid out."""
+        return min(self.app.size.width, _WIDEST) - 4
 
     def compose(self) -> ComposeResult:
         yield from self.body()
@@ -59,9 +57,9 @@ class Dialog(Vertical, can_focus=True):
 
     def action_close(self) -> None:
         """The dialog beneath, if there is one, gets the keys back."""
-        if self.is_attached and not self.has_class("closed"):
+        if self.is_attached and not self.closed:
             screen = self.screen
-            self.add_class("closed")
+            self.closed, self.display = True, False
             screen.set_focus(None)
             if beneath := open_dialogs(screen):
                 beneath[-1].display = True
@@ -71,7 +69,7 @@ class Dialog(Vertical, can_focus=True):
 
 def open_dialogs(screen: Widget) -> list[Dialog]:
     """The one on top comes last."""
-    return [each for each in screen.query(Dialog) if not each.has_class("closed")]
+    return [each for each in screen.query(Dialog) if not each.closed]
 
 
 @dataclass(frozen=True)
@@ -166,7 +164,7 @@ class Book(Dialog):
         self._index = max(0, min(index, len(self._rows) - 1))
         most = max(3, self.app.size.height // 2)
         first = self._index // most * most
-        width = min(self.app.size.width, _WIDEST) - 6
+        width = self.inner_width - 2
         # The chosen entry is shown whole, however long it is.
         rows = [
             Content.styled(f"► {line}", "bold reverse")
@@ -176,93 +174,3 @@ class Book(Dialog):
         ]
         count = f"{self._index + 1} of {len(self._rows)}" if rows else "Nothing has been entered."
         self._list.show(lines([*rows, Content(count)]))
-
-
-class FormDialog(Dialog, Generic[T]):
-    """Stays open, with its text, until what was typed has been accepted."""
-
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "enter", priority=True),
-        Binding("tab,down", "move(1)", priority=True),
-        Binding("shift+tab,up", "move(-1)", priority=True),
-    ]
-    stop_key = "Ctrl-X"
-
-    def __init__(self, form: Form[T], submit: Callable[[T, Done], None]) -> None:
-        several = len(form.fields) > 1
-        super().__init__(form.title, [("Enter", "next, then done" if several else "done")])
-        self._form = form
-        self._submit = submit
-        self._inputs = {
-            field.label: Input(field.text, field.example, compact=True) for field in form.fields
-        }
-        self._labels = [Panel(Content(f"  {label}:")) for label in self._inputs]
-        self._problem = Panel(id="problem")
-        self._doubted: T | None = None
-        self._field = 0
-        self._sending = False
-
-    def body(self) -> ComposeResult:
-        for label, field in zip(self._labels, self._inputs.values(), strict=True):
-            yield Horizontal(label, field, classes="field")
-        yield self._problem
-
-    def take_keys(self) -> None:
-        self._go_to(self._field)
-
-    def _go_to(self, field: int) -> None:
-        self._field = field % len(self._inputs)
-        self.screen.set_focus(list(self._inputs.values())[self._field], scroll_visible=False)
-        for index, (panel, label) in enumerate(zip(self._labels, self._inputs, strict=True)):
-            here = index == self._field
-            panel.show(Content.styled(f"► {label}:", "bold") if here else Content(f"  {label}:"))
-
-    def on_descendant_focus(self) -> None:
-        """A click moves to a field too."""
-        if isinstance(focused := self.screen.focused, Input) and self in focused.ancestors:
-            self._go_to(list(self._inputs.values()).index(focused))
-
-    def action_move(self, steps: int) -> None:
-        self._go_to(self._field + steps)
-
-    async def action_enter(self) -> None:
-        if self._field < len(self._inputs) - 1:
-            self.action_move(1)
-        elif not self._sending:
-            await self._typing_taken_in()
-            self._read()
-
-    async def _typing_taken_in(self) -> None:
-        """Enter has priority, so it can overtake letters that a field has yet to handle."""
-        for field in self._inputs.values():
-            handled = asyncio.Event()
-            if field.call_later(handled.set):
-                await handled.wait()
-
-    def _read(self) -> None:
-        try:
-            answer = self._form.read(Typed({k: each.value for k, each in self._inputs.items()}))
-        except InputError as error:
-            self._refuse(str(error))
-            if isinstance(error, FieldError):
-                self._go_to(list(self._inputs).index(error.field))
-            return
-        if (doubt := self._form.doubt(answer)) and answer != self._doubted:
-            self._doubted = answer
-            self._problem.show(Content.styled(f"{doubt} Enter again if that is right.", WARNING))
-            return
-        self._sending = True
-        self._problem.show(Content("Sending…"))
-        self._submit(answer, self._done)
-
-    def _done(self, refusal: str | None) -> None:
-        self._sending = False
-        if refusal is None:
-            self.action_close()
-        elif self.is_attached:
-            self._refuse(refusal)
-
-    def _refuse(self, reason: str) -> None:
-        self._problem.show(Content.styled(f"Not taken: {printable(reason)}", "bold $error"))
-        for field in self._inputs.values():
-            field.select_on_focus = False

@@ -13,8 +13,8 @@ from mariotte.controller.status import ProbeStatus
 from mariotte.controller.wording import printable
 from mariotte.tui import keys
 from mariotte.tui.lettering import large
-from mariotte.tui.results import discharge_of
-from mariotte.tui.text import ALARM, WARNING, cap, clipped, lines, place, spread
+from mariotte.tui.results import discharge_of, station_of
+from mariotte.tui.text import cap, clipped, lines, place, spread
 from mariotte.tui.view import View
 
 _STYLES = {
@@ -37,7 +37,9 @@ def title(view: View, note: str, width: int) -> Content:
         facts.append(f"{format_duration(status.now_s - status.start_s)} in")
     if laptop := status.laptop:
         if laptop.battery_percent is not None:
-            facts.append(f"battery {laptop.battery_percent:.0f}%{'+' if laptop.charging else ''}")
+            facts.append(
+                f"battery {laptop.battery_percent:.0f}%{' charging' if laptop.charging else ''}"
+            )
         facts.append("kept awake" if laptop.kept_awake else "MAY SLEEP")
     right = " · ".join(filter(None, facts))
     name = clipped(printable(status.setup.name), width - len(right) - 4)
@@ -73,8 +75,9 @@ def _standing(view: View) -> tuple[str, str, list[str]]:
     if probe is None:
         return "waiting", "", []
     if view.finished:
-        found = discharge_of(view, probe)
-        return "finished", "$success", [place(probe), *(["discharge", found] if found else [])]
+        found, provisional = discharge_of(view, probe), station_of(view, probe).get("provisional")
+        words = "provisional discharge" if provisional else "discharge"
+        return "finished", "$success", [place(probe), *([words, found] if found else [])]
     if status.is_lost(probe):
         return "no signal", "$error", [place(probe), "gives no readings"]
     if probe.state is None:
@@ -113,10 +116,11 @@ def _to_go(wait_s: Estimate) -> str:
     if wait_s.high < 90:
         return "nearly there"
     if wait_s.high > 24 * 3600:
-        return f"at least {format_duration(wait_s.low)} to go"
+        return "time to go not known yet"
     # So wide a range has no middle worth naming.
     if wait_s.high > 3 * wait_s.value:
-        return f"{format_duration(wait_s.low)} to {format_duration(wait_s.high)} to go"
+        least = format_duration(wait_s.low) if wait_s.low >= 120 else "up"
+        return f"{least} to {format_duration(wait_s.high)} to go"
     size, unit, digits = (3600, "h", 1) if wait_s.value >= 5400 else (60, "min", 0)
     value, low, high = (f"{s / size:.{digits}f}" for s in (wait_s.value, wait_s.low, wait_s.high))
     return f"{value} {unit} to go ({low} to {high})"
@@ -157,14 +161,18 @@ def prompted(view: View, prompt: Prompt, bold: bool) -> Content:
 def alarms(view: View, most: int) -> list[Content]:
     if view.stale:
         return [Content(printable(_loss(view)))]
-    standing = view.status.alarms
-    rows = [_alarm(view, alarm) for alarm in standing[:most]]
-    hints: list[Content | str] = []
-    if len(standing) > most:
-        hints += ["  ", cap("d"), f"\N{NBSP}{len(standing) - most}\N{NBSP}more"]
-    if view.status.live and any(not alarm.acknowledged for alarm in standing):
-        hints += ["  ", cap("a"), "\N{NBSP}acknowledge"]
-    return [*rows[:-1], Content.assemble(rows[-1], *hints)] if rows else []
+    return [_alarm(view, alarm) for alarm in view.status.alarms[:most]]
+
+
+def alarm_keys(view: View, most: int) -> Content:
+    """What can be done about the alarms, when only so many are shown."""
+    standing, hints = view.status.alarms, []
+    if len(standing) > most and not view.stale:
+        hints.append(cap("d") + f" {len(standing) - most} more")
+    unheard = view.status.live and any(not alarm.acknowledged for alarm in standing)
+    if unheard or (view.stale and view.mode != "replay"):
+        hints.append(cap("a") + " acknowledge")
+    return Content("  ").join(hints)
 
 
 def _alarm(view: View, alarm: Alarm) -> Content:
@@ -195,11 +203,12 @@ def _fate(view: View) -> str:
     lease_s = status.setup.lease_s
     if lease_s is None:
         return "THE PUMP MAY BE RUNNING, with no lease to stop it soon: check it."
-    by = view.clock(status.now_s + lease_s)
-    return f"THE PUMP MAY BE RUNNING. Left alone, it should stop by {by}: check it."
+    lease = format_duration(lease_s)
+    return (
+        f"THE PUMP MAY BE RUNNING. It should stop within {lease} of losing the service: check it."
+    )
 
 
-def alarm_style(view: View) -> str:
+def is_loud(view: View) -> bool:
     unheard = any(not alarm.acknowledged for alarm in view.status.alarms)
-    loud = view.stale or view.urgent or (unheard and not view.finished)
-    return ALARM if loud else WARNING
+    return view.stale or view.urgent is not None or unheard

@@ -51,7 +51,7 @@ ZOOM_IN = Key("zoom(1)", "z,plus,equals_sign", "z", "zoom", "Zoom in on the time
 ZOOM_OUT = Key("zoom(-1)", "o,minus", "o", "zoom out", "Zoom out; also -.")
 EARLIER = Key("shift(-1)", "left", "←", "back", "Look earlier; in a replay, go back.")
 LATER = Key("shift(1)", "right", "→", "forward", "Look later; in a replay, go forward.")
-BACK = Key("back", "escape", "Esc", "back", "Close a dialog, or undo zoom and choice of probe.")
+BACK = Key("escape", "escape", "Esc", "back", "Close a dialog, or undo zoom and choice of probe.")
 THEME = Key("theme", "t", "t", "theme", "Black on white for sun, or dark for night.")
 HELP = Key("help", "question_mark,h,f1", "?", "help", "This list.")
 
@@ -62,8 +62,20 @@ JUMP = Key("jump", "j", "j", "jump", "Jump to a time.")
 REWIND = Key("shift(-1000)", "home", "Home", "beginning", "Go to the beginning.")
 END = Key("shift(1000)", "end", "End", "end", "Go to the end.")
 
-STEERING = (START, SAMPLE, ELSEWHERE, NOTE, CHECK, RATE, REFILL, METER, WIDTHS, PLATEAU)
-STEERING += (REFIT, FINISH)
+STEERING = (
+    START,
+    SAMPLE,
+    ELSEWHERE,
+    NOTE,
+    CHECK,
+    RATE,
+    REFILL,
+    METER,
+    WIDTHS,
+    PLATEAU,
+    REFIT,
+    FINISH,
+)
 REPLAYING = (PAUSE, FASTER, SLOWER, JUMP)
 LOOKING = (BOOK, DETAILS, PROBE, ZOOM_IN, ZOOM_OUT, EARLIER, LATER, REWIND, END, BACK, THEME, HELP)
 

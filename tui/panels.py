@@ -1,6 +1,7 @@
 """The probes, the pump, the field book and the key bar, as text."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from textual.content import Content
 
@@ -11,7 +12,7 @@ from mariotte.controller.status import ProbeStatus
 from mariotte.controller.wording import describe, printable
 from mariotte.daq.records import Event
 from mariotte.tui import headline, keys, results
-from mariotte.tui.text import ALARM, WARNING, cap, clipped, lines, packed, padded, place
+from mariotte.tui.text import ALARM, WARNING, cap, clipped, height_of, lines, packed, padded, place
 from mariotte.tui.themes import CURVE_COLOURS
 from mariotte.tui.view import View
 
@@ -112,13 +113,14 @@ def sidebar(view: View, width: int, height: int) -> Content:
     if view.probe is None:
         return Content()
     rows = list(_station(view, view.probe))
+    room = height - sum(height_of(row, width) for row in rows) - 3
     for warning in results.warnings(view, view.probe):
-        longer = [*rows, Content(), Content.styled(warning, "$warning")]
-        if lines(longer).get_height({}, width) > height - 6:
+        text = Content.styled(f"\n{warning}", "$warning")
+        if height_of(text, width) > room - 3:
             rows.append(Content.assemble(cap("d"), " shows more warnings"))
             break
-        rows = longer
-    room = height - lines(rows).get_height({}, width) - 2
+        rows.append(text)
+        room -= height_of(text, width)
     if view.status.book and room > 0:
         rows += [Content(), _heading("Field book")]
         rows += [Content(clipped(entry_line(view, e), width)) for e in view.status.book[-room:]]
@@ -154,11 +156,18 @@ def _heading(words: str) -> Content:
 
 
 def key_bar(view: View, width: int, most_rows: int) -> Content:
-    """Help and quit are always there; of the other keys, as many as fit."""
     shown = keys.useful(view.status, view.mode == "replay")
-    parts = [cap(key.shown) + f" {keys.label_of(key, view.status)}" for key in shown]
-    if shown[0] is keys.STOP:
-        parts[0] = parts[0].stylize(ALARM)
+    labels = tuple((key.shown, keys.label_of(key, view.status)) for key in shown)
+    return _key_bar(labels, width, most_rows)
+
+
+@lru_cache(maxsize=8)
+def _key_bar(labels: tuple[tuple[str, str], ...], width: int, most_rows: int) -> Content:
+    """Help and quit are always there; of the other keys, as many as fit."""
+    parts = [
+        (cap(key) + f" {label}").stylize(ALARM if key == keys.STOP.shown else "")
+        for key, label in labels
+    ]
     always = Content.assemble(cap("?"), " help  ", cap("q"), " quit")
     while parts and always.plain not in packed([*parts, always], width, most_rows).plain:
         parts.pop()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from mariotte.analysis.units import format_duration
 from mariotte.tui import forms
-from mariotte.tui.dialogs import Done, FormDialog
+from mariotte.tui.form_dialog import Done, FormDialog
 from mariotte.tui.view import View
 
 if TYPE_CHECKING:  # it loads scipy, which attaching to a live release does without
@@ -18,13 +18,17 @@ class Playing:
     def __init__(self, replay: "Replay") -> None:
         self._replay = replay
 
-    @property
-    def note(self) -> str:
+    def note(self, view: View) -> str:
         replay = self._replay
         whole_s = replay.last_s - replay.first_s
         share = (replay.position_s - replay.first_s) / whole_s if whole_s else 1.0
         how = "ended" if share >= 1 else "PAUSED" if replay.paused else f"×{replay.speed:g}"
-        return f"REPLAY {share:.0%} {how}"
+        return f"REPLAY {share:.0%} {'seeking…' if self._far_behind(view) else how}"
+
+    def _far_behind(self, view: View) -> bool:
+        replay = self._replay
+        apart_s = abs(replay.position_s - view.status.now_s)
+        return replay.seeking and apart_s > 2 * replay.speed
 
     def pause(self) -> str:
         replay = self._replay

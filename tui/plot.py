@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from rich.style import Style
 from textual.content import Content
+from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -15,7 +16,7 @@ from mariotte.analysis.units import format_duration
 from mariotte.tui.canvas import Canvas
 from mariotte.tui.chart import Chart, Line, Window, chart_of
 from mariotte.tui.themes import CURVE_COLOURS
-from mariotte.tui.ticks import level_ticks, time_ticks
+from mariotte.tui.ticks import time_ticks
 from mariotte.tui.view import View
 
 # An entry is marked with the letter of the key that made it.
@@ -34,30 +35,42 @@ _PLAIN, _BOLD, _TAG = Style(), Style(bold=True), Style(bold=True, reverse=True)
 class Plot(Widget):
     def __init__(self) -> None:
         super().__init__()
+        self._subject: tuple[View, Window] | None = None
+        self._drawn: object = None
         self._strips: list[Strip] = []
+        self._legend: dict[str, str] = {}
 
-    def draw(self, view: View, window: Window) -> list[Content]:
+    def follow(self, view: View, window: Window) -> list[Content]:
         """Returns the legend's parts, the most needed first."""
-        columns, rows = self.size.width - _LEFT - _RIGHT, self.size.height - _BELOW
-        roomy = rows >= _LEAST_ROWS and columns >= _LEAST_COLUMNS
-        chart = chart_of(view, window, 2 * columns) if roomy else None
-        strips, legend = [], {}
-        if chart:
-            drawing = _Drawing(chart, view, columns, rows, self.app.theme_variables)
-            strips, legend = drawing.canvas.strips(), drawing.legend
-        if strips != self._strips:
-            self._strips = strips
+        self._subject, before = (view, window), self._strips
+        self._draw()
+        if self._strips != before:
             self.refresh()
-        if window.width_s and chart:
-            legend = {f"zoomed to {format_duration(window.width_s)}": "", **legend}
+        zoom = {f"zoomed to {format_duration(window.width_s)}": ""} if window.width_s else {}
         return [
             Content.assemble((f"{sign} " if sign else "", "bold"), meaning)
-            for meaning, sign in legend.items()
+            for meaning, sign in (zoom | self._legend).items()
         ]
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        self._draw()  # its size or the theme may have changed
+        return super().render_lines(crop)
+
     def render_line(self, y: int) -> Strip:
-        strip = self._strips[y] if y < len(self._strips) else Strip.blank(0)
-        return strip.adjust_cell_length(self.size.width, self.rich_style)
+        return self._strips[y] if self._strips else Strip.blank(self.size.width, self.rich_style)
+
+    def _draw(self) -> None:
+        colours = self.app.theme_variables
+        asked = (self._subject, self.size, colours["background"])
+        if self._subject is None or asked == self._drawn:
+            return
+        self._drawn, self._strips, self._legend = asked, [], {}
+        view, window = self._subject
+        columns, rows = self.size.width - _LEFT - _RIGHT, self.size.height - _BELOW
+        roomy = rows >= _LEAST_ROWS and columns >= _LEAST_COLUMNS
+        if roomy and (chart := chart_of(view, window, 2 * columns, rows)):
+            drawing = _Drawing(chart, view, columns, rows, colours)
+            self._strips, self._legend = drawing.canvas.strips(), drawing.legend
 
 
 class _Drawing:
@@ -71,7 +84,9 @@ class _Drawing:
         self.canvas = Canvas(_LEFT + columns + _RIGHT, rows + _BELOW, plain)
         self.legend = {chart.unit: ""}
         """Each meaning, and its sign."""
-        self.legend |= {f"spans {e.own_scale}": str(e.number) for e in chart.lines if e.own_scale}
+        for scale in dict.fromkeys(line.own_scale for line in chart.lines if line.own_scale):
+            numbers = [str(line.number) for line in chart.lines if line.own_scale == scale]
+            self.legend[f"from {scale}"] = ", ".join(numbers)
         self._axes()
         self._level(chart.background, "┄", "background")
         self._level(chart.plateau, "═", "plateau")
@@ -104,7 +119,7 @@ class _Drawing:
         canvas, rows = self.canvas, self._rows
         canvas.put(_LEFT - 1, np.arange(rows), "│", _PLAIN)
         canvas.write(_LEFT - 1, rows, "└" + "─" * self._columns)
-        for level, label in level_ticks(self._chart.levels, rows).items():
+        for level, label in self._chart.ticks.items():
             canvas.write(_LEFT - 1 - len(label), int(self._y(level)), f"{label}┤")
         ticks = time_ticks(self._chart.times_s, self._status.origin, self._columns)
         for time_s, label in ticks.items():
@@ -172,9 +187,11 @@ class _Drawing:
                 continue
             x, y = x[shown], y[shown]
             spots = [(int(x[-1]) + 1, int(y[-1]))]
-            if y.min() < y[0] - 2:
-                half = int(np.argmax(y < (y[0] + y.min()) / 2))
-                spots.append((int(x[half]), int((y[0] + y.min()) / 2)))
+            if y[0] - y.min() > max(2, self._rows / 3):
+                half = (y[0] + y.min()) / 2
+                after = int(np.argmax(y < half))
+                crossing = np.interp(half, y[[after, after - 1]], x[[after, after - 1]])
+                spots.append((int(crossing), int(half)))
             for column, row in spots:
                 while (column, row) in taken:
                     column += 1

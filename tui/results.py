@@ -72,7 +72,10 @@ def rows(view: View, probe: ProbeStatus) -> Iterator[tuple[str, Content | str]]:
     if station.get("background") is not None:
         yield "Background", f"{figures(station['background'], 4)} {unit}"
     if station.get("plateau"):
-        yield "Plateau" if station["at_plateau"] else "Projected", ranged(station["plateau"], unit)
+        yield (
+            "Plateau" if station["at_plateau"] else "Projected",
+            ranged(station["plateau"], unit, digits=4),
+        )
     for label, key in (("Half rise", "half_rise_s"), ("Travel time", "nominal_travel_s")):
         if station.get(key):
             yield label, format_duration(station[key])

@@ -8,7 +8,8 @@ from mariotte.controller.commands import Acknowledge, Command, Refit, Sample, St
 from mariotte.controller.machine import Phase
 from mariotte.daq.records import Event
 from mariotte.tui import forms, questions
-from mariotte.tui.dialogs import Book, Dialog, Done, FormDialog
+from mariotte.tui.dialogs import Book, Dialog
+from mariotte.tui.form_dialog import Done, FormDialog
 from mariotte.tui.forms import Form
 from mariotte.tui.link import Answered, Sender, Then
 from mariotte.tui.view import View

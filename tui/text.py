@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from rich.cells import cell_len
 from textual.content import Content
 
 from mariotte.analysis.results import figures
@@ -19,6 +20,12 @@ def cap(key: str) -> Content:
 
 def lines(rows: Iterable[Content]) -> Content:
     return Content("\n").join(rows)
+
+
+def height_of(text: Content, width: int) -> int:
+    """Once wrapped. Most text has no need to be, which is far quicker to find out."""
+    rows = text.plain.split("\n")
+    return len(rows) if max(map(cell_len, rows)) <= width else text.get_height({}, width)
 
 
 def clipped(text: str, width: int) -> str:
@@ -49,7 +56,7 @@ def place(probe: ProbeStatus) -> str:
     return name if probe.distance_m is None else f"{name}, {probe.distance_m:g} m"
 
 
-def ranged(estimate: dict[str, float], unit: str, scale: float = 1.0) -> str:
+def ranged(estimate: dict[str, float], unit: str, scale: float = 1.0, digits: int = 3) -> str:
     """From an estimate as the JSON has it."""
-    value, low, high = (figures(estimate[key] * scale) for key in ("value", "low", "high"))
+    value, low, high = (figures(estimate[key] * scale, digits) for key in ("value", "low", "high"))
     return f"{value} {unit}".rstrip() + f" ({low} to {high})"

@@ -4,7 +4,8 @@ import math
 from datetime import datetime, timedelta
 
 from mariotte.controller.wording import clock_time
-from mariotte.tui.chart import Span
+
+Span = tuple[float, float]
 
 _DAY_S = 86400
 _STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, _DAY_S)
@@ -23,11 +24,23 @@ def time_ticks(span: Span, origin: datetime | None, columns: int) -> dict[float,
     return {tick: _time_label(origin, tick + 0.01, step_s) for tick in ticks}
 
 
-def level_ticks(span: Span, rows: int) -> dict[float, str]:
-    least = (span[1] - span[0]) / min(10, max(rows / 1.5, min(rows, 4)))
-    power = 10.0 ** math.floor(math.log10(least))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
-    return {tick: f"{tick:.6g}" for tick in _multiples(step, span)}
+def level_axis(span: Span, rows: int) -> tuple[Span, dict[float, str]]:
+    """The span, widened until round levels fall on evenly spaced rows; and those levels."""
+    # Centring them takes up to half a row at either end.
+    least_per_row = (span[1] - span[0]) / (rows - 1)
+    power = 10.0 ** math.floor(math.log10(least_per_row))
+    steps = [power * factor for factor in (1, 2, 5, 10, 20, 50)]
+    spacings = range(1, 2) if rows < 5 else range(2, max(3, min(7, rows // 2)))
+    per_row, step = min(
+        (step / apart, step)
+        for step in steps
+        for apart in spacings
+        if step / apart >= least_per_row
+    )
+    spare_rows = int(rows - 1 - (span[1] - span[0]) / per_row)
+    low = (round(span[0] / per_row) - spare_rows // 2 - 0.5) * per_row
+    span = low, low + rows * per_row
+    return span, {tick: f"{tick:.6g}" for tick in _multiples(step, span)}
 
 
 def _time_label(origin: datetime | None, time_s: float, step_s: int) -> str:

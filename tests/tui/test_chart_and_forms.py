@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from rich.style import Style
 
 from mariotte.analysis.curve import Curve
@@ -9,13 +11,14 @@ from mariotte.daq.records import Event
 from mariotte.tui import forms
 from mariotte.tui.canvas import Canvas
 from mariotte.tui.chart import Window, chart_of, thinned
+from mariotte.tui.ticks import level_axis
 from mariotte.tui.view import View
 from support.views import probe, status, trace
 
 
 def chart(traces, probes=None, window=None, **keys):
     view = View(status(probes=probes), {each.name: each for each in traces}, **keys)
-    return chart_of(view, window or Window(), 100)
+    return chart_of(view, window or Window(), 100, 20)
 
 
 def test_thinning_keeps_each_spike_and_leaves_gaps_open():
@@ -39,7 +42,7 @@ def test_readings_from_out_of_the_stream_do_not_flatten_the_plot(fault, states):
     values = np.linspace(50, 56, 2000)
     values[1000 : 1000 + len(fault)] = fault
     low, high = chart([trace(values)], [probe(states=((0, "background"), *states))]).levels
-    assert 49 < low < 50 and 56 < high < 57
+    assert 48 < low < 50 and 56 < high < 59
 
 
 def test_a_sharp_slug_keeps_its_peak_and_a_dry_probe_alone_is_still_drawn():
@@ -56,7 +59,7 @@ def test_a_probe_in_another_unit_gets_its_own_scale_and_the_axis_when_chosen():
     probes = [probe(), probe("ion", 50)]
     ion, lower = chart(traces, probes).lines
     assert (ion.own_scale, lower.own_scale) == ("0.93 to 2.07 mg/L Cl", None)
-    assert ion.pieces[0][1] == pytest.approx(lower.pieces[0][1])
+    assert np.ptp(ion.pieces[0][1]) == pytest.approx(np.ptp(lower.pieces[0][1]), rel=0.2)
     assert chart(traces, probes, chosen="ion").unit == "mg/L Cl"
 
 
@@ -65,10 +68,19 @@ def test_zoom_gives_the_latest_readings_the_whole_height():
     view = View(status(), {"lower": traces[0]})
     window = Window().zoomed(view, 1)
     assert window.span(view) == pytest.approx((4000 / 3, 2000))
-    assert chart(traces, window=window).levels[0] > 80
+    assert chart(traces, window=window).levels[0] > 75
     assert window.shifted(view, -9).span(view) == pytest.approx((0, 2000 / 3))
     assert window.shifted(view, -1).shifted(view, 2) == window
     assert window.zoomed(view, -1) == Window()
+
+
+@given(st.floats(0, 1e5), st.floats(1e-3, 1), st.integers(2, 60))
+def test_the_axis_holds_the_readings_and_its_ticks_are_whole_rows_apart(least, share, rows):
+    most = least + share * max(least, 1)
+    (low, high), ticks = level_axis((least, most), rows)
+    assert low <= least and most <= high and len(ticks) >= 2
+    middles = (np.array(list(ticks)) - low) / (high - low) * rows
+    assert middles % 1 == pytest.approx(0.5)
 
 
 def test_lines_are_drawn_in_braille_and_share_cells():

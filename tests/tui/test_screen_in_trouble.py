@@ -9,6 +9,7 @@ import pytest
 from mariotte.controller.alarms import Alarm
 from mariotte.controller.commands import Finish, Start, Stop
 from mariotte.controller.machine import Phase
+from mariotte.controller.setup import Setup
 from mariotte.controller.status import Laptop, Results
 from mariotte.tui import app as app_module
 from mariotte.tui.bell import Bell
@@ -79,9 +80,11 @@ async def test_a_hung_service_is_announced_and_a_stop_overtakes_what_waits(monke
         await operator.until(lambda: "NO ANSWER" not in operator.text and len(feed.sent) == 3)
 
 
-async def test_a_dead_service_says_by_when_the_pump_stops():
+async def test_a_dead_service_says_how_soon_the_pump_stops():
     async with watching(Staged(status(now_s=3600, live=False))) as operator:
-        await operator.sees("THE PUMP MAY BE RUNNING", "stop by 11:04:00", "Pump last seen running")
+        await operator.sees(
+            "THE PUMP MAY BE RUNNING", "stop within 4 min", "Pump last seen running"
+        )
         await operator.until(lambda: operator.rings)
 
 
@@ -135,6 +138,15 @@ async def test_a_crowded_screen_cuts_nothing_off(size):
             "[q] quit",
         )
         assert "\x1b" not in operator.text and "…" not in operator.text
+
+
+async def test_a_monitor_release_has_nothing_to_start_and_survives_a_tiny_terminal():
+    shown = dataclasses.replace(status(**OFF), setup=Setup("Storm", "monitor"), pump=None)
+    feed = Staged(shown, {"lower": trace([50, 51, 52])})
+    async with watching(feed, (44, 12)) as operator:
+        operator.press("s")
+        await operator.sees("LOGGING", "nothing to start")
+    assert feed.sent == []
 
 
 def rings_in_a_minute(shown):

@@ -56,11 +56,11 @@ async def test_a_whole_pump_release(tmp_path):
 
             operator.fill("c", "40", "2:00")
             await operator.sees("'40' needs a unit", "2:00")
-            operator.press("end", *" mL", "enter", "enter")
+            operator.press(*" mL", "enter", "enter")
             await operator.sees("Rate check: 20.0 mL/min")
-            operator.fill("n", "an ox [b]exits[/] quickly")
+            operator.fill("n", "x [b]q")
             await operator.until(lambda: bank.entries("note"))
-            assert bank.entries("note") == [{"text": "an ox [b]exits[/] quickly"}]
+            assert bank.entries("note") == [{"text": "x [b]q"}]
 
             await wait_for_state(operator, bank, State.RISING, 30)
             assert pump.running
@@ -75,8 +75,8 @@ async def test_a_whole_pump_release(tmp_path):
             operator.press("tab", *"blank", "enter", "enter", "enter")
             await operator.sees("Sample 3 at 20 m (blank)")
 
-            operator.press("escape", "n", *"half a no", "ctrl+x")
-            await operator.sees("Stopping the pump.", "half a no")
+            operator.press("escape", "n", *"ox", "ctrl+x")
+            await operator.sees("Stopping the pump.", "ox")
             operator.press("escape")
             await operator.waits(bank, 10)
             assert not pump.running
@@ -87,6 +87,7 @@ async def test_a_whole_pump_release(tmp_path):
             found = operator.app.view.status.results.station("lower")["discharge_m3_s"]
             assert found["value"] == pytest.approx(bank.reach.discharge_m3_s, rel=0.03)
             assert bank.entries("transect")[0]["depths_m"] == pytest.approx([0.08, 0.12, 0.1])
+            live = operator.app.view.probe.changes
             operator.press("q")
             await operator.until(lambda: operator.app.return_code == 0)
 
@@ -94,6 +95,7 @@ async def test_a_whole_pump_release(tmp_path):
     async with watching(replay) as operator:
         operator.press("space", "end")
         await operator.sees("REPLAY 100% ended", "recovered", "L/s")
+        announced = operator.app.view.probe.changes
         start_s = operator.app.view.status.start_s
         operator.fill("j", "0.1 min")
         await operator.sees("PAUSED", "Pump RUNNING", "no tracer here yet")
@@ -104,6 +106,9 @@ async def test_a_whole_pump_release(tmp_path):
         operator.press("x", "up", "space")
         await operator.until(lambda: operator.app.view.status.now_s > start_s + 6)
         assert replay.speed > speed
+        operator.press("end")
+        await operator.sees("The record ends here")
+        assert operator.app.view.probe.changes == announced == live
     replay.close()
 
 
@@ -163,6 +168,8 @@ async def test_a_slug_read_by_hand_and_a_service_that_comes_back(tmp_path):
             operator.fill("m", "81")
             await operator.sees("81.00 µS/cm")
             assert operator.app.view.traces["lower"].values.tolist() == pytest.approx([50, 81])
+            operator.press("b", "k", "y", "escape")
+            await operator.until(lambda: len(operator.app.view.traces["lower"].values) == 1)
 
             await asyncio.to_thread(bank.end_service)
             await operator.sees("THE SERVICE IS NOT RUNNING", "mariotte run")

@@ -6,6 +6,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
+import click
+
 from mariotte.analysis import units
 from mariotte.analysis.calibration.additions import after_addition
 from mariotte.analysis.calibration.points import CHARGES, CONDUCTANCE, Calibration, Point, Procedure
@@ -40,6 +42,7 @@ def lifted(book: Book, station: Station) -> Iterator[None]:
         yield
         ask(f"Put {station.name} back in the stream, let it settle, then press Enter", str, "")
     except BaseException:
+        click.echo(err=True)
         say(
             f"{station.name} is still left out of its curve. Once it is back in the stream, "
             f"run `mariotte calibrate {book.log} --back`."

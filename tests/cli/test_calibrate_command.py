@@ -8,6 +8,7 @@ import pytest
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
 from mariotte.controller.clock import RealClock
+from mariotte.controller.fitter import Fitter
 from mariotte.controller.history import read_calibrations, read_log
 from mariotte.controller.journal import Past
 from mariotte.controller.replay import Playback, logged_records
@@ -187,7 +188,8 @@ def test_the_pump_runs_only_after_a_yes_and_is_left_stopped(mariotte, calibrate,
     assert found["catches"][0]["seconds"] >= 30
 
 
-def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_path):
+def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_path, monkeypatch):
+    monkeypatch.setattr(Fitter, "ask", lambda *_: None)  # slow; the benchmark leaves the fits in
     with ElectrodeDay(tmp_path) as day:
         assert [alarm.code for alarm in day.remote.status().alarms] == ["needs_calibration"]
         first, second = day.whole_release(drift_mv=3)

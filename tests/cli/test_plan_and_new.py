@@ -51,7 +51,7 @@ def test_a_release_file_gives_what_it_can_and_flags_add_to_it(plan, mariotte, tm
 def test_an_earlier_log_gives_its_own_discharge_and_times(plan, mariotte, tmp_path):
     log = tmp_path / "earlier.db"
     log.write_bytes((Path(__file__).parents[1] / "logs" / "format-1.db").read_bytes())
-    before = json.loads(mariotte("analyze", log, "--json").stdout)["stations"][0]
+    before = json.loads(mariotte("analyze", log, "--json", "--no-fit").stdout)["stations"][0]
     found = plan("--earlier", log, *EXAMPLE[:4])
     assert found["discharge_m3_s"] == pytest.approx(before["discharge_m3_s"]["value"])
     curve, start_s = read_log(log).curves[0], read_log(log).injection.start_s

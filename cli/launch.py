@@ -50,7 +50,7 @@ def launch(arguments: Sequence[str], log: Path) -> "subprocess.Popen[bytes]":
     while service.poll() is None and time.monotonic() < give_up:
         try:
             ask(log, {"command": "status"})
-        except NoService:
+        except MariotteError:  # not there yet, or still making the log
             time.sleep(0.05)
         else:
             return service

@@ -162,14 +162,15 @@ class Conductor:
         self.record(self.ledger.alarms.follow(time_s, code, message, urgent=urgent))
 
     def _follow_silence(self, time_s: float, report: PumpReport) -> None:
-        # A pump that has done its work may be packed away.
-        done = self.machine.phase is Phase.RECOVERY and not self.machine.may_be_flowing
-        if done or report.running is not None:
+        machine = self.machine
+        if report.running is not None or machine.order.seen_off:
             self._pump_silent_s = math.inf
             self.follow(time_s, "pump_silent", None)
             return
         self._pump_silent_s = min(self._pump_silent_s, time_s)
-        if time_s - self._pump_silent_s >= _PUMP_SILENCE_BEFORE_ALARM_S:
+        # A pump that has done its work may be packed away.
+        needed = machine.phase is Phase.BACKGROUND or machine.may_be_flowing
+        if needed and time_s - self._pump_silent_s >= _PUMP_SILENCE_BEFORE_ALARM_S:
             self.follow(time_s, "pump_silent", f"The pump does not answer. {report.trouble}")
 
     def _follow_calibration(self, time_s: float, probe: str) -> None:

@@ -1,10 +1,12 @@
-"""Keeping the laptop awake, and watching its battery."""
+"""Keeping the laptop awake and the service within reach, and watching the battery."""
 
 import threading
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import psutil
 
+from mariotte.controller.lock import keep_fresh
 from mariotte.controller.status import Laptop
 
 _LOW_PERCENT = 15.0
@@ -14,7 +16,8 @@ _LOOK_EVERY_S = 30.0
 class LaptopWatch:
     """On its own thread, since asking the desktop to stay awake can take seconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: Path) -> None:
+        self._log = log
         self.laptop = Laptop()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, name="laptop", daemon=True)
@@ -44,6 +47,7 @@ class LaptopWatch:
                 awake = bool(stack.enter_context(keep.running(on_fail="pass")).active)
             while True:
                 self.laptop = _look(awake)
+                keep_fresh(self._log)
                 if self._done.wait(_LOOK_EVERY_S):
                     return
 

@@ -7,7 +7,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -25,6 +25,13 @@ def runtime_file(log: Path, suffix: str) -> Path:
     if sys.platform == "darwin":
         name = name.lower()
     return _runtime_folder() / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}{suffix}"
+
+
+def keep_fresh(log: Path) -> None:
+    """macOS and Linux sweep old files out of /tmp, which would cut off a release of some days."""
+    for suffix in (".lock", ".key", ".sock"):
+        with suppress(OSError, MariotteError):
+            os.utime(runtime_file(log, suffix))
 
 
 def _runtime_folder() -> Path:

@@ -75,7 +75,7 @@ class Service:
         """``listener`` is shown each event once it is on record."""
         self._release = release
         self._autopilot = autopilot
-        self._laptop = LaptopWatch()
+        self._laptop = LaptopWatch(log)
         self._ending: str | None = None
         self._pump_is_off = False
         self._awake_s = 0.0

@@ -1,14 +1,29 @@
 """What the log and the pump make of a crash, a sleep, or a release file edited in between."""
 
+import math
+
 import pytest
 
+from mariotte.analysis.errors import MariotteError
 from mariotte.analysis.units import ML_PER_MIN
-from mariotte.controller.clock import RealClock
-from mariotte.controller.commands import Refill, Start
+from mariotte.controller.clock import RealClock, SteppedClock
+from mariotte.controller.commands import (
+    Correct,
+    Finish,
+    Handheld,
+    MarkPlateau,
+    Refill,
+    Start,
+    Suspend,
+)
 from mariotte.controller.release_file import parse_release_file
+from mariotte.controller.remote import Remote
+from mariotte.controller.replay import Playback, logged_records
 from mariotte.controller.rig import Rig
+from mariotte.controller.service import Service
 from mariotte.daq.instrument import Identity
 from mariotte.daq.links import adapters
+from mariotte.daq.log import open_log
 from mariotte.daq.records import Event
 from support.tabletop import Tabletop, release_text
 
@@ -156,3 +171,33 @@ def test_a_resumed_release_knows_its_adapters(monkeypatch, present, expected):
     after.recall_adapters([each for each in news if isinstance(each, Event)])
 
     assert [worker.port.usb_serial for worker in after._workers.values()] == expected
+
+
+def test_typed_readings_marks_and_corrections_replay_as_they_ran_across_a_resume(tmp_path):
+    log, release = tmp_path / "typed.db", parse_release_file(release_text(probes=HANDHELD))
+    script = [
+        (t, Handheld(50 + 40 * (1 - math.exp(-max(0, t - 900) / 200)) + 0.1 * math.sin(t)))
+        for t in range(30, 3000, 60)
+    ]
+    script += [(600, Start()), (1300, "correct"), (1420, Suspend()), (1800, MarkPlateau())]
+    script = sorted([*script, (3000, Finish())], key=lambda step: step[0])
+
+    def pilot(time_s, _, ledger):
+        command = script.pop(0)[1] if script and script[0][0] <= time_s else None
+        if command == "correct":
+            return Correct(ledger.entries("pump")[0].id, {"at_s": 500})
+        return command
+
+    with pytest.raises(MariotteError, match="BOTTLE IS STILL OPEN"):
+        Service(release, log, clock=SteppedClock(), autopilot=pilot).run()
+    typed = Remote(log).status().entries("handheld")
+    Remote(log).send(Correct(typed[-1].id, void=True))
+    Service(release, log, clock=SteppedClock(start_s=1440), autopilot=pilot).run()
+
+    def states(events):
+        return [(event.time_s, event.detail) for event in events if event.kind == "state"]
+
+    with open_log(log) as reader:
+        logged = states(reader.events())
+    assert states(Playback(logged_records(log)()).advance(math.inf)) == logged
+    assert "plateau" in [detail["state"] for _, detail in logged]

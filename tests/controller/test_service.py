@@ -1,6 +1,7 @@
 """The whole service against simulated instruments on real ports."""
 
 import json
+import os
 import random
 import signal
 import stat
@@ -298,6 +299,25 @@ def test_only_the_owner_can_reach_the_service(day):
         socket = runtime_file(day.log, ".sock")
         assert stat.S_ISSOCK(socket.stat().st_mode)
         assert stat.S_IMODE(socket.parent.stat().st_mode) == 0o700
+
+
+def test_the_files_that_lead_to_the_service_never_look_old(day, monkeypatch):
+    monkeypatch.setattr("mariotte.controller.laptop._LOOK_EVERY_S", 0.05)
+    with serving(day):
+        key = runtime_file(day.log, ".key")
+        os.utime(key, (0, 0))
+        assert eventually(lambda: key.stat().st_mtime)
+
+
+@posix_only
+def test_a_log_that_is_deleted_while_live_is_rescued(day, monkeypatch):
+    monkeypatch.setattr("pathlib.Path.home", lambda: day.log.parent)
+    with serving(day) as (_, failures):
+        day.remote.send(Note("kept"))
+        day.log.unlink()
+    (copy,) = day.log.parent.glob("*rescued*")
+    assert str(copy) in str(failures[0])
+    assert Remote(copy).status().entries("note")
 
 
 def test_a_missing_port_is_named_and_no_log_is_made(day, mariotte):

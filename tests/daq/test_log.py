@@ -105,3 +105,34 @@ def test_other_files_are_never_taken_for_a_log(path, tmp_path):
             pass
         assert other.read_bytes() == before
     assert not is_blank(text)
+
+
+def test_a_log_that_once_crashed_is_read_where_no_side_file_can_be_made(path, monkeypatch):
+    with LogWriter(path, ORIGIN) as writer:
+        writer.add_poll(poll(1.0, 55.0))
+        writer.commit()
+    query(path, "pragma journal_mode = wal")
+    connect = sqlite3.connect
+
+    def as_if_read_only(name, **options):
+        # Permissions would not bind root. This file layer, too, cannot make the shared memory.
+        if name == path:
+            return connect(f"{path.as_uri()}?nolock=1", uri=True, **options)
+        return connect(name, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", as_if_read_only)
+    with pytest.raises(sqlite3.OperationalError):
+        query(path, "select * from readings")
+    with open_log(path) as log:
+        assert log.reading_count == 1
+
+
+def test_a_crashed_log_that_is_moved_alone_lacks_only_its_last_polls(path, tmp_path):
+    moved = tmp_path / "moved.db"
+    with LogWriter(path, ORIGIN) as writer:
+        for second in range(100):
+            writer.add_poll(poll(second, 55.0))
+            writer.commit()
+        moved.write_bytes(path.read_bytes())
+    with open_log(moved) as log:
+        assert log.reading_count > 60

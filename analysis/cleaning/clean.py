@@ -97,7 +97,8 @@ def _small_spikes(values: Array, step: float) -> NDArray[np.bool_]:
     changes = np.abs(np.diff(values, prepend=values[0]))
     moving = np.maximum(ndimage.median_filter(changes, _NEIGHBOURS), np.abs(np.gradient(smooth)))
     limit = np.maximum(6 * moving, max(5 * scatter(values, step), 2.5 * step))
-    return np.greater(np.abs(values - smooth), np.maximum(limit, 1e-3 * np.ptp(values)))
+    spikes: NDArray[np.bool_] = np.abs(values - smooth) > np.maximum(limit, 1e-3 * np.ptp(values))
+    return spikes
 
 
 def _gaps(time_s: Array) -> tuple[tuple[float, float], ...]:

@@ -55,7 +55,8 @@ def likely_gap(shares: Array, weights: Array) -> float:
 
 def _quantiles(ordered: Array, weights: Array) -> Array:
     cumulative = weights.cumsum()
-    return ordered.take(cumulative.searchsorted(_LEVELS * cumulative[-1]))
+    quantiles: Array = ordered[cumulative.searchsorted(_LEVELS * cumulative[-1])]
+    return quantiles
 
 
 def weights_of(log_weights: Array) -> Array:

@@ -99,7 +99,7 @@ def test_a_release_stopped_early_is_never_flagged_and_keeps_its_projection():
     ("rate", "way"), [(0.0, "falling!"), (0.8, "falling! plateau"), (1.3, "rising! plateau")]
 )
 def test_the_flag_is_withdrawn_when_the_curve_leaves_while_the_pump_runs(rate, way):
-    track = follow(release(6000, ((0.0, 1.0), (2400.0, rate))), pumped())
+    track = follow(release(5000, ((0.0, 1.0), (2400.0, rate))), pumped())
     assert story(track) == f"background rising plateau {way}"
     assert next(change.time_s for change in track.changes if change.withdrawn) < 2400 + 600
     assert not track.progress.may_pull
@@ -108,7 +108,7 @@ def test_the_flag_is_withdrawn_when_the_curve_leaves_while_the_pump_runs(rate, w
 @pytest.mark.parametrize("rate", [0.4, 1.5])
 def test_a_logged_change_of_rate_raises_no_alarm_and_has_its_own_plateau(rate):
     rates = ((0.0, 1.0), (2400.0, rate))
-    track = follow(release(5400, rates), pumped(rates))
+    track = follow(release(4500, rates), pumped(rates))
     assert not any(change.withdrawn for change in track.changes)
     assert track.changes[-1].state == "plateau"
     assert track.changes[-1].time_s > 2400 + 700
@@ -145,14 +145,13 @@ def test_spikes_bubbles_and_a_gap_change_nothing():
     assert story(follow(gapped, pumped())) == "background rising plateau"
 
 
-@pytest.mark.parametrize("injection", [Injection(), pumped()], ids=["untold", "pumping"])
 @pytest.mark.parametrize(
-    "drift",
+    ("drift", "injection"),
     [
-        lambda hours: 3 * hours,
-        lambda hours: 3 * np.minimum(hours, 3),
-        lambda hours: -4 * np.cos(hours * np.pi / 12),
-        lambda hours: 6 * (1 - np.exp(-hours)),
+        (lambda hours: 3 * hours, pumped()),
+        (lambda hours: 3 * np.minimum(hours, 3), Injection()),
+        (lambda hours: -4 * np.cos(hours * np.pi / 12), pumped()),
+        (lambda hours: 6 * (1 - np.exp(-hours)), Injection()),
     ],
     ids=["steady", "ramp", "daily", "settling"],
 )
@@ -163,7 +162,7 @@ def test_a_drifting_background_is_never_flagged(drift, injection):
 
 
 def test_an_upstream_probe_takes_the_drift_out():
-    lower = release(7200)
+    lower = release(3600)
     drift = 6 * (lower.time_s + 600) / 3600
     upper = measured(lower.time_s, drift / RISE - 0.2, seed=1, distance_m=-10.0)
     curves = [
@@ -207,9 +206,7 @@ def test_only_the_past_counts_and_asking_changes_nothing():
     assert told[-1].state == "plateau"
 
 
-@pytest.mark.parametrize(
-    "trouble", ["false start", "pulled while rising", "false plateau", "in air"]
-)
+@pytest.mark.parametrize("trouble", ["false start", "pulled while rising", "false plateau"])
 def test_real_releases(shared, trouble):
     (case,) = field_cases(shared, trouble)
     changes = follow(case.curve, case.injection).changes

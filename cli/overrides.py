@@ -14,7 +14,7 @@ from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.species import Concentration
 from mariotte.cli.source import SourceOptions
 from mariotte.daq.files.stations import station_named
-from mariotte.daq.files.stretches import Stretch
+from mariotte.daq.files.stretches import Stretch, find_releases, in_stream
 from mariotte.daq.files.windows import Timetable
 from mariotte.daq.recording import Recording
 
@@ -47,6 +47,9 @@ def apply_options(recording: Recording, options: SourceOptions, is_log: bool) ->
             "No readings lie between --from and --until. The whole record is "
             f"{timetable.flags(timetable.span)}."
         )
+    if len(curves) > 1 and [station for station, _ in options.distances] == [None]:
+        options, whose = _with_distance_placed(curves, options)
+        notices += (whose,)
     curves = _with_station_flags(curves, options)
     if not is_log:
         curves, left_out = _of_this_release(curves, injection)
@@ -198,13 +201,39 @@ def _slugs(known: Injection, options: SourceOptions, starts_s: list[float]) -> I
     )
 
 
-def _with_station_flags(curves: Sequence[Curve], options: SourceOptions) -> list[Curve]:
+def _with_distance_placed(
+    curves: Sequence[Curve], options: SourceOptions
+) -> tuple[SourceOptions, Notice]:
+    """One bare distance for several stations is that of the only one without, or of the lowest."""
     names = [curve.name for curve in curves]
-    if len(names) > 1 and [station for station, _ in options.distances] == [None]:
+    lacking = [curve for curve in curves if curve.distance_m is None]
+    arrivals_s = {c.name: time_s for c in lacking if (time_s := _arrival_s(c)) is not None}
+    if len(lacking) == 1:
+        name, why = lacking[0].name, "the only station without one"
+    elif arrivals_s:
+        name, why = max(arrivals_s, key=arrivals_s.__getitem__), "where the tracer came last"
+    else:
         raise InputError(
             f"There are {len(names)} stations ({', '.join(names)}). Say whose the distance is, as "
             f'in --distance "{names[0]}=90 m", or take one with --station.'
         )
+    other = next(each for each in names if each != name)
+    message = (
+        f"--distance was taken to be that of {name}, {why}. To give another station's, name it, "
+        f'as in --distance "{other}=90 m".'
+    )
+    placed = dataclasses.replace(options, distances=((name, options.distances[0][1]),))
+    return placed, Notice("distance_assumed", message)
+
+
+def _arrival_s(curve: Curve) -> float | None:
+    """Of the largest rise."""
+    releases = find_releases(curve, in_stream(curve)) if len(curve.values) else []
+    return max(releases, key=lambda release: release.rise).arrival_s if releases else None
+
+
+def _with_station_flags(curves: Sequence[Curve], options: SourceOptions) -> list[Curve]:
+    names = [curve.name for curve in curves]
     distances = _per_station(options.distances, names, "--distance")
     factors = _per_station(options.factors, names, "--factor")
     changed = []

@@ -200,7 +200,9 @@ def _filled_width(row: Row) -> int:
 
 
 def _aligned(file: str, names: Row, units: Row, sample: list[Row]) -> tuple[Row, Row]:
-    """Deal with rows that have more cells than the header has names."""
+    """Deal with rows that have more cells than the header has names, or one fewer."""
+    width = max(map(len, sample))
+    names, units = (_uncommented(row, width) for row in (names, units))
     longer = [row for row in sample if _filled_width(row) > len(names)]
     if len(names) < 2 or 2 * len(longer) < len(sample):
         return names, units
@@ -219,6 +221,11 @@ def _aligned(file: str, names: Row, units: Row, sample: list[Row]) -> tuple[Row,
             "part the cells and mark decimals. Export it again with semicolons or decimal points."
         )
     return names, units
+
+
+def _uncommented(row: Row, width: int) -> Row:
+    """A "#" that only marks the header as a comment is no column's name."""
+    return row[1:] if row[:1] == ["#"] and len(row) == width + 1 else row
 
 
 def _columns(names: Row, units: Row, sample: list[Row]) -> tuple[Column, ...]:

@@ -19,8 +19,9 @@ from mariotte.daq.files.temperatures import temperatures_for
 from mariotte.daq.files.vendors import full_label, vendor_of
 
 CONDUCTIVITY = (
-    r"\b((sp|spec|specific|nlf|lf|actual|abs|raw)?cond(uctiv\w+|uctanc\w+)?|spc|sc|ect?|lf"
-    r"|leitf\w+|leitwert|conducibilit\w+|geleid\w+|(low|full|high) range)\b"
+    r"\b((sp|spec|specific|nlf|lf|actual|abs|raw|e|el|elec)?[ck]ond(u[ck]?tiv\w+|uctanc\w+)?"
+    r"|spc|sc|ec[tw]?|e cw|ce|lf|cnd|ledning[se]\w+|leitf\w+|leitwert|conducibilit\w+|geleid\w+"
+    r"|(low|full|high) range)\b"
 )
 SPECIFIC = (
     r"\b(sp|spc|sc|spcond|spec|specific|specificconduct\w+|spez\w*|sp[eé]cifique|espec[ií]fica"
@@ -32,6 +33,7 @@ _OTHER_THINGS = (
     r"|(?<!\d )min|max|coef\w*|constant|serial|slope|offset|factor|error|id|rep)\b"
 )
 _TRACERS = r"\b(nacl|cl|chloride|br|bromide|li|rhodamine|rwt|fluorescein|uranine)\b"
+_SAYS_NOTHING = r"(values?|val|readings?|measurement|signal|data|y)"
 _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
 """µS/cm at which a HOBO's low range ends, by what its other range is called."""
 
@@ -82,6 +84,12 @@ def why_no_curve(table: Table) -> InputError | None:
     return None
 
 
+def speaks_for_itself(column: Column) -> bool:
+    """Whether a table's only series can be its curve: a tracer's, or one that names no quantity."""
+    unnamed = column.name == column.letter or re.fullmatch(_SAYS_NOTHING, column.words)
+    return bool((unnamed and not column.unit) or _concentration_in(column.label))
+
+
 def _concentration_columns(table: Table) -> list[Column]:
     """Series that are named as a tracer's concentration. They are read only when asked for."""
     series = (c for c in table.columns if c.kind == "number" and len(set(c.sample)) > 2)
@@ -128,15 +136,26 @@ def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
     if species:
         return Channel(label, numbers.values * scale, None, True, species, notices)
     if not scale:
-        message = f"{label} has no unit and was read as µS/cm. If it is not, add --unit mS/cm."
-        notices += (Notice("unit_assumed", message),)
+        scale, assumed = _likely_unit(label, numbers.values)
+        notices += (assumed,)
     temperature_c, temperature_notices = temperatures_for(table, column, signal.temperature_column)
     compensated, compensation_notices = _compensation(table, column, signal.compensated)
     if not compensated:
         notices += temperature_notices
-    values = np.round(numbers.values * (scale or 1.0), 9)
+    values = np.round(numbers.values * scale, 9)
     name = labels.without_serials(label)
     return Channel(name, values, temperature_c, compensated, None, notices + compensation_notices)
+
+
+def _likely_unit(label: str, values: Array) -> tuple[float, Notice]:
+    """No stream stays near 1 µS/cm, so readings that small are in mS/cm."""
+    known = values[values > 0]
+    small = len(known) and (known.max() < 3 or (np.median(known) < 1 and known.max() < 20))
+    scale, unit, other = (1e3, "mS/cm", "uS/cm") if small else (1.0, "µS/cm", "mS/cm")
+    message = (
+        f"Column {label} has no unit and was read as {unit}. If it is not, add --unit {other}."
+    )
+    return scale, Notice("unit_assumed", message)
 
 
 def unreadable_notices(

@@ -12,7 +12,13 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
 from mariotte.analysis.units import MICROSIEMENS
 from mariotte.daq.files.body import Column
-from mariotte.daq.files.channels import Channel, best_columns, conductivity_columns, read_channel
+from mariotte.daq.files.channels import (
+    Channel,
+    best_columns,
+    conductivity_columns,
+    read_channel,
+    speaks_for_itself,
+)
 from mariotte.daq.files.grid import Indices
 from mariotte.daq.files.layout import Signal
 from mariotte.daq.files.ordering import by_reading_number, in_time_order
@@ -52,11 +58,14 @@ def _no_readings(table: Table, column: Column) -> InputError:
 
 
 def _lone_column(table: Table, signal: Signal) -> list[str]:
-    """With --unit, the only column that could be meant need not be named."""
+    """The only column that could be meant need not be named, unless its name is of other things."""
     numeric = [column for column in table.columns if column.kind == "number"]
     stamped = any(column.kind in ("datetime", "clock") for column in table.columns)
     wanted = 1 if stamped or table.layout.interval_s else 2
-    return [numeric[-1].letter] if signal.unit and len(numeric) == wanted else []
+    if len(numeric) != wanted:
+        return []
+    plain = len(table.columns) <= wanted + 2 * stamped and len(set(numeric[-1].sample)) > 2
+    return [numeric[-1].letter] if signal.unit or (plain and speaks_for_itself(numeric[-1])) else []
 
 
 def recording_of(table: Table, signal: Signal, name: str) -> Recording:

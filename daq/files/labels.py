@@ -63,7 +63,7 @@ def names_time(label: str) -> bool:
 
 def seconds_in_unit(label: str) -> float | None:
     """The size of the unit of time that a label names."""
-    named = words(label).split()
+    named = re.sub(r"^t(ime)?(?=(min|sec|hr)s?$)", "", words(label)).split()
     for word in reversed(named):
         for spellings, seconds in _SECONDS_IN.items():
             if re.fullmatch(spellings, word):

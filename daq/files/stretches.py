@@ -18,6 +18,7 @@ _LONGEST_RELEASE_S = 7 * 86400.0
 _LONGEST_TAIL_S = 12 * 3600.0
 _BINS_OF_BACKGROUND = 60
 _SETTLING_BINS = 3
+_PACKING_UP_S = 1800.0
 _LEAST_RISE_US_CM = 1.0
 _LEAST_RISE = 0.03
 """Of the background."""
@@ -118,10 +119,19 @@ def find_releases(curve: Curve, stays: list[Stretch]) -> list[Candidate]:
         curve, time_s=curve.time_s[~air], values=curve.values[~air], temperature_c=temperature_c
     )
     handled_s = curve.time_s[air | _jumps(curve)] if curve.species is None else np.empty(0)
-    return [
+    found = [
         candidate
         for stay in stays
         for candidate in _releases_in(wet.between(stay.from_s, stay.until_s), handled_s)
+    ]
+    if curve.species or not found:
+        return found
+    # A wet logger on the bank flickers, far below the level of the stream.
+    levels = np.interp([candidate.arrival_s for candidate in found], wet.time_s, wet.values)
+    stream = levels[np.argmax([candidate.rise for candidate in found])]
+    small = max(candidate.rise for candidate in found) / 5
+    return [
+        c for c, level in zip(found, levels, strict=True) if level > stream / 3 or c.rise > small
     ]
 
 
@@ -141,7 +151,8 @@ def _releases_in(curve: Curve, handled_s: Array) -> list[Candidate]:
     for rising, _ in _runs(excess > least):
         if not waves or rising > waves[-1].returned:
             wave = _wave(time_s, values, before[rising], rising, lifts)
-            if _stands_out(values, wave, least[rising], lifts):
+            carried = bool(waves) and _carried_off(time_s, wave, waves[-1], lifts)
+            if _stands_out(values, wave, least[rising], lifts) and not carried:
                 waves.append(wave)
     largest = max((wave.rise for wave in waves), default=0.0)
     waves = [w for w in waves if w.rise > min(largest / 20, 3 * _LEAST_RISE * values[w.arrival])]
@@ -193,6 +204,13 @@ def _stands_out(values: Array, wave: _Wave, least: float, lifts: Indices) -> boo
     earlier = values[max(0, wave.arrival - 12 * _BINS_OF_BACKGROUND) : wave.arrival + 1]
     untouched = lifts[wave.arrival - _SETTLING_BINS] == lifts[wave.peak]
     return bool(untouched and values[wave.peak] - np.median(earlier) > least)
+
+
+def _carried_off(time_s: Array, wave: _Wave, release: _Wave, lifts: Indices) -> bool:
+    """After a release the logger was lifted, soon read higher, and was not left to come down."""
+    lately = max(release.peak, int(np.searchsorted(time_s, time_s[wave.arrival] - _PACKING_UP_S)))
+    unfinished = wave.returned == len(time_s) - 1 or lifts[wave.returned] > lifts[wave.peak]
+    return bool(lifts[wave.arrival] > lifts[lately] and unfinished)
 
 
 def _candidate(time_s: Array, waves: list[_Wave], place: int) -> Candidate:

@@ -4,6 +4,8 @@ import dataclasses
 import re
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mariotte.analysis.errors import InputError
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
@@ -36,7 +38,9 @@ def choose_time_columns(
     columns = list(map(_with_packing, table.columns))
     if _is_dotted_clock(time):
         time = dataclasses.replace(time, kind="clock")
-    elif any(map(_is_date, columns)) and not table.layout.time_unit:
+    elif not table.layout.time_unit and (
+        any(map(_is_date, columns)) or _skips_like_a_clock(table, columns[time.index])
+    ):
         time = columns[time.index]
     if _is_date(time):
         after = columns[time.index + 1 : time.index + 2]
@@ -54,6 +58,17 @@ def _with_packing(column: Column) -> Column:
         if column.kind == "number" and all(re.fullmatch(cell, each) for each in column.sample):
             return dataclasses.replace(column, unit=pattern)
     return column
+
+
+def _skips_like_a_clock(table: "Table", column: Column) -> bool:
+    """A count would not pass over 60 to 99 in every hundred, as 104959 to 105000 does."""
+    if not is_packed(column).startswith("h"):
+        return False
+    values = table.parse(column).values
+    values = np.unique(values[np.isfinite(values)])
+    return bool(
+        np.ptp(values) > 200 and (values % 100 < 60).all() and np.median(np.diff(values)) <= 30
+    )
 
 
 def calendar_columns(table: "Table") -> list[Column]:
@@ -138,10 +153,24 @@ def _likeliest(table: "Table", near: Column | None) -> Column:
                 f"{column.sample[0][:40]!r}, so write its times as plain numbers or like "
                 '"2024-06-29 10:49:00".'
             )
+    if _counts_up(table) and table.columns[0] is not near:
+        return table.columns[0]
     raise InputError(
         f"{table.name} has no column of times, so name one with --time-column, or give the time "
         'between rows, as in --interval "5 s".'
     )
+
+
+def _counts_up(table: "Table") -> bool:
+    """Whether the first column only grows, and has a unit of time or no name to say otherwise."""
+    first = table.columns[0]
+    unnamed = len(table.columns) == 2 and first.name in (first.letter, "x", "X")
+    timed = labels.seconds_in_unit(first.label) and not re.search(_NOT_A_TIME, first.words)
+    if first.kind != "number" or not (unnamed or timed):
+        return False
+    values = table.parse(first).values
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(len(steps) > 1 and (steps > 0).all())
 
 
 def _beside(times: list[Column], near: Column | None, table: "Table") -> Column:

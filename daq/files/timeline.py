@@ -168,12 +168,13 @@ def _elapsed(seconds: Array) -> Times:
 
 
 def _from_stamps(table: "Table", date: Column | None, time: Column) -> Times:
-    stamps = _stamps(table, time, clock_only=date is not None or time.kind == "clock")
+    is_clock = time.kind == "clock" or is_packed(time).startswith("h")
+    stamps = _stamps(table, time, clock_only=date is not None or is_clock)
     clock_s = stamps.clock_s
     if date is not None and time.kind == "number" and not is_packed(time):
         clock_s = np.round(table.parse(time).values % 1 * DAY_S, 1)  # a fraction of a day
-    if date is None and time.kind == "clock":
-        return _undated(time, clock_s)
+    if date is None and is_clock:
+        return _stopwatch(time, clock_s, table.layout.time_unit) or _undated(time, clock_s)
     if date is None:
         clock_s = np.where(stamps.dated, np.nan_to_num(clock_s), clock_s)
     days, notices = _days(table, date or time, stamps if date is None else None, clock_s)
@@ -257,9 +258,27 @@ def _fraction_s(table: "Table", time: Column) -> Array | float:
     return 0.0
 
 
-def _undated(column: Column, clock_s: Array) -> Times:
+def _stopwatch(column: Column, clock_s: Array, time_unit: str | None) -> Times | None:
+    """Elapsed times such as 12:30, which may be minutes and seconds or hours and minutes."""
     if re.search(r"(?<!h )\bmm? ss\b", column.words):
         return Times(clock_s / 60, None)
+    if not all(re.fullmatch(r"\d+:\d\d", cell) for cell in column.sample):
+        return None
+    if time_unit:
+        return Times(clock_s if time_unit == "h" else clock_s / 60, None)
+    known = clock_s[np.isfinite(clock_s)]
+    steps = np.diff(known)
+    if re.search(r"\bh", column.words) or not len(steps) or known[0] >= 3600 or (steps < 0).any():
+        return None
+    if known[-1] < DAY_S and np.median(steps) < 300:
+        seconds, taken, other = clock_s, "hours and minutes", "min"
+    else:
+        seconds, taken, other = clock_s / 60, "minutes and seconds", "h"
+    message = f"{column.name} was read as {taken}. If it is not, add --time-unit {other}."
+    return Times(seconds, None, notices=(Notice("time_unit", message),))
+
+
+def _undated(column: Column, clock_s: Array) -> Times:
     if re.search(r"elapsed|duration|since|run ?time", column.words):
         return Times(clock_s, None)
     midnights = _midnights_passed(clock_s)

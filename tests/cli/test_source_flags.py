@@ -13,6 +13,7 @@ from mariotte.analysis.injection import Injection, RateStep
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.cli.overrides import apply_options
 from mariotte.cli.source import SourceOptions, load_source, source_options
+from mariotte.daq.files.stretches import find_releases, in_stream
 from mariotte.daq.recording import Recording
 from support.logger_files import EXPORTS, lines
 
@@ -113,6 +114,25 @@ def test_a_drip_of_thirty_hours_is_kept_whole(file, words):
     assert 66 < last_h < 75
 
 
+@pytest.mark.parametrize(
+    ("later", "releases"),
+    [
+        (lambda t: 200 + np.clip(t - 9600, 0, 600) / 5, 1),
+        (lambda t: 15 + 9 * np.exp(-(((t - 12_000) / 100) ** 2)), 1),
+        (lambda t: 200 + 60 * np.exp(-(((t - 10_200) / 150) ** 2)), 2),
+    ],
+    ids=["carried upstream", "wet on the bank", "put back for another slug"],
+)
+def test_what_follows_a_lift_is_a_release_only_if_it_looks_like_one(later, releases):
+    time_s = np.arange(0.0, 14_000, 10)
+    values = np.where(time_s < 8000, 200 + 90 * np.exp(-(((time_s - 4000) / 200) ** 2)), 0.2)
+    values = np.where(time_s > 8200, later(time_s), values)
+    if values[-1] < 100:
+        values[(time_s > 8000) & (time_s < 9500)] = 0.2
+    curve = Curve("a", time_s, values + np.random.default_rng(1).normal(0, 0.05, len(time_s)))
+    assert len(find_releases(curve, in_stream(curve))) == releases
+
+
 def test_a_constant_rate_release(pair):
     recording = load(
         pair,
@@ -127,6 +147,16 @@ def test_a_constant_rate_release(pair):
     assert [curve.distance_m for curve in recording.curves] == [40, pytest.approx(30.48)]
     assert [curve.factor.value for curve in recording.curves] == [0.5, 0.5]
     assert recording.method.tolerance == 0.02
+
+
+def test_one_bare_distance_is_that_of_the_station_reached_last(file):
+    time_s = np.arange(0, 3000, 10)
+    waves = [80 + 50 * np.exp(-(((time_s - peak_s) / 100) ** 2)) for peak_s in (1800, 900)]
+    header = "time_s,a (uS/cm),b (uS/cm)"
+    np.savetxt(file, np.c_[time_s, *waves], "%.2f", ",", header=header, comments="")
+    recording = load(file, "--distance", "50 m")
+    assert [curve.distance_m for curve in recording.curves] == [50, None]
+    assert "distance_assumed" in [notice.code for notice in recording.notices]
 
 
 def test_slugs_keep_their_masses_when_sorted(pair):
@@ -156,7 +186,7 @@ def test_compensation_flags(pair):
         (("--from", "12:30"), "No readings lie between"),
         (("--mass", "1 kg", "--rate", "5 mL/min"), "one kind"),
         (("--mass", "1 kg", "--mass", "2 kg", "--start", "11:55"), "one --start for each"),
-        (("--distance", "50 m"), "2 stations"),
+        (("--distance", "50 m", "--until", "11:53"), "2 stations"),
         (("--station", "middle"), "Choose from: upper"),
         (("--injectate", "1 g/L NaCl", "--injectate", "2 g/L NaCl"), "at most once"),
         (("--column", "time"), "no readings"),

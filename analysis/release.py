@@ -40,6 +40,8 @@ class ReleaseResult:
     """Between neighbouring stations, from the top down."""
     zero_s: float
     """What elapsed times count from: the start where it is known, or else the first reading."""
+    timed: bool = True
+    """The start is known."""
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -61,10 +63,11 @@ class ReleaseResult:
             clock = origin and (origin + timedelta(seconds=round(time_s, 3))).isoformat()
             return {"time": clock, "elapsed_s": time_s - self.zero_s}
 
-        stations = [station.to_json(moment) for station in self.stations]
+        stations = [station.to_json(moment, self.timed) for station in self.stations]
         whole: dict[str, Any] = jsonable(
             {
                 "kind": self.kind,
+                "elapsed_from": "start" if self.timed else "first reading",
                 "stations": stations,
                 "segments": self.segments,
                 "warnings": self.notices,
@@ -106,7 +109,7 @@ def analyze_release(
     stations = [station.noting(*quality.of_reach(station, segments)) for station in stations]
     first_s = min((float(curve.time_s[0]) for curve in curves if len(curve.time_s)), default=0.0)
     zero_s = first_s if injection.start_s is None else injection.start_s
-    return ReleaseResult(kind, tuple(stations), segments, zero_s)
+    return ReleaseResult(kind, tuple(stations), segments, zero_s, injection.start_s is not None)
 
 
 def _start_s(injection: Injection) -> float | None:

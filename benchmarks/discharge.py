@@ -22,6 +22,7 @@ from mariotte.analysis.plateau.tracker import Tracker
 from mariotte.analysis.release import analyze_release
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.states import Progress, State, Track
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.model import Stream
@@ -115,7 +116,9 @@ def slug_run(stream: Stream, cut: float, drift: float, noise: float, seed: int) 
     mass = Mass(RISE / shape.max() * stream.discharge_m3_s * DEFAULT_FACTOR / 1000, "NaCl")
     curve = read(stream, time_s[kept], excess[kept], noise, seed)
     injection = Injection("slug", 0.0, slugs=(Slug(0.0, mass),))
-    return analyze_release([curve], injection, fit=False).stations[0]
+    # Slugs are measured with hindsight, so the live detector can be spared.
+    tracks = {curve.name: Track((), Progress(State.BACKGROUND, ""))}
+    return analyze_release([curve], injection, fit=False, tracks=tracks).stations[0]
 
 
 def by_the_curve(gauging: Gauging) -> Estimate:
@@ -164,6 +167,7 @@ def slugs(quick: bool) -> None:
         ("whole", 0.0, 0.0),
         ("background drifts up 5%", 0.0, 0.05),
         ("background drifts down 5%", 0.0, -0.05),
+        ("cut at 2% of the peak", 0.02, 0.0),
         ("cut at 5% of the peak", 0.05, 0.0),
         ("cut at 30% of the peak", 0.3, 0.0),
     ):

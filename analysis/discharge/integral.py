@@ -7,7 +7,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
-from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end, hidden_area
+from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end, hidden_area, shelf_area
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.results import Z95, Estimate
@@ -15,6 +15,8 @@ from mariotte.analysis.results import Z95, Estimate
 _GAP_INTERVALS = 5
 _SPARSE = 100
 _PROVISIONAL_TAIL = 0.05
+_PROVISIONAL_DOUBT = 0.15
+"""Shares of the area: the tail that was added, and how much more it could be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,11 @@ class Integral:
         return self.tail.area.value / self.area if self.tail else 0.0
 
     @property
+    def tail_in_doubt(self) -> bool:
+        """Much more tracer may have been still to come."""
+        return self.doubts[Cause.TAIL].high > _PROVISIONAL_DOUBT * self.area
+
+    @property
     def half_passed_s(self) -> float | None:
         return half_passed_s(self.excess, self.area)
 
@@ -64,7 +71,8 @@ class Integral:
 
     def gauging(self, amount: float) -> Gauging:
         """The discharge that dilutes an amount, in the curve's unit times m³, to this area."""
-        return Gauging(amount / self.area, "integral", self.terms, provisional=not self.whole)
+        provisional = self.tail_in_doubt or not self.whole
+        return Gauging(amount / self.area, "integral", self.terms, provisional)
 
 
 def half_passed_s(excess: Trace, whole_area: float) -> float | None:
@@ -99,9 +107,13 @@ def integrate(
     doubts = {
         Cause.BACKGROUND: doubt,
         Cause.NOISE: _about_zero(_noise_error(excess)),
-        Cause.GAPS: _about_zero(_gap_error(excess, wave, front_missed)),
-        Cause.TAIL: Estimate(0.0, 0.0, hidden_area(wave, after) if after else 0.0),
+        Cause.GAPS: _gap_doubt(excess, wave, front_missed),
+        Cause.TAIL: Estimate(0.0, 0.0, 0.0),
     }
+    if after:
+        rest = trace.between(after.time_s[0], math.inf)
+        stored = hidden_area(wave, after) + shelf_area(wave, before, rest)
+        doubts[Cause.TAIL] = Estimate(0.0, 0.0, stored)
     if tail:
         doubts[Cause.TAIL] = shifted(tail.area, -tail.area.value)
     integral = Integral(
@@ -172,7 +184,7 @@ def _noise_error(excess: Trace) -> float:
     return max(scatter, max(abs(area - _area(excess)) for area in areas) / 3)
 
 
-def _gap_error(excess: Trace, wave: Wave, front_missed: bool) -> float:
+def _gap_doubt(excess: Trace, wave: Wave, front_missed: bool) -> Estimate:
     """A straight line across a gap misses as much as the curve can bend within it."""
     widths_s = np.diff(excess.time_s)
     gaps = widths_s > _GAP_INTERVALS * excess.interval_s
@@ -180,8 +192,9 @@ def _gap_error(excess: Trace, wave: Wave, front_missed: bool) -> float:
     # The farther down its tail, the straighter a wave runs.
     scales_s = np.maximum(wave.width_s, excess.time_s[:-1] - wave.peak_s)
     bends = np.minimum((widths_s / scales_s) ** 2, 1.0) / 2
-    front = float(excess.values[0]) * wave.width_s / 3 if front_missed else 0.0
-    return float((widths_s * heights * bends)[gaps].sum()) + abs(front)
+    bridged = _about_zero(float((widths_s * heights * bends)[gaps].sum()))
+    front = 1.5 * abs(float(excess.values[0])) * wave.width_s if front_missed else 0.0
+    return Estimate(0.0, bridged.low, bridged.high + front)
 
 
 def _area(excess: Trace) -> float:

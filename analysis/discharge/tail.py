@@ -16,6 +16,10 @@ _NEARLY_BACK = 0.15
 """A curve that levels off higher than this share of its height has not finished."""
 _MARGIN = 1.25
 """The tail runs on a little after it is lost in the noise."""
+_STORED_AGES = 5.0
+_MOST_STORED = 0.6
+"""In the published reaches, storage drains for up to this many times a wave's age, and holds up to
+this share of what has passed."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,26 @@ def hidden_area(wave: Wave, after: Trace) -> float:
     """How much a tail too faint to see could still hold."""
     faintest = 2 * after.mean().standard_error + after.rounding_error + _FAINT * wave.height
     return faintest * (float(after.time_s[0]) - wave.peak_s)
+
+
+def stored_area(wave: Wave, level: float, at_s: float) -> float:
+    """How much storage may still hold, where the curve was last seen at this level."""
+    return min(
+        _STORED_AGES * level * (at_s - wave.onset_s), _MOST_STORED * wave.height * wave.width_s
+    )
+
+
+def shelf_area(wave: Wave, before: Trace, rest: Trace) -> float:
+    """A level above the old background may be storage, if the record ends before it could drain.
+
+    ``rest`` is all that follows the wave. As much of the level as its climb explains is drift.
+    """
+    at_s, last_s = rest.span_s
+    unseen = max(1 - (last_s - at_s) / (_STORED_AGES * (at_s - wave.onset_s)), 0.0)
+    slope, apart_s = rest.slope_per_s(), float(rest.time_s.mean() - before.time_s.mean())
+    drift = slope.high * apart_s if slope.low > 0 else 0.0
+    shelf = rest.mean().low - before.mean().high - rest.step - drift
+    return stored_area(wave, unseen * max(shelf, 0.0), at_s)
 
 
 def _window(trace: Trace, wave: Wave, since_s: float) -> Trace | None:
@@ -99,8 +123,8 @@ def extend_tail(excess: Trace, wave: Wave) -> Tail | None:
     area = level * decay_s
     # Just past the peak a wave has not yet begun to fall as fast as it will.
     lightest = min(area, level * (wave.peak_s - wave.half_rise_s)) / 2
-    # Storage makes real tails heavier than they look. The bound is a tail falling as 1/t^1.5.
-    heaviest = max(2 * area, 2 * level * age_s)
+    # Storage makes real tails heavier than they look. One bound is a tail falling as 1/t^1.5.
+    heaviest = max(2 * area, 2 * level * age_s, area + stored_area(wave, level, end_s))
     return Tail(end_s, level, decay_s, Estimate(area, lightest, heaviest))
 
 

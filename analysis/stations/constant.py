@@ -38,14 +38,32 @@ def analyze_constant(
     except InputError as error:
         station = station.noting(Notice("no_discharge", str(error)))
     quiet = rise.excess.between(rise.climb.arrival_s - 1200, rise.climb.arrival_s)
-    if _began_rising(rise):
-        station = station.doubting(Term(Cause.BACKGROUND, -0.25, 0.0), _NO_BACKGROUND)
+    if _began_rising(rise, injection.start_s):
+        station = _without_background(station, rise)
     if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
         station = station.doubting(*lumps)
     return station.noting(*_of_plateau(station, rise), *quality.of_rise(rise.reached, cleaned))
 
 
-def _began_rising(rise: Rise) -> bool:
+def _without_background(station: StationResult, rise: Rise) -> StationResult:
+    """A rise first seen at its steepest may have begun from anywhere above zero."""
+    first_s = rise.excess.span_s[0]
+    third_s, two_thirds_s = (rise.excess.first_above_s(n * rise.reached / 3) for n in (1, 2))
+    missed = rise.reached / 3
+    if (
+        third_s is None
+        or two_thirds_s is None
+        or third_s - first_s < 1.2 * (two_thirds_s - third_s)
+    ):
+        missed = max(missed, rise.background.level)
+    gauging = station.gauging and dataclasses.replace(station.gauging, provisional=True)
+    term = Term(Cause.BACKGROUND, -missed / (missed + rise.reached), 0.0)
+    return dataclasses.replace(station, gauging=gauging).doubting(term, _NO_BACKGROUND)
+
+
+def _began_rising(rise: Rise, start_s: float | None) -> bool:
+    if start_s is not None and rise.excess.span_s[0] <= start_s:
+        return False
     before = rise.excess.between(-math.inf, rise.climb.arrival_s)
     if len(before) < 2:
         return True

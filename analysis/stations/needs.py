@@ -21,7 +21,8 @@ def needs(station: StationResult, injection: Injection) -> Iterator[Notice]:
         moment = "the slug was poured" if injection.kind == "slug" else "the pump started"
         yield Notice(
             "needs_start",
-            f"Travel times and a transport fit from the injection need --start, when {moment}.",
+            f"Travel times and a transport fit from the injection need --start, when {moment}. "
+            "Without it, elapsed times and the half rise count from the first reading.",
         )
     if station.distance_m is None:
         yield Notice(

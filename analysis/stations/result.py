@@ -109,8 +109,10 @@ class StationResult:
         """The fitted curve with its background, to draw over the readings."""
         return self.fit.predict(time_s) + self.background_at(time_s) if self.fit else None
 
-    def to_json(self, moment: Moment) -> dict[str, Any]:
+    def to_json(self, moment: Moment, timed: bool) -> dict[str, Any]:
+        """Unless the release is ``timed``, the half rise counts from the first reading."""
         half_rise = None if self.half_rise_at_s is None else moment(self.half_rise_at_s)
+        half_rise_s = half_rise["elapsed_s"] if half_rise and not timed else self.half_rise_s
         return {
             "name": self.name,
             "distance_m": self.distance_m,
@@ -125,7 +127,7 @@ class StationResult:
             "rise": self.rise,
             "at_plateau": self.at_plateau,
             "half_rise": half_rise,
-            "half_rise_s": self.half_rise_s,
+            "half_rise_s": half_rise_s,
             "nominal_travel_s": self.nominal_travel_s,
             **_gauging_json(self.gauging),
             "discharge_by_injectate_m3_s": self.by_injectate or None,

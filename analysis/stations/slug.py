@@ -146,12 +146,18 @@ def _of_waves(results: list[SlugResult]) -> Iterator[Notice]:
 
 
 def _of_integral(integral: Integral, wave: str) -> Iterator[Notice]:
-    if integral.tail_share >= 0.005:
+    if integral.tail_share >= 0.005 or (integral.tail and integral.tail_in_doubt):
         yield Notice(
             "tail_extended",
             f"{wave} is cut off before it is back at background. Its tail was extended, which "
             f"makes up {integral.tail_share:.1%} of the area. Real tails tend to be longer, so "
             "leave the probe in until the curve is level.",
+        )
+    elif integral.tail_in_doubt:
+        yield Notice(
+            "tail_unseen",
+            f"{wave} levels off above the old background. That was taken for drift, but if it is "
+            "salt leaving storage the discharge is too high. Leave the probe in for longer.",
         )
     if integral.front_missed:
         yield Notice(

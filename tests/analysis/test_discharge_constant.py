@@ -218,3 +218,10 @@ def test_a_logger_started_on_the_rise_owns_up_to_its_background():
     time_s = TIME_S[TIME_S > 810]
     station = analysed(probe(time_s, pumped(time_s)), drip())
     assert "front_missed" in codes(station) and DISCHARGE in station.discharge_m3_s
+
+
+@pytest.mark.parametrize("from_s", [900, 1000])
+def test_a_record_that_begins_on_the_rise_is_provisional_and_holds_the_truth(from_s):
+    station = analysed(CURVE.between(from_s, None), drip(start_s=None))
+    assert station.provisional and "front_missed" in codes(station)
+    assert DISCHARGE in station.discharge_m3_s

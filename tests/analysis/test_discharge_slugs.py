@@ -169,3 +169,22 @@ def test_a_wave_that_takes_many_hours():
     time_s = np.arange(-7200.0, 150_000, 120)
     station = analysed(time_s, poured(time_s / 40) / 40 * 10, slugs((0, 10)))
     assert station.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)
+
+
+@pytest.mark.parametrize("until_s", [1500, 2200, 3500])
+def test_salt_still_in_storage_when_the_record_ends_is_allowed_for(until_s):
+    time_s = times(until_s, 10)
+    draining = np.exp(-np.maximum(time_s - 1000, 0) / 4000) * travel_times().cdf(time_s)
+    station = analysed(time_s, 0.75 * poured(time_s) + 0.25 * 1e5 / 4000 * draining, noise=0.5)
+    assert station.provisional and DISCHARGE in station.discharge_m3_s
+    assert codes(station) & {"tail_extended", "tail_unseen"}
+
+
+def test_a_background_that_climbs_on_is_not_storage():
+    assert not analysed(TIME_S, poured(TIME_S) + 15 * TIME_S / 3600).provisional
+
+
+@pytest.mark.parametrize("from_s", [780, 900])
+def test_the_interval_allows_for_as_much_of_the_front_as_was_missed(from_s):
+    time_s = TIME_S[from_s <= TIME_S]
+    assert DISCHARGE in analysed(time_s, poured(time_s)).discharge_m3_s

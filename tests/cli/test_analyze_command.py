@@ -32,6 +32,12 @@ def analyze(mariotte):
     return stations
 
 
+def test_with_no_start_the_half_rise_counts_from_the_first_reading(mariotte, drip_file):
+    result = json.loads(mariotte("analyze", drip_file, "--no-fit", "--json").stdout)
+    assert result["elapsed_from"] == "first reading"
+    assert result["stations"][0]["half_rise_s"] == approx(900 + 990, abs=10)
+
+
 def test_the_json_has_the_fixed_keys(analyze, drip_file):
     (station,) = analyze(drip_file, "--start", "10:00", "--distance", "100 m", *DOSE)
     assert station["states"][0] | {"reason": ""} == {

@@ -35,6 +35,8 @@ def watch(log: Path) -> None:
 def _parting(view: "View", log: Path) -> str:
     if view.finished:
         return f"Next: `mariotte analyze {log}` or `mariotte report {log} -o report.html`."
+    if view.unsaved:
+        return f"THE LOG IS NOT SAVED YET. Make room on the disk, and see `mariotte status {log}`."
     if view.stale:
         check = " Check the injection by eye." if view.flowing else ""
         trouble = "is not running" if view.dead else "does not answer"

@@ -20,7 +20,7 @@ Traces = dict[str, Curve]
 """Each probe's readings, with conductivity referred to 25 °C where it can be."""
 
 # These change how readings that were already fetched are to be read.
-_REREAD_KINDS = ("setup", "station", "correction", "calibration")
+_REREAD_KINDS = ("setup", "station", "correction", "calibration", "lifted")
 # A later commit may hold a reading from the very moment at which the last one ended.
 _OVERLAP_S = 1.0
 

@@ -68,6 +68,9 @@ def is_done_with(status: Status, probe: ProbeStatus) -> bool:
 def prompts(status: Status, traces: Traces) -> list[Prompt]:
     """The most pressing first."""
     probe = deciding_probe(status)
+    if status.phase is Phase.FINISHED and status.has_trouble("log_unwritable"):
+        text = "Make room on the disk, or finish again to save a copy in your home folder."
+        return [Prompt("save", text, Finish, due=True)]
     if probe is None or status.phase is Phase.FINISHED:
         return []
     if status.pump and status.pump.state in ("starting", "stopping"):
@@ -122,8 +125,8 @@ def _outcome(probe: ProbeStatus, left_s: float) -> str | None:
 def _unconfirmed(status: Status) -> Prompt:
     if status.setup.pump == BOTTLE:
         return Prompt("shut", "Shut the bottle now.", Stop, due=True)
-    if any(alarm.code == "stop_unconfirmed" and alarm.ongoing for alarm in status.alarms):
-        return Prompt("switch off", "Switch the pump off by hand, or pull its plug.", due=True)
+    if status.has_trouble("stop_unconfirmed"):
+        return Prompt("switch off", "Switch the pump off by hand, and then say so.", Stop, True)
     return Prompt("confirm", "Wait for the pump to confirm, and watch that it does as told.")
 
 

@@ -104,12 +104,13 @@ class Status:
     def entries(self, kind: str) -> list[Event]:
         return [entry for entry in self.book if entry.kind == kind]
 
+    def has_trouble(self, code: str, subject: str = "") -> bool:
+        """The cause of this alarm is not over."""
+        return any(a.ongoing and (a.code, a.subject) == (code, subject) for a in self.alarms)
+
     def is_lost(self, probe: ProbeStatus) -> bool:
         """It has stopped giving readings, so its state may be out of date."""
-        return any(
-            (alarm.code, alarm.subject) == ("probe_lost", probe.name) and alarm.ongoing
-            for alarm in self.alarms
-        )
+        return self.has_trouble("probe_lost", probe.name)
 
     def to_json(self) -> dict[str, Any]:
         return {**jsonable(self), "origin": self.origin and self.origin.isoformat()}

@@ -67,7 +67,7 @@ class ReleaseApp(App[None]):
         self._reply, self._reply_until = Content(), 0.0
         self._beat = False
         self._leaving_after: float | None = None
-        """When the pump took the stop that the operator wants to quit on."""
+        """When the service took the stop that the operator wants to quit on."""
         self.animation_level = "none"
         self.register_theme(SUN)
         self.register_theme(NIGHT)
@@ -149,7 +149,7 @@ class ReleaseApp(App[None]):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action in _ANYWHERE or self._dashboard.dialog is None
 
-    def action_stop(self) -> None:
+    async def action_stop(self) -> None:
         if self._steering is None:
             self._say("This is a replay: there is no pump to stop.")
         elif self.view.finished:
@@ -159,6 +159,8 @@ class ReleaseApp(App[None]):
             self._say("Sending the stop…")
             # A question about starting must not be left for the next key to answer.
             self._drop_question()
+            if self.view.status.has_trouble("stop_unconfirmed") and not self.view.stale:
+                await self._open(questions.seen_off(self._steering.send))
 
     def action_acknowledge(self) -> None:
         if self.view.stale:
@@ -170,9 +172,9 @@ class ReleaseApp(App[None]):
             self._say("There is nothing to acknowledge.")
 
     async def action_quit(self) -> None:
-        steering = self._steering
-        on = steering and (self.view.flowing or steering.started_at > self._asked_at)
-        if self.view.mode != "live" or not on:
+        starting = self._steering is not None and self._steering.started_at > self._asked_at
+        may_be_on = self.view.flowing or starting or self.view.status is _UNKNOWN
+        if self.view.mode != "live" or not may_be_on:
             self.exit()
             return
         self._drop_question()

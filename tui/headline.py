@@ -72,6 +72,8 @@ def _standing(view: View) -> tuple[str, str, list[str]]:
         if view.bottle:
             return "shut it", "$error", ["SHUT THE BOTTLE", "then press x"]
         return "stop pump", "$error", ["STOP THE PUMP BY HAND"]
+    if view.unsaved:
+        return "not saved", "$error", ["THE LOG IS NOT SAVED YET"]
     if probe is None:
         return "waiting", "", []
     if view.finished:
@@ -195,14 +197,16 @@ def _fate(view: View) -> str:
     """What becomes of the injection without the service."""
     status, pump = view.status, view.status.pump
     if pump is None:
-        return ""
+        return "" if status.probes else "Check the injection by eye."
     if view.bottle:
         return "THE BOTTLE IS STILL OPEN." if view.flowing else "The bottle was shut."
     if not view.flowing:
         return "The pump was off."
+    if not status.setup.stops_by_itself:
+        return "THE PUMP MAY BE RUNNING, AND WILL NOT STOP BY ITSELF: switch it off, or resume."
     lease_s = status.setup.lease_s
     if lease_s is None:
-        return "THE PUMP MAY BE RUNNING, with no lease to stop it soon: check it."
+        return "THE PUMP MAY BE RUNNING, and then runs on to the release's limit: check it."
     lease = format_duration(lease_s)
     return (
         f"THE PUMP MAY BE RUNNING. It should stop within {lease} of losing the service: check it."

@@ -86,14 +86,15 @@ class Sender:
         self._send = send
         self._post = post
         self._queue: SimpleQueue[tuple[Command, Then | None] | None] = SimpleQueue()
-        self._busy = False
+        self._given = self._delivered = 0
         self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
         self._thread.start()
 
     def send(self, command: Command, then: Then | None = None) -> None:
-        if isinstance(command, Stop) and (self._busy or not self._queue.empty()):
+        if isinstance(command, Stop) and self._given > self._delivered:
             # A stop jumps the queue, and keeps its place too, in case a start is ahead of it.
             threading.Thread(target=self._deliver, args=[command, None], daemon=True).start()
+        self._given += 1
         self._queue.put((command, then))
 
     def close(self) -> None:
@@ -103,9 +104,8 @@ class Sender:
 
     def _run(self) -> None:
         while job := self._queue.get():
-            self._busy = True
             self._deliver(*job)
-            self._busy = False
+            self._delivered += 1
 
     def _deliver(self, command: Command, then: Then | None) -> None:
         try:

@@ -76,8 +76,10 @@ def pump(view: View) -> list[Content]:
     if view.stale:
         return [Content.styled(f"{name} last seen {word.lower()}", "bold")]
     style = "bold $background on $success" if view.flowing else "bold"
-    if not state.answering and not view.finished:
+    if not state.answering and view.flowing:
         word, style = f"NOT ANSWERING, was {word.lower()}", ALARM
+    elif not state.answering and not view.finished:
+        word = "off, not connected"
     parts = [Content.styled(f" {name} {word} " if view.flowing else f"{name} {word}", style)]
     used = Content(f"{figures(state.pumped_m3 * 1000)} L used")
     if view.finished:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mariotte.analysis.units import format_duration, format_pump_rate
-from mariotte.controller.commands import Command, Correct, Finish, MarkPlateau, Start
+from mariotte.controller.commands import Command, Correct, Finish, MarkPlateau, Start, Stop
 from mariotte.controller.guide import deciding_probe, is_done_with
 from mariotte.controller.machine import Phase
 from mariotte.daq.records import Event
@@ -29,6 +29,12 @@ def start(view: View, send: Send) -> Question:
         yes = Choice("y", "Yes, it is open as of now", lambda: send(Start()))
         return Question("Open the bottle", text, yes)
     return Question("Start the pump?", text, Choice("y", "Yes, start", lambda: send(Start())))
+
+
+def seen_off(send: Send) -> Question:
+    text = "It does not answer, so only you can tell. Logging goes on."
+    yes = Choice("y", "Yes, no brine is flowing", lambda: send(Stop(pump_is_off=True)))
+    return Question("Have you seen that the pump is off?", text, yes)
 
 
 def finish(view: View, send: Send) -> Question:
@@ -63,8 +69,8 @@ def strike(view: View, entry: Event, send: Send) -> Question:
 
 def leave(view: View, leave: Callable[[], None], stop_and_leave: Callable[[], None]) -> Question:
     what, on = ("bottle", "open") if view.bottle else ("pump", "running")
-    if view.stale:
-        text = f"The service does not answer, and the {what} may be {on}. Check it by eye."
+    if view.stale or not view.status.probes:
+        text = f"The service has not answered, and the {what} may be {on}. Check it by eye."
         return Question("Quit?", text, Choice("y", "Yes, quit anyway", leave))
     stop = "The bottle is shut: note that, and quit" if view.bottle else "Stop the pump, and quit"
     return Question(

@@ -28,7 +28,15 @@ class View:
 
     @property
     def finished(self) -> bool:
-        return self.status.phase is Phase.FINISHED
+        return self.status.phase is Phase.FINISHED and not self.unsaved
+
+    @property
+    def unsaved(self) -> bool:
+        """The release is over, but its service still holds rows that the disk will not take."""
+        status = self.status
+        return (
+            status.live and status.phase is Phase.FINISHED and status.has_trouble("log_unwritable")
+        )
 
     @property
     def dead(self) -> bool:

@@ -98,6 +98,26 @@ async def test_finishing_with_a_silent_pump_takes_the_operators_word():
     assert feed.sent == [Finish(pump_is_off=True)]
 
 
+async def test_an_unconfirmed_stop_is_sent_again_before_the_operator_is_asked():
+    alarm = Alarm(1900, "stop_unconfirmed", "By hand.", urgent=True, ongoing=True)
+    feed = Staged(status(pump={"state": "stopping", "answering": False}, alarms=(alarm,)))
+    async with watching(feed) as operator:
+        await operator.sees("URGENT", "STOP THE PUMP BY HAND", "NOT ANSWERING")
+        operator.press("x")
+        await operator.until(lambda: feed.sent == [Stop()])
+        await operator.sees("Have you seen that the pump is off?")
+        operator.press("y")
+        await operator.until(lambda: feed.sent[-1] == Stop(pump_is_off=True))
+
+
+async def test_a_log_that_the_disk_will_not_take_is_not_called_closed():
+    alarm = Alarm(1900, "log_unwritable", "The disk is full.", ongoing=True)
+    shown = status(pump={"state": "off"}, phase=Phase.FINISHED, alarms=(alarm,))
+    async with watching(Staged(shown)) as operator:
+        await operator.sees("The disk is full.", "NOT SAVED YET", "finish again")
+        assert "closed" not in operator.text
+
+
 @pytest.mark.parametrize("size", [(80, 24), (160, 50)])
 async def test_a_crowded_screen_cuts_nothing_off(size):
     rising = ((0, "background"), (900, "levelling"))

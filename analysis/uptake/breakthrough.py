@@ -11,7 +11,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.uptake.statistics import as_estimate, spread
 
-_FEWEST_SAMPLES = 4
+FEWEST_SAMPLES = 4
 _FOOT = 0.02
 """Of the rise: a sample this near the lowest before the peak has no tracer in it yet."""
 
@@ -48,9 +48,9 @@ def breakthrough(
 ) -> Breakthrough:
     """Take the backgrounds off. One not given is the median of the samples before the rise."""
     times, tracer, nutrient = in_time_order(time_s, conservative, nutrient_mg_l)
-    if len(times) < _FEWEST_SAMPLES:
+    if len(times) < FEWEST_SAMPLES:
         raise InputError(
-            f"A curve needs {_FEWEST_SAMPLES} samples with a time and both concentrations, and "
+            f"A curve needs {FEWEST_SAMPLES} samples with a time and both concentrations, and "
             f"there are {len(times)}. Check the columns."
         )
     if not 0 < distance_m < math.inf:

@@ -97,7 +97,9 @@ def partition_uptake(
         line=limb.line,
         published=published,
         direct=direct,
-        direct_significance=hydraulics and storage_rate and hydraulics.significance(storage_rate),
+        direct_significance=hydraulics.significance(storage_rate)
+        if hydraulics and storage_rate
+        else None,
         direct_storage_share=_storage_share(direct, hydraulics),
         sensitivity=_sensitivity(curve, direct) if storage_rate and storage_rate.value else (),
         notices=(*uptake.notices, *curve.notices, *projected, *refusal, *direct.notices),
@@ -142,7 +144,8 @@ class _Limb:
     ) -> tuple[Estimate, tuple[Notice, ...]]:
         """The error is that of the fit's scatter, shared among the samples at plateau."""
         at_plateau = (self.filled >= _AT_PLATEAU - 0.01) & np.isfinite(self.ratio)
-        count, notices = max(int(at_plateau.sum()), 1), ()
+        count = max(int(at_plateau.sum()), 1)
+        notices: tuple[Notice, ...] = ()
         tracer = self.transport.model.values["amplitude"]
         ratio = float(self.ratio[at_plateau].mean()) if at_plateau.any() else 0.0
         if ratio <= 0:

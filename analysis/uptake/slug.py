@@ -19,6 +19,7 @@ from mariotte.analysis.uptake.tascc import Tascc, tascc_of
 _GAUGING_ERROR = 0.04
 """The standard error allowed for a discharge from grab samples, as a share."""
 _UNFINISHED = 0.05
+_NEIGHBOURS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def slug_uptake(
     tracer_area, nutrient_area = float(weights_s @ tracer), float(weights_s @ nutrient)
     _check_areas(tracer_area, nutrient_area, len(time_s))
     recovery = nutrient_area / tracer_area / ratio.value
-    area_error, degrees = _area_error(curve, time_s, tracer, nutrient, weights_s)
+    area_error, degrees = _area_error(curve, weights_s), max(len(time_s) / 3, 2.0)
     scatter, known = max(area_error / nutrient_area, 1e-12), ratio.standard_error / ratio.value
     error = math.hypot(scatter, known)
     degrees *= (error / scatter) ** 4
@@ -76,7 +77,7 @@ def slug_uptake(
 
 def _trapezoid_weights(time_s: Array) -> Array:
     padded = np.r_[time_s[0], time_s, time_s[-1]]
-    return np.asarray(padded[2:] - padded[:-2]) / 2
+    return np.asarray((padded[2:] - padded[:-2]) / 2)
 
 
 def _check_areas(tracer_area: float, nutrient_area: float, samples: int) -> None:
@@ -91,24 +92,26 @@ def _check_areas(tracer_area: float, nutrient_area: float, samples: int) -> None
         )
 
 
-def _area_error(
-    curve: Breakthrough, time_s: Array, tracer: Array, nutrient: Array, weights_s: Array
-) -> tuple[float, float]:
-    """The error of the nutrient's area against the tracer's, and its degrees of freedom.
-
-    Each sample's error is how far it lies from the tracer's curve times a smoothly changing ratio.
-    """
-    middle_s = np.average(time_s, weights=np.maximum(tracer, 0) * weights_s + 1e-300)
-    elapsed = np.tanh((time_s - middle_s) / (np.ptp(time_s) / 3))
-    basis = np.linalg.qr(tracer[:, None] * np.vander(elapsed, 3 if len(time_s) > 7 else 1))[0]
-    leverage = np.minimum(np.sum(basis**2, axis=1), 0.9)
-    squares = (nutrient - basis @ (basis.T @ nutrient)) ** 2 / (1 - leverage)
-    # One sample's residual says little, so each takes the mean of its neighbourhood.
-    near = np.ones(min(5, len(squares)))
-    squares = np.convolve(squares, near, "same") / np.convolve(np.ones(len(squares)), near, "same")
-    faint = squares[tracer <= np.quantile(tracer, 0.3)].mean()
+def _area_error(curve: Breakthrough, weights_s: Array) -> float:
+    """The standard error of the nutrient's area against the tracer's."""
+    variances = _local_variances(curve)
+    faint = np.median(variances[curve.conservative <= np.quantile(curve.conservative, 0.3)])
     background = weights_s.sum() ** 2 * faint * min(1, 1.5 / curve.background_samples)
-    return math.sqrt(weights_s**2 @ squares + background), max(len(time_s) / 3, 2)
+    return math.sqrt(weights_s**2 @ variances[curve.foot :] + background)
+
+
+def _local_variances(curve: Breakthrough) -> Array:
+    """The scatter of each sample's neighbourhood about the tracer times a drifting ratio."""
+    size = min(_NEIGHBOURS, len(curve.time_s))
+    time_s, tracer, nutrient = (
+        np.lib.stride_tricks.sliding_window_view(each, size)
+        for each in (curve.time_s, curve.conservative, curve.nutrient_mg_l)
+    )
+    drift = tracer * (time_s - time_s.mean(axis=1, keepdims=True))
+    basis = np.linalg.qr(np.stack([tracer, drift], axis=2))[0]
+    explained = np.einsum("wsb,ws->wb", basis, nutrient)
+    left = np.maximum(np.sum(nutrient**2, axis=1) - np.sum(explained**2, axis=1), 0.0)
+    return np.pad(left / (size - 2), (size // 2, (size - 1) // 2), "edge")
 
 
 def _doubts(curve: Breakthrough) -> Iterator[Notice]:

@@ -105,7 +105,7 @@ def _flags(layout: Layout, **flags: Any) -> SourceOptions:
 def _study(
     path: Path, log: Path | None, flags: SourceOptions, nutrient: NutrientOptions
 ) -> "Study":
-    from mariotte.cli.uptake.loading import is_record, load_alone, load_joined
+    from mariotte.cli.uptake.loading import is_record, load_alone, load_joined, within
     from mariotte.cli.uptake.study import run_study
 
     sheet = None if is_record(path) else path
@@ -126,7 +126,8 @@ def _study(
             f"{path.name} has no nitrate or ammonium probe. Give the laboratory's sheet: "
             f"mariotte uptake SHEET --log {path.name}"
         )
-    return run_study(*loaded, nutrient)
+    samples, release = loaded
+    return run_study(within(samples, recording, flags), release, nutrient)
 
 
 def _print(study: "Study") -> None:

@@ -14,7 +14,7 @@ from mariotte.analysis.species import Mass
 from mariotte.analysis.transport.fit import fit_transport
 from mariotte.analysis.transport.inlets import inlet_of
 from mariotte.analysis.transport.result import TransportFit
-from mariotte.analysis.uptake.breakthrough import Breakthrough, breakthrough
+from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES, Breakthrough, breakthrough
 from mariotte.analysis.uptake.partition import Partition, partition_uptake
 from mariotte.analysis.uptake.profile import Profile
 from mariotte.analysis.uptake.reactions import Process, ReactionFit, fit_reaction
@@ -25,7 +25,7 @@ from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.cli.uptake.release import Dose, Release
 from mariotte.cli.uptake.samples import BACKGROUND, CURVE, UNKNOWN, Samples
 
-_FEWEST_SAMPLES = 4
+_ENOUGH_BACKGROUNDS = 3
 _ENOUGH_FOR_HYDRAULICS = 50
 _DISCHARGE_ERROR = 0.05
 """Allowed for a discharge that stands in for the conservative tracer."""
@@ -49,7 +49,7 @@ def curve_rows(samples: Samples, release: Release) -> Samples | None:
     timed = np.isin(samples.phase, (CURVE, UNKNOWN)) & np.isfinite(samples.time_s)
     distance_m = np.nan_to_num(samples.distance_m, nan=release.distance_m or -1.0)
     places_m, counts = np.unique(distance_m[timed], return_counts=True)
-    places_m = places_m[counts >= _FEWEST_SAMPLES]
+    places_m = places_m[counts >= FEWEST_SAMPLES]
     if not len(places_m):
         return None
     place_m = release.distance_m if release.distance_m in places_m else places_m[-1]
@@ -108,6 +108,8 @@ def _left_out(rows: Samples) -> Samples:
 
 def _breakthrough(rows: Samples, options: NutrientOptions) -> Breakthrough:
     before = rows.phase == BACKGROUND
+    if before.sum() < _ENOUGH_BACKGROUNDS and np.isfinite(rows.time_s[before]).all():
+        before[:] = False  # They will count among the samples before the rise.
     ambient_mg_l = options.ambient_mg_l if rows.pool_mg_l is None else None
     ambient_mg_l = _background(ambient_mg_l, rows.nutrient_mg_l[before])
     tracer, background = rows.nutrient_mg_l, ambient_mg_l

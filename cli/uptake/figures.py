@@ -123,8 +123,8 @@ class _Painter:
         self._samples(study, axes, "Sensitivity to the storage rate")
         for index, trial in enumerate(drawn, 1):
             values = with_storage_rate(partition.direct, trial.storage_decay_per_s, time_s)
-            style = plots.line_style(index) | {"label": f"λs × {trial.factor:g}"}
-            axes.plot(_minutes(study, time_s), values * self.scale, **style)
+            label, style = f"λs × {trial.factor:g}", plots.line_style(index)
+            axes.plot(_minutes(study, time_s), values * self.scale, label=label, **style)
 
     def _samples(self, study: CurveStudy, axes: Axes, title: str) -> None:
         curve = study.curve

@@ -25,9 +25,12 @@ from mariotte.daq.files.timeline import Times
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event
 
+NUTRIENT_PROBES = ("nitrate", "ammonium")
+
 
 def release_of(recording: Recording, result: ReleaseResult, ledger: Ledger) -> Release:
-    stations = sorted((s for s in result.stations if s.saw_tracer), key=lambda s: s.distance_m or 0)
+    tracing = (s for s in result.stations if s.cleaned.curve.column not in NUTRIENT_PROBES)
+    stations = sorted((s for s in tracing if s.saw_tracer), key=lambda s: s.distance_m or 0)
     places_m = [curve.distance_m for curve in recording.curves if curve.distance_m]
     factor = stations[-1].cleaned.curve.factor if stations else None
     transects = [entry.detail for entry in ledger.entries("transect")]

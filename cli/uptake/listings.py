@@ -228,8 +228,8 @@ def _rates(partition: Partition) -> Listing:
         rows.append(
             (title, "RPM, exact relation", _cell(exact, 60) if exact else "impossible", off)
         )
-    shares = (partition.direct_storage_share, split and split.storage_share)
-    factors = (partition.direct_significance, split and split.significance)
+    shares = (partition.direct_storage_share, split.storage_share if split else None)
+    factors = (partition.direct_significance, split.significance if split else None)
     for title, pair, scale in (("Share in storage, %", shares, 100), ("RSF", factors, 1)):
         for method, value in zip(("direct fit", "RPM as published"), pair, strict=True):
             rows.append((title, method, _cell(value, scale), ""))

@@ -10,6 +10,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection, Slug
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.species import Concentration
+from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES
 from mariotte.cli.logs import as_log
 from mariotte.cli.source import SourceOptions
 from mariotte.cli.uptake import columns, joining, sheet
@@ -22,13 +23,13 @@ from mariotte.controller.ledger import Ledger
 from mariotte.daq.archive.sheets import is_export
 from mariotte.daq.files.layout import Layout
 from mariotte.daq.files.sheets import refusing_unreadable
+from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.files.table import Table, read_table
 from mariotte.daq.files.timeline import Times
 from mariotte.daq.files.windows import Timetable
 from mariotte.daq.log import is_log, open_log
 from mariotte.daq.recording import Recording
 
-_NUTRIENT_PROBES = ("nitrate", "ammonium")
 _FEWEST_IN_ORDER = 12
 _MOST_SLIPS = 2
 """More rows out of order than this mean that the sheet is not in time order at all."""
@@ -56,13 +57,23 @@ def load_alone(
     if not np.isfinite(samples.distance_m).any() and (names := sheet.several_stations(table)):
         raise InputError(f"{table.name} has several stations. Give --station: {listed(names)}.")
     samples = _timed(samples, times)
-    start_s, stop_s, from_s, until_s = _placed(samples, times, flags)
+    time_s = np.sort(samples.time_s[np.isfinite(samples.time_s)])
+    curves = (Curve(table.name, time_s, np.zeros(len(time_s))),)
+    clock = Recording(table.name, "", times.origin, curves, clock_only=times.clock_only)
+    start_s = _placed(next(iter(flags.starts), None), "--start", clock, flags)
     if start_s is None and not (times.origin or times.clock_only):
         start_s = 0.0
-    outside = (samples.time_s < (-np.inf if from_s is None else from_s)) | (
-        samples.time_s > (np.inf if until_s is None else until_s)
+    release = _release_from(flags, start_s, _placed(flags.stop, "--stop", clock, flags))
+    return within(samples, clock, flags), release
+
+
+def within(samples: Samples, clock: Recording, flags: SourceOptions) -> Samples:
+    """Those between --from and --until, and those with no time."""
+    window = Stretch.between(
+        _placed(flags.from_time, "--from", clock, flags),
+        _placed(flags.until_time, "--until", clock, flags),
     )
-    return samples.only(~outside), _release_from(flags, start_s, stop_s)
+    return samples.only(~((samples.time_s < window.from_s) | (samples.time_s > window.until_s)))
 
 
 def load_joined(
@@ -100,9 +111,9 @@ def _field_book(source: Path, quantity: str | None) -> tuple[Ledger, list[Curve]
 
 
 def _wanted(quantity: str | None) -> tuple[str, ...]:
-    if quantity and quantity not in _NUTRIENT_PROBES:
+    if quantity and quantity not in joining.NUTRIENT_PROBES:
         raise InputError("A log's nutrient is nitrate or ammonium. Give --nutrient one of those.")
-    return (quantity,) if quantity else _NUTRIENT_PROBES
+    return (quantity,) if quantity else joining.NUTRIENT_PROBES
 
 
 def _joined(
@@ -127,7 +138,7 @@ def _is_profile(samples: Samples, options: NutrientOptions) -> bool:
     phases = set(samples.phase.tolist()) - {"control"}
     settled = PLATEAU in phases and phases <= {BACKGROUND, PLATEAU, UNKNOWN}
     several = len(np.unique(samples.distance_m[samples.phase == PLATEAU])) > 1
-    few_open = np.count_nonzero(samples.phase == UNKNOWN) < 4
+    few_open = int(np.sum(samples.phase == UNKNOWN)) < FEWEST_SAMPLES
     return settled and several and few_open and options.method in (None, "profile")
 
 
@@ -147,18 +158,8 @@ def _timed(samples: Samples, times: Times) -> Samples:
     return samples.without(slips, "time_out_of_order", "as its time is out of order; correct it")
 
 
-def _placed(samples: Samples, times: Times, flags: SourceOptions) -> list[float | None]:
-    time_s = np.sort(samples.time_s[np.isfinite(samples.time_s)])
-    curves = (Curve(samples.source, time_s, np.zeros(len(time_s))),)
-    recording = Recording(samples.source, "", times.origin, curves, clock_only=times.clock_only)
-    timetable = Timetable(recording, flags.layout.date_order)
-    typed = {
-        "--start": next(iter(flags.starts), None),
-        "--stop": flags.stop,
-        "--from": flags.from_time,
-        "--until": flags.until_time,
-    }
-    return [timetable.resolve(text, flag) if text else None for flag, text in typed.items()]
+def _placed(text: str | None, flag: str, clock: Recording, flags: SourceOptions) -> float | None:
+    return Timetable(clock, flags.layout.date_order).resolve(text, flag) if text else None
 
 
 def _release_from(flags: SourceOptions, start_s: float | None, stop_s: float | None) -> Release:

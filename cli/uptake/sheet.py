@@ -12,7 +12,7 @@ from mariotte.analysis.uptake.isotopes import label_mg_l
 from mariotte.cli.uptake import columns
 from mariotte.cli.uptake.measures import nutrient_measure, tracer_measure
 from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
+from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, Texts, listed
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.stations import station_named
@@ -109,7 +109,7 @@ def _noting_censored(samples: Samples, table: Table, column: Column) -> Samples:
     )
 
 
-def _numbers(table: Table) -> np.ndarray:
+def _numbers(table: Table) -> Texts:
     column = columns.sample_column(table)
     cells = table.text(column) if column else [""] * len(table)
     return np.array([cell or f"line {n}" for cell, n in zip(cells, table.lines, strict=True)])
@@ -135,7 +135,7 @@ def _with_distances(samples: Samples, table: Table, column: Column) -> Samples:
     size = next(filter(None, reversed(sizes)), None)
     parsed, cells = table.parse(column), table.text(column)
     distance_m = parsed.values * (size or 1.0)
-    for row in np.flatnonzero(parsed.unreadable):
+    for row in np.flatnonzero(parsed.unreadable).tolist():
         try:
             distance_m[row] = units.LENGTH.parse(cells[row])
         except InputError as error:

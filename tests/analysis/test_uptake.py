@@ -1,0 +1,239 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mariotte import analysis
+from mariotte.analysis import Channel, Hydraulics, InputError, Monod, Sorbent
+from mariotte.analysis.transport import inlets
+from mariotte.analysis.uptake.monod import fit_monod
+from support import nutrients
+
+CHANNEL = Channel(0.004, 1.25, 0.05)
+ZERO = {"conservative_background": 0.0, "ambient_mg_l": 0.0}
+SLUG = inlets.slug(0, 6e4)
+
+
+def codes(result):
+    return {notice.code for notice in result.notices}
+
+
+def test_a_profile_is_corrected_for_background_and_dilution():
+    profile = analysis.plateau_uptake(*nutrients.profile(80.0), CHANNEL)
+    uptake = profile.uptake
+    assert uptake.length_m.value == pytest.approx(80)
+    assert uptake.velocity_m_s.value == pytest.approx(0.004 / 1.25 / 80)
+    assert uptake.areal_mg_m2_d.value == pytest.approx(4e-5 * 10 * 86400)
+    assert uptake.rate_per_s.value == pytest.approx(0.05 / 80)
+    assert profile.sites[-1].discharge_m3_s.value == pytest.approx(0.004 * 1.4 / 1.04)
+    assert profile.balance.retained_share.value == pytest.approx(1 - math.exp(-180 / 80))
+    assert not profile.notices
+
+
+def test_the_pump_gives_discharge_along_the_reach():
+    profile = analysis.plateau_uptake(*nutrients.profile(), tracer_flux=12 * 0.003)
+    assert profile.sites[0].discharge_m3_s.value == pytest.approx(0.003 * 1.04)
+    assert profile.inflow_m2_s == pytest.approx(0.003 * 0.002)
+
+
+@pytest.mark.parametrize("sites", [4, 6])
+def test_the_interval_holds_the_true_length_in_a_gaining_stream(sites):
+    noise = nutrients.laboratory(np.random.default_rng(sites))
+    found = (
+        analysis.plateau_uptake(*nutrients.profile(120, sites, noise=noise)) for _ in range(200)
+    )
+    assert 0.90 <= np.mean([1 / 120 in each.uptake.loss_per_m for each in found]) <= 0.99
+
+
+def test_no_measurable_uptake_is_a_result():
+    noise = nutrients.laboratory(np.random.default_rng(0))
+    profile = analysis.plateau_uptake(*nutrients.profile(1e6, noise=noise), CHANNEL)
+    assert profile.uptake.length_m is None
+    assert 500 < profile.uptake.length_at_least_m < 1e6
+    assert "no_measurable_uptake" in codes(profile)
+
+
+def test_a_stray_bottle_is_named_and_medians_ignore_it():
+    noise = nutrients.laboratory(np.random.default_rng(0), 0, 0.01)
+    distance_m, tracer, nutrient, before = nutrients.profile(noise=noise)
+    nutrient[-1] *= 3
+    assert "stray_replicate" in codes(analysis.plateau_uptake(distance_m, tracer, nutrient, before))
+    robust = analysis.plateau_uptake(distance_m, tracer, nutrient, before, medians=True)
+    assert robust.uptake.length_m.value == pytest.approx(90, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("reach", "area_m2", "width_m", "ambient", "k", "kc", "table"),
+    [
+        ((152, 0.050, 0.0180 / 60, 0.110 / 0.068), 0.068, 1.13, 0.0117, 0.0136, 0.0076,
+         (73, 41.2, 132, 23.0, 0.023, 166, 18.2, 0.0112, 0.44, 0.92)),
+        ((107, 0.083, 0.0252 / 60, 0.090 / 0.067), 0.067, 1.12, 0.0037, 0.0133, 0.0068,
+         (75.0, 20.8, 146, 10.6, 0.034, 154, 10.1, 0.024, 0.49, 0.70)),
+    ],
+)  # fmt: skip
+def test_table_2_of_thomas(reach, area_m2, width_m, ambient, k, kc, table):
+    channel = Channel(reach[1] * area_m2, width_m)
+    split = analysis.split_uptake(k, kc, Hydraulics(*reach), channel, ambient)
+    found = [split.whole.length_m.value, split.whole.areal_mg_m2_d.value]
+    for zone, rate in (
+        (split.channel, split.decay_per_s),
+        (split.storage, split.storage_decay_per_s),
+    ):
+        found += [zone.length_m.value, zone.areal_mg_m2_d.value, 60 * rate.value]
+    assert [*found, split.storage_share, split.significance.value] == pytest.approx(table, rel=0.02)
+    assert split.exact_storage_decay_per_s is None
+    assert codes(split) == {"split_impossible"}
+
+
+def test_the_exact_relation_returns_the_storage_rate():
+    through_storage = 3e-4 * 2e-4 * 0.11 / (3e-4 * 0.068 + 2e-4 * 0.11)
+    hydraulics = Hydraulics(152, 0.05, 3e-4, 0.11 / 0.068)
+    split = analysis.split_uptake(0.005 + through_storage / 0.05, 0.005, hydraulics)
+    assert split.exact_storage_decay_per_s.value == pytest.approx(2e-4)
+
+
+def partition(time_s, tracer, nutrient, length_m=100):
+    curve = analysis.breakthrough(length_m, time_s, tracer, nutrient, **ZERO)
+    transport = analysis.fit_transport(time_s, tracer, inlets.step(), length_m)
+    return analysis.partition_uptake(curve, transport, 1.0)
+
+
+def test_the_direct_fit_returns_both_rates_of_snake_den(shared):
+    time_s = 60 * np.array([45, 55, 65, 80, 100, 125, 160, 200, 260, 340, 710])
+    rows = pd.read_csv(shared / "reference" / "snake-den.csv").set_index("time_s").loc[time_s]
+    found = partition(time_s, rows.conservative.to_numpy(), rows.reactive.to_numpy(), 152)
+    rates = [60 * rate.value for rate in found.direct.rates.values()]
+    assert rates == pytest.approx([0.023, 0.0112], rel=0.03)
+    assert -0.5 < found.published_bias["storage_decay_per_s"] < -0.25
+
+
+@pytest.fixture(scope="module")
+def rising():
+    time_s = nutrients.RISING_S
+    nutrient = nutrients.curve(time_s, decay_per_s=3e-4, storage_decay_per_s=4e-4)
+    return time_s, nutrients.curve(time_s), nutrient
+
+
+def test_partitioning_a_curve_from_the_grid(rising):
+    found = partition(*rising)
+    assert [r.value for r in found.direct.rates.values()] == pytest.approx([3e-4, 4e-4], rel=0.03)
+    truth = nutrients.steady_loss_per_m(3e-4, 4e-4)
+    assert found.uptake.loss_per_m.value == pytest.approx(truth, rel=0.01)
+    assert found.direct_significance.value == pytest.approx(4e-4 * 2000, rel=0.03)
+    assert min(found.sensitivity, key=lambda trial: trial.rmse_mg_l).factor == 1
+
+
+def test_a_plateau_that_was_not_sampled_is_projected(rising):
+    found = partition(*(each[:9] for each in rising))
+    assert "plateau_projected" in codes(found)
+    truth = nutrients.steady_loss_per_m(3e-4, 4e-4)
+    assert found.uptake.loss_per_m.value == pytest.approx(truth, rel=0.02)
+
+
+def test_partitioning_says_when_it_does_not_apply(rising):
+    time_s = np.arange(18, 70, 4) * 60.0
+    tracer = nutrients.curve(time_s, exchange_per_s=0.0)
+    tracer += np.random.default_rng(0).normal(0, 0.003, len(time_s))
+    no_storage = partition(
+        time_s, tracer, nutrients.curve(time_s, exchange_per_s=0, decay_per_s=3e-4)
+    )
+    no_uptake = partition(rising[0], rising[1], rising[1] * (1 + 0.01 * (-1) ** np.arange(13)))
+    for found, cause in ((no_storage, "no transient storage"), (no_uptake, "no measurable uptake")):
+        assert found.published is None
+        assert cause in next(n.message for n in found.notices if n.code == "rpm_not_applicable")
+
+
+def slug_curve(**changes):
+    tracer = nutrients.curve(nutrients.SLUG_S, SLUG)
+    nutrient = nutrients.curve(nutrients.SLUG_S, SLUG, **changes)
+    return analysis.breakthrough(100, nutrients.SLUG_S, tracer + 2, nutrient + 0.01)
+
+
+def test_a_slug_gives_the_length_of_a_plateau_and_its_mass_balance():
+    found = analysis.slug_uptake(slug_curve(decay_per_s=3e-4), 1.0, added_g=6e4 * 0.004)
+    truth = nutrients.steady_loss_per_m(3e-4, 0.0)
+    assert found.uptake.loss_per_m.value == pytest.approx(truth, rel=0.02)
+    assert found.uptake.channel.discharge_m3_s.value == pytest.approx(0.004, rel=0.02)
+    assert found.balance.leaving == pytest.approx(240 * math.exp(-100 * truth), rel=0.02)
+
+
+def test_tascc_finds_monod_kinetics_where_dispersion_is_slight():
+    time_s, inlet = np.arange(0, 4000, 50.0), inlets.slug(0, 400)
+    sharp = {"exchange_per_s": 0.0, "dispersion_m2_s": 0.01}
+    tracer = nutrients.curve(time_s, inlet, **sharp)
+    # Each parcel loses C t Vmax / (Km + C) as if it travelled alone, which is what TASCC assumes.
+    nutrient = tracer.copy()
+    for _ in range(2000):
+        nutrient -= 1e-4 * nutrient / (0.4 + nutrient)
+    curve = analysis.breakthrough(100, time_s, tracer, nutrient, **ZERO)
+    tascc = analysis.slug_uptake(curve, 1.0, CHANNEL).tascc
+    assert tascc.ambient.length_m.value == pytest.approx(0.05 * 0.4 / 1e-4, rel=0.02)
+    assert tascc.kinetics.half_saturation_mg_l.value == pytest.approx(0.4, rel=0.03)
+    assert tascc.kinetics.max_uptake_mg_m2_d.value == pytest.approx(1e-4 * 0.064 * 8.64e7, rel=0.03)
+
+
+def test_saturation_lengthens_a_slugs_uptake_length():
+    weak, strong = (slug_curve(monod=Monod(3e-4 * km, km)) for km in (1e4, 20))
+    lengths_m = [analysis.slug_uptake(each, 1.0).uptake.length_m.value for each in (weak, strong)]
+    assert lengths_m[1] > 1.5 * lengths_m[0]
+
+
+def test_monod_kinetics_from_several_plateaus():
+    def level(added_ug_l):
+        length_m = 100.0
+        for _ in range(30):  # The length depends on the mean concentration, and that on it.
+            mean = added_ug_l * np.exp(-110 / length_m) / np.mean([1.04, 1.4]) / 1000
+            gained = 400 * ((0.01 + mean) / (0.07 + mean) - 0.01 / 0.07) / 8.64e7
+            length_m = 0.0032 * mean / gained
+        return analysis.plateau_uptake(*nutrients.profile(length_m, added_ug_l=added_ug_l), CHANNEL)
+
+    kinetics = analysis.monod_from_plateaus([level(each) for each in (40, 150, 500)])
+    assert kinetics.half_saturation_mg_l.value == pytest.approx(0.06, rel=0.03)
+    assert kinetics.max_uptake_mg_m2_d.value == pytest.approx(400, rel=0.03)
+
+
+def test_first_order_uptake_gives_no_half_saturation():
+    added = np.linspace(0.01, 0.1, 8)
+    uptake = 500 * added * (1 + 0.03 * (-1) ** np.arange(8))
+    kinetics = fit_monod(added, uptake, 0.0, of_addition=False)
+    assert kinetics.half_saturation_mg_l is None
+    assert "no clear saturation" in kinetics.notices[0].message
+
+
+@pytest.mark.parametrize(
+    ("process", "changes", "rates"),
+    [
+        ("benthic", {"benthic_uptake_per_s": 5e-4, "benthic_release_per_s": 2e-4}, [5e-4, 2e-4]),
+        ("sorption", {"decay_per_s": 2e-4, "sorbents": (Sorbent(2e-3, 0.5),)}, [2e-4, 2e-3, 0.5]),
+    ],
+)
+def test_benthic_release_and_sorption_are_fitted(process, changes, rates):
+    curve = slug_curve(**changes)
+    transport = analysis.fit_transport(curve.time_s, curve.conservative, inlets.slug(), 100)
+    fit = analysis.fit_reaction(curve, transport, 1.0, process)
+    assert [rate.value for rate in fit.rates.values()] == pytest.approx(rates, rel=0.03)
+    assert fit.aic < analysis.fit_reaction(curve, transport, 1.0).aic - 10
+
+
+def test_a_chamber_scales_to_a_stream_and_that_to_a_larger_one():
+    time_s = np.arange(6) * 600.0
+    found = analysis.chamber_uptake(time_s, 0.01 + np.exp(-4e-4 * time_s), 0.1, CHANNEL, 0.01)
+    assert found.uptake.length_m.value == pytest.approx(0.0032 / 4e-5)
+    larger = found.uptake.scaled_to(Channel(0.2, 5.0))
+    assert larger.length_m.value == pytest.approx(0.04 / 4e-5)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: analysis.plateau_uptake([10, 10], [1, 5], [1, 5], [True, False]),
+        lambda: analysis.plateau_uptake([10, 20], [1], [1, 5], [True, False]),
+        lambda: analysis.breakthrough(50, range(5), [1] * 5, [1] * 5),
+        lambda: analysis.split_uptake(0.01, 0.02, Hydraulics(1, 1, 1, 1)),
+        lambda: Channel(0.0, 1.0),
+    ],
+)
+def test_bad_input_is_refused(call):
+    with pytest.raises(InputError):
+        call()

@@ -66,14 +66,14 @@ def find_background(
     end = len(time_s) if arrival_s is None else max(1, int(np.searchsorted(time_s, arrival_s)))
     first = int(np.searchsorted(time_s, time_s[end - 1] - window_s))
     kept = slice(max(0, min(first, end - _FEWEST_READINGS)), end)
-    before = _window(time_s[kept], values[kept], cleaned.noise)
+    before = _window(time_s[kept], values[kept], cleaned)
     if upstream is not None and (followed := _follow(before, time_s[kept], upstream, lag_s)):
         return followed
     windows = [before]
     if passed_s is not None:
         later = (time_s >= passed_s) & (time_s <= passed_s + window_s) & (time_s > time_s[end - 1])
         if np.count_nonzero(later) >= _FEWEST_READINGS:
-            windows.append(_window(time_s[later], values[later], cleaned.noise))
+            windows.append(_window(time_s[later], values[later], cleaned))
     return Background(
         "before and after" if len(windows) > 1 else "before",
         np.array([window.time_s for window in windows]),
@@ -83,10 +83,10 @@ def find_background(
     )
 
 
-def _window(time_s: Array, values: Array, noise: float) -> _Window:
+def _window(time_s: Array, values: Array, record: Cleaned) -> _Window:
     """Errors come from the means of blocks, since neighbouring readings wander together."""
     middle_s, level = float(time_s.mean()), float(values.mean())
-    error = noise / np.sqrt(len(values))
+    error = record.noise / np.sqrt(len(values))
     if len(values) < 2 * _BLOCKS or time_s[-1] == time_s[0]:
         return _Window(middle_s, level, error, 0.0)
     block_s, blocks = _block_means(time_s - middle_s, _BLOCKS), _block_means(values, _BLOCKS)
@@ -94,8 +94,9 @@ def _window(time_s: Array, values: Array, noise: float) -> _Window:
     spread = np.sqrt(np.sum((blocks - slope * block_s - intercept) ** 2) / (_BLOCKS - 2))
     error = max(error, spread / np.sqrt(_BLOCKS))
     slope_error = error / block_s.std()
-    # Only the part of a slope that its own error cannot explain is evidence of drift.
-    drift = np.sqrt(max(0.0, slope**2 - (2 * slope_error) ** 2))
+    # Only what neither its own error nor one step of the logger can explain is evidence of drift.
+    clear = np.sqrt(max(0.0, slope**2 - (2 * slope_error) ** 2))
+    drift = max(0.0, clear - 1.5 * record.step / (time_s[-1] - time_s[0]))
     return _Window(middle_s, level, float(error), float(drift))
 
 
@@ -114,7 +115,7 @@ def _follow(before: _Window, before_s: Array, upstream: Cleaned, lag_s: float) -
     count = int(np.count_nonzero(later))
     if min(count, int(shared.sum())) < _FEWEST_READINGS:
         return None
-    reference = _window(time_s[shared], upstream.values[shared], upstream.noise)
+    reference = _window(time_s[shared], upstream.values[shared], upstream)
     knots = max(1, min(count // _FEWEST_READINGS, round(np.ptp(time_s[later]) / 300)))
     moved = _block_means(upstream.values[later], knots) - reference.level
     error = np.sqrt(before.error**2 + reference.error**2 + upstream.noise**2 * knots / count)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from mariotte.analysis.cleaning.compensation import compensate
 from mariotte.analysis.cleaning.noise import logger_step, scatter
-from mariotte.analysis.cleaning.screen import Flag, Judged, Screen
+from mariotte.analysis.cleaning.screen import DRY_US_CM, Flag, Judged, Screen
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import Method
@@ -57,7 +57,8 @@ def clean(
 
 
 def _screened(curve: Curve, injection: Injection) -> list[Judged]:
-    screen = Screen(curve.unit)
+    # Zero is air only where it is a conductivity, and not an excess over the background.
+    screen = Screen("" if _is_excess(curve.values) else curve.unit)
     news = Dose.news(injection)
     judged = []
     for time_s, value in zip(curve.time_s.tolist(), curve.values.tolist(), strict=True):
@@ -65,6 +66,16 @@ def _screened(curve: Curve, injection: Injection) -> list[Judged]:
             screen.dose = Dose.of(injection.known_at(news.pop(0)))
         judged += screen.add(time_s, value)
     return judged + screen.flush()
+
+
+def _is_excess(values: Array) -> bool:
+    """A probe enters and leaves the water with a jump, but a wave fades to zero at both ends."""
+    wet = values > DRY_US_CM
+    if not wet.any() or wet[0] or wet[-1]:
+        return False
+    foot = 0.3 * np.median(values[wet])
+    low = np.minimum(values[:-1], values[1:]) <= foot
+    return bool(np.all(np.abs(np.diff(values))[low] < 2 * foot))
 
 
 def _flags(judged: list[Judged]) -> NDArray[np.int8]:
@@ -96,6 +107,8 @@ def _small_spikes(values: Array, step: float) -> NDArray[np.bool_]:
     # The curve's own movement is allowed for, so that the crest of a sharp wave is kept.
     changes = np.abs(np.diff(values, prepend=values[0]))
     moving = np.maximum(ndimage.median_filter(changes, _NEIGHBOURS), np.abs(np.gradient(smooth)))
+    around = ndimage.convolve1d(values, [0.5, 0, 0.5], mode="nearest")
+    moving = np.maximum(moving, np.abs(around - ndimage.median_filter(values, _NEIGHBOURS)))
     limit = np.maximum(6 * moving, max(5 * scatter(values, step), 2.5 * step))
     spikes: NDArray[np.bool_] = np.abs(values - smooth) > np.maximum(limit, 1e-3 * np.ptp(values))
     return spikes

@@ -17,7 +17,7 @@ from mariotte.analysis.units import MICROSIEMENS
 
 DAMP_US_CM = 10.0
 """A cell that is out of the water but still wet can read up to this."""
-_DRY_US_CM = 0.8
+DRY_US_CM = 0.8
 _AIR_SHARE = 0.2
 """Of the background: anything lower is air."""
 _COARSEST_STEP_US_CM = 1.2
@@ -98,7 +98,7 @@ class Screen:
 
     def _in_air(self, value: float) -> bool:
         floor = self._spot.floor if self._spot else 0.0
-        return self._conductivity and value <= max(_DRY_US_CM, _AIR_SHARE * floor)
+        return self._conductivity and value <= max(DRY_US_CM, _AIR_SHARE * floor)
 
     def _damp(self, spot: Spot) -> bool:
         """Might the probe have been lying on the bank? Meltwater reads as little."""
@@ -113,7 +113,7 @@ class Screen:
         spot = self._spot
         # A moment in a bucket or a standard does not make a dilute stream air.
         only_dipped = spot and spot.last_s - spot.first_s < _BUBBLE_S
-        if spot and only_dipped and value > _DRY_US_CM and time_s > spot.last_s + _ESTABLISHED_S:
+        if spot and only_dipped and value > DRY_US_CM and time_s > spot.last_s + _ESTABLISHED_S:
             return judged + self._release(Flag.AIR, keep=1) + self._settle()
         if self.disturbance or (len(self._held) >= 3 and time_s - self._held[0][0] >= _AIR_S):
             self.disturbance = Flag.AIR

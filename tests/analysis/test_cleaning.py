@@ -102,6 +102,21 @@ def test_a_very_sharp_slug_is_kept_whole(interval_s, background):
     assert clean(Curve("a", time_s, values), Injection("slug")).usable.all()
 
 
+def test_the_crest_of_a_sparsely_logged_slug_is_no_spike():
+    values = np.array([80.0] * 12 + [86.6, 251, 351, 173, 92.8, 81] + [80.0] * 12)
+    assert clean(Curve("a", 180.0 * np.arange(30), values), Injection("slug")).usable.all()
+
+
+def test_a_wave_over_a_subtracted_background_is_not_framed_by_air():
+    curve = measured(TIME_S, 6 * np.exp(-(((TIME_S - 3600) / 400) ** 2)), noise=0.002)
+    assert clean(Curve("a", TIME_S, curve.values - 100)).usable.all()
+
+
+def test_one_step_of_the_logger_is_no_drift():
+    values = np.where(TIME_S < 800, 16.0, 16.5)
+    assert find_background(clean(Curve("a", TIME_S, values)), 1400).drift_per_s == 0
+
+
 def test_the_logger_step_is_found_under_temperature_compensation():
     stepped = np.round(measured(TIME_S, RISING / 10, noise=0.003).values * 2) / 2
     cleaned = clean(Curve("a", TIME_S, np.round(stepped * (1.1 - TIME_S / 1e6), 2)))

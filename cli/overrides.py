@@ -207,29 +207,37 @@ def _with_distance_placed(
     """One bare distance for several stations is that of the only one without, or of the lowest."""
     names = [curve.name for curve in curves]
     lacking = [curve for curve in curves if curve.distance_m is None]
-    arrivals_s = {c.name: time_s for c in lacking if (time_s := _arrival_s(c)) is not None}
     if len(lacking) == 1:
-        name, why = lacking[0].name, "the only station without one"
-    elif arrivals_s:
-        name, why = max(arrivals_s, key=arrivals_s.__getitem__), "where the tracer came last"
+        chosen, why = [lacking[0].name], "the only station without one"
     else:
+        chosen, why = _reached_last(lacking), "where the tracer came last"
+    example = f'as in --distance "{names[0]}=90 m"'
+    if not chosen:
         raise InputError(
-            f"There are {len(names)} stations ({', '.join(names)}). Say whose the distance is, as "
-            f'in --distance "{names[0]}=90 m", or take one with --station.'
+            f"There are {len(names)} stations ({', '.join(names)}). Say whose the distance is, "
+            f"{example}, or take one with --station."
         )
-    other = next(each for each in names if each != name)
     message = (
-        f"--distance was taken to be that of {name}, {why}. To give another station's, name it, "
-        f'as in --distance "{other}=90 m".'
+        f"--distance was taken to be that of {' and '.join(chosen)}, {why}. To say otherwise, or "
+        f"to add another station's, name the station, {example}."
     )
-    placed = dataclasses.replace(options, distances=((name, options.distances[0][1]),))
-    return placed, Notice("distance_assumed", message)
+    distances = tuple((name, options.distances[0][1]) for name in chosen)
+    return dataclasses.replace(options, distances=distances), Notice("distance_assumed", message)
 
 
-def _arrival_s(curve: Curve) -> float | None:
-    """Of the largest rise."""
-    releases = find_releases(curve, in_stream(curve)) if len(curve.values) else []
-    return max(releases, key=lambda release: release.rise).arrival_s if releases else None
+def _reached_last(curves: Sequence[Curve]) -> list[str]:
+    """By each station's largest rise. Probes on the two banks are reached together."""
+    rises = {
+        curve.name: max(found, key=lambda release: release.rise)
+        for curve in curves
+        if len(curve.values) and (found := find_releases(curve, in_stream(curve)))
+    }
+    last_s = max((rise.arrival_s for rise in rises.values()), default=0.0)
+    return [
+        name
+        for name, rise in rises.items()
+        if last_s - rise.arrival_s <= min(60.0, (rise.peak_s - rise.arrival_s) / 8)
+    ]
 
 
 def _with_station_flags(curves: Sequence[Curve], options: SourceOptions) -> list[Curve]:

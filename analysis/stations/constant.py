@@ -56,9 +56,8 @@ def _without_background(station: StationResult, rise: Rise) -> StationResult:
         or third_s - first_s < 1.2 * (two_thirds_s - third_s)
     ):
         missed = max(missed, rise.background.level)
-    gauging = station.gauging and dataclasses.replace(station.gauging, provisional=True)
     term = Term(Cause.BACKGROUND, -missed / (missed + rise.reached), 0.0)
-    return dataclasses.replace(station, gauging=gauging).doubting(term, _NO_BACKGROUND)
+    return station.unseen(term, _NO_BACKGROUND)
 
 
 def _began_rising(rise: Rise, start_s: float | None) -> bool:

@@ -11,6 +11,7 @@ from mariotte.analysis.cleaning.screen import Flag
 from mariotte.analysis.discharge.budget import Cause, Term
 from mariotte.analysis.discharge.reach import Segment
 from mariotte.analysis.discharge.trace import Trace
+from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Notice, figures
 from mariotte.analysis.stations.result import StationResult
@@ -20,6 +21,8 @@ _WELL_RESOLVED = 10
 """Logger steps, or standard deviations of noise, that a rise should span."""
 _LUMPY = 0.03
 _LARGE_GAIN = 0.5
+_FLAT = 0.002
+"""Of a wave's height: readings this near its highest are its top."""
 _RESTLESS = 5
 """Rises that no injection accounts for."""
 
@@ -102,6 +105,26 @@ def of_rise(height: float, cleaned: Cleaned) -> Iterator[Notice]:
         f"The rise of {figures(height, 2)} {unit} is too small for this logger: it is only {size}. "
         "Add more salt next time, or use a finer range.",
     )
+
+
+def clipping(trace: Trace, wave: Wave, area: float) -> tuple[Term, Notice] | None:
+    """A top far flatter than dispersion allows is the end of the logger's range."""
+    crest = trace.between(wave.half_rise_s, wave.half_fall_s or math.inf)
+    flat = max(_FLAT, trace.step / wave.height)
+    top_s = crest.time_s[crest.values >= crest.values.max(initial=0) - flat * wave.height]
+    # A bell stays within a share f of its peak for 1.2 √f of its width.
+    if len(top_s) < 3 or (len(top_s) - 1) * crest.interval_s < 3 * 1.2 * flat**0.5 * wave.width_s:
+        return None
+    slope = (
+        wave.height / 2 / max(top_s[0] - wave.half_rise_s - crest.interval_s, crest.interval_s / 2)
+    )
+    # A little more than the triangle that the two sides would make.
+    lost = float(slope * (np.ptp(top_s) + crest.interval_s) ** 2 / 3)
+    message = (
+        "The top of the wave is cut flat, as when a logger reaches the end of its range. The "
+        "discharge is then too high. Choose a wider range with --column, or pour less salt."
+    )
+    return Term(Cause.GAPS, area / (area + lost) - 1, 0.0), Notice("clipped", message)
 
 
 def lumpiness(top: Trace, quiet: Trace) -> tuple[Term, Notice] | None:

@@ -100,6 +100,11 @@ class StationResult:
         gauging = self.gauging and self.gauging.with_terms(term)
         return replace(self, gauging=gauging).noting(*notices)
 
+    def unseen(self, term: Term, notice: Notice) -> "StationResult":
+        """The same, for a part of the curve that was missed, which makes it provisional."""
+        gauging = self.gauging and replace(self.gauging, provisional=True)
+        return replace(self, gauging=gauging).doubting(term, notice)
+
     def background_at(self, time_s: Array) -> Array:
         if self.baseline is None:
             return np.full(len(time_s), np.nan if self.background is None else self.background)

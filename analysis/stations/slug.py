@@ -46,6 +46,8 @@ def analyze_slug(
     station = _with_discharge(station, injection)
     for term, notice in _doubts(main, cleaned):
         station = station.doubting(term, notice)
+    if main.integral and (clipped := quality.clipping(trace, main.wave, main.integral.area)):
+        station = station.unseen(*clipped)
     return station.noting(*_of_waves(results), *quality.of_rise(main.wave.height, cleaned))
 
 

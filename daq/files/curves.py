@@ -22,7 +22,7 @@ from mariotte.daq.files.channels import (
 from mariotte.daq.files.grid import Indices
 from mariotte.daq.files.layout import Signal
 from mariotte.daq.files.ordering import by_reading_number, in_time_order
-from mariotte.daq.files.stations import split_stations
+from mariotte.daq.files.stations import split_stations, stated_distance_m
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.tagged import read_tagged, tagged_conductivity
 from mariotte.daq.files.timeline import Times
@@ -128,7 +128,8 @@ def _curves(
             if np.isfinite(channel.values[rows] + time_s[rows]).any():
                 curve, done = _curve(table, channel, rows, time_s, clock)
                 said = [*series.times.notices, *notices, *channel.notices, *done]
-                yield dataclasses.replace(curve, name=station), said
+                distance_m = stated_distance_m(table, rows)
+                yield dataclasses.replace(curve, name=station, distance_m=distance_m), said
                 break
 
 

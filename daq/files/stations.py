@@ -9,6 +9,7 @@ import numpy as np
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
+from mariotte.analysis.units import LENGTH
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.grid import Indices
@@ -55,6 +56,15 @@ def _rows_by_name(table: Table, column: Column) -> dict[str, Indices]:
             "to be stations. Name the right one with --station-column."
         )
     return {n.decode(errors="replace"): np.flatnonzero(places == i) for i, n in enumerate(names)}
+
+
+def stated_distance_m(table: Table, rows: Indices) -> float | None:
+    """From a column such as "distance_m" that gives one value for all of a station's rows."""
+    for column in table.find(r"^dist(ance)?( downstream)? (m|ft|km)$"):
+        values = table.parse(column).values[rows]
+        if len(distances := np.unique(values[np.isfinite(values)])) == 1:
+            return float(distances[0]) * LENGTH.parse(f"1 {column.words.split()[-1]}")
+    return None
 
 
 def _at_the_same_time(times: list[Array]) -> bool:

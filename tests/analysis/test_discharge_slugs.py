@@ -188,3 +188,11 @@ def test_a_background_that_climbs_on_is_not_storage():
 def test_the_interval_allows_for_as_much_of_the_front_as_was_missed(from_s):
     time_s = TIME_S[from_s <= TIME_S]
     assert DISCHARGE in analysed(time_s, poured(time_s)).discharge_m3_s
+
+
+@pytest.mark.parametrize("ceiling", [180, 300])
+def test_a_wave_beyond_the_range_of_the_logger(ceiling):
+    curve = probe(TIME_S, poured(TIME_S))
+    station = of_curve(dataclasses.replace(curve, values=curve.values.clip(max=ceiling)), slugs())
+    assert "clipped" in codes(station) and station.provisional
+    assert DISCHARGE in station.discharge_m3_s

@@ -151,11 +151,11 @@ def test_a_constant_rate_release(pair):
 
 def test_one_bare_distance_is_that_of_the_station_reached_last(file):
     time_s = np.arange(0, 3000, 10)
-    waves = [80 + 50 * np.exp(-(((time_s - peak_s) / 100) ** 2)) for peak_s in (1800, 900)]
-    header = "time_s,a (uS/cm),b (uS/cm)"
+    waves = [80 + 50 * np.exp(-(((time_s - peak_s) / 100) ** 2)) for peak_s in (1800, 900, 1800)]
+    header = "time_s,a (uS/cm),b (uS/cm),c (uS/cm)"
     np.savetxt(file, np.c_[time_s, *waves], "%.2f", ",", header=header, comments="")
     recording = load(file, "--distance", "50 m")
-    assert [curve.distance_m for curve in recording.curves] == [50, None]
+    assert [curve.distance_m for curve in recording.curves] == [50, None, 50]
     assert "distance_assumed" in [notice.code for notice in recording.notices]
 
 

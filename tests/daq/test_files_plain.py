@@ -91,3 +91,8 @@ def test_a_count_of_seconds_is_no_packed_clock(read):
 
 def test_a_header_that_is_commented_out_keeps_its_columns(read):
     assert_is_the_curve(read("# time_s ec temp", row="{} {} 12.5"))
+
+
+def test_a_column_of_distances_is_read(read):
+    recording = read("time_s,EC,distance (ft)", row="{},{},100")
+    assert recording.curves[0].distance_m == approx(30.48)

@@ -10,7 +10,7 @@ from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
 
 MG_M2_D = 1000 * 86400.0
 """Areal uptake in mg/m²/d, for 1 m/s times 1 mg/L."""
-_LEAST_LOSS_PER_M = 1e-9
+_LEAST_LOSS_PER_M = 1e-6
 """Anything less is rounding."""
 
 
@@ -56,8 +56,9 @@ class Uptake:
 
     @property
     def length_at_least_m(self) -> float | None:
-        """None where even the upper end of the interval is no loss."""
-        return 1 / self.loss_per_m.high if self.loss_per_m.high > _LEAST_LOSS_PER_M else None
+        """None where the whole interval is a gain."""
+        most = self.loss_per_m.high
+        return 1 / max(most, _LEAST_LOSS_PER_M) if most > -_LEAST_LOSS_PER_M else None
 
     @property
     def velocity_m_s(self) -> Estimate | None:

@@ -52,8 +52,8 @@ def test_the_plainest_sheet(uptake, sheet):
 
 
 def test_no_uptake_is_a_result(uptake, sheet):
-    noise = nutrients.laboratory(np.random.default_rng(0))
-    found = uptake(sheet(nutrients.HEADER, *nutrients.profile_rows(1e6, noise=noise)), CHANNEL)
+    rows = nutrients.profile_rows(1e6, patchiness=[1.02, 0.97, 1.03, 0.98, 1.0])
+    found = uptake(sheet(nutrients.HEADER, *rows), CHANNEL)
     assert found["uptake_length_m"] is None
     assert "at least" in found["notes"]["no_measurable_uptake"]
 
@@ -206,7 +206,9 @@ def test_a_rehearsal_carries_a_nutrient(added):
     found = water.water_at(107)
     ratio = (found.nutrient_mg_l - 0.01) / (found.chloride_mg_l - 2) / (2 * 0.1385 / 144.4)
     # A slug's water has all been out for the same time; a plateau's has the steady loss.
-    assert ratio == pytest.approx(math.exp(-5e-4 * 1300) if poured else 0.41, rel=0.03)
+    loss_per_s = 5e-4 + 4.2e-4 * 5e-4 * 0.09 / (4.2e-4 * 0.067 + 5e-4 * 0.09)
+    lost = 5e-4 * 1300 if poured else loss_per_s * 107 / 0.083
+    assert ratio == pytest.approx(math.exp(-lost), rel=0.03)
 
 
 @pytest.mark.parametrize(

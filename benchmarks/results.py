@@ -67,4 +67,4 @@ def main(hours: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 12.0)
+    main(float(sys.argv[1]) if sys.argv[1:] else 2.0)

@@ -27,10 +27,8 @@ def warning_blocks(release: Release) -> Iterator[Block]:
         for notice in station.notices:
             stations.setdefault(notice, []).append(station.name)
     everywhere = {*release.result.notices, *release.recording.notices}
-    points = [
-        ("" if notice in everywhere else ", ".join(names), notice.message)
-        for notice, names in sorted(stations.items(), key=lambda p: p[0].code.startswith("needs_"))
-    ]
+    in_order = sorted(stations, key=lambda n: (n.code.startswith("needs_"), n not in everywhere))
+    points = [("" if n in everywhere else ", ".join(stations[n]), n.message) for n in in_order]
     yield Points(points, "warnings")
 
 

@@ -104,19 +104,18 @@ def reach_blocks(release: Release) -> Iterator[Block]:
 
 
 def _reach_picture(gauged: list[StationResult]) -> Picture:
-    points = [
-        (s, flow, at_m) for s in gauged if (flow := s.discharge_m3_s) for at_m in [s.distance_m]
-    ]
+    points = [(s, s.discharge_m3_s, s.distance_m or 0.0) for s in gauged if s.discharge_m3_s]
     unit, scale = discharge_unit(max(flow.value for _, flow, _ in points))
-    farthest_m = max(at_m or 0.0 for _, _, at_m in points)
+    farthest_m = max(at_m for _, _, at_m in points)
     with plots.drawing(drawing.WIDTH_IN, 2.5) as figure:
         axes = figure.subplots()
         handles = []
         for index, (station, flow, at_m) in enumerate(points):
             shown = flow.scaled(scale)
             arms = [[shown.value - shown.low], [shown.high - shown.value]]
-            style = plots.point_style(index) | {"mfc": "white" if station.provisional else None}
-            handles.append(axes.errorbar([at_m or 0.0], [shown.value], arms, capsize=3, **style))
+            style = plots.point_style(index)
+            style["mfc"] = "white" if station.provisional else None
+            handles.append(axes.errorbar([at_m], [shown.value], arms, capsize=3, **style))
         labels = [f" {drawing.short(station.name)}" for station in gauged]
         axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
         axes.set_xlim(0, 1.08 * farthest_m or 1.0)

@@ -20,7 +20,9 @@ from mariotte.daq.recording import Recording
 _HOUR_S = 3600.0
 _MOST_ZONES_APART_H = 26
 _LONGEST_TRAVEL_S = 6 * _HOUR_S
-_DRIFT_S = 300.0
+_SURELY_EARLY_S = 1800.0
+"""A drifting background can pass for the foot of a wave, so less than this proves nothing."""
+_UNITS = ("d", "h", "min", "s")
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,6 @@ def offset_flag(offset_s: float) -> str:
     return f'--offset "{"-" if offset_s < 0 else "+"}{words}"'
 
 
-_UNITS = ("d", "h", "min", "s")
-
-
 def check_overlap(curve: Curve, log: Recording, logged: Stretch, offset_s: float) -> None:
     """``curve`` is on the log's axis, with ``offset_s`` in it."""
     own = Stretch(float(curve.time_s[0]), float(curve.time_s[-1]))
@@ -149,7 +148,7 @@ def doubts_of_clock(curve: Curve, log: Recording, offset_s: float) -> Iterator[N
         return
     waves = Timetable(dataclasses.replace(log, curves=(curve,))).releases
     late_s = [wave.arrival_s - start_s for wave in waves]
-    if not late_s or any(-_DRIFT_S <= each <= _LONGEST_TRAVEL_S for each in late_s):
+    if not late_s or any(-_SURELY_EARLY_S <= each <= _LONGEST_TRAVEL_S for each in late_s):
         return
     nearest_s = min(late_s, key=abs)
     cure = offset_flag(offset_s - math.floor(nearest_s / _HOUR_S) * _HOUR_S)

@@ -77,7 +77,8 @@ def rows(view: View, probe: ProbeStatus) -> Iterator[tuple[str, Content | str]]:
             ranged(station["plateau"], unit, digits=4),
         )
     for label, key in (("Half rise", "half_rise_s"), ("Travel time", "nominal_travel_s")):
-        if station.get(key):
+        # With no start to count from, they would not be the durations that they look like.
+        if station.get(key) and view.status.start_s is not None:
             yield label, format_duration(station[key])
     if fit := station.get("fit"):
         misses = f"misses by {figures(fit['rmse'], 2)} {unit} (rms)"

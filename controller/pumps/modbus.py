@@ -63,6 +63,8 @@ class ModbusPump(TimedPump[ModbusPumpSettings]):
             step_m3_s = self.settings.flow_per_step_m3_s(speed)
             steps = speed.within(rate_m3_s / step_m3_s)
             if not running or steps != self._steps:  # a renewal's pause is kept short
+                if running and timer:
+                    self._await_motor(running=False)  # or slowing down would pass for the start
                 self._steps = None
                 self._set(speed, steps)
                 self._steps = steps

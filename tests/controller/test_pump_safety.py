@@ -315,3 +315,13 @@ def test_a_bottle_at_its_limit_rings_until_the_operator_shuts_it():
     table.send(Stop())
     assert not table.alarms["shut_bottle"].ongoing
     assert table.ledger.injection.stop_s - table.ledger.injection.start_s == pytest.approx(400)
+
+
+def test_a_rate_change_survives_a_motor_that_is_slow_to_report():
+    table = Tabletop("modbus", LEASE, ["slow-ramp"])
+    table.send(Start())
+    table.run(20)
+    table.send(SetRate(30 * ML_PER_MIN))
+    table.run(20)
+
+    assert table.sim.rate_m3_s == pytest.approx(30 * ML_PER_MIN, rel=0.01)

@@ -1,6 +1,5 @@
 """Replicate samples along a reach, reduced to each site's excess and its error."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ ASSUMED_PRECISION = 0.05
 """Of one analysis, where there are no replicates to show it."""
 _MEDIAN_VARIANCE = 1.4
 """Over that of the mean, for a handful of replicates."""
-_STRAY_DEVIATIONS = 4.0
+_STRAY_DEVIATIONS = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +103,7 @@ class Excess:
             (float(place), group)
             for phase in (self.background, self.plateau)
             for place, group in zip(phase.distance_m, phase.groups, strict=True)
-            if len(group) > 2 and np.median(group) > 0
+            if len(group) > 2 and np.median(group) > 0 and np.ptp(group)
         ]
         if len(groups) < 3:
             return []
@@ -114,7 +113,7 @@ class Excess:
             place
             for place, group in groups
             if np.abs(group - np.median(group)).max()
-            > (_STRAY_DEVIATIONS * 1.5 * max(usual, usual_share * np.median(group)) or math.inf)
+            > _STRAY_DEVIATIONS * max(usual, usual_share * np.median(group))
         ]
 
     def _worth(self, counts: Array) -> Array:

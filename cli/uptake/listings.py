@@ -86,6 +86,11 @@ def _channel_rows(uptake: Uptake) -> list[Row]:
     ]
 
 
+def _gains(profile: Profile) -> bool:
+    top, bottom = profile.sites[0].discharge_m3_s, profile.sites[-1].discharge_m3_s
+    return bool(top and bottom and bottom.low > top.value)
+
+
 class _Lister:
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -122,7 +127,7 @@ class _Lister:
         if uptake.velocity_m_s and not uptake.rate_per_s:
             rows.insert(-1, ("Uptake rate, per time", "needs --depth or --velocity", ""))
         rows += _channel_rows(uptake)
-        if study.profile and study.profile.inflow_m2_s:
+        if study.profile and _gains(study.profile):
             rows.append(("Inflow qL", _cell(study.profile.inflow_m2_s, 1e3), "L/s per m"))
         if study.curve and study.curve.slug:
             rows.append(("Recovery", _cell(study.curve.slug.recovery, 100), "%"))

@@ -23,6 +23,11 @@ def profiles_of(
     samples = _usable(_placed(samples, release), curve)
     before = samples.phase == BACKGROUND
     names = list(dict.fromkeys(samples.level[~before].tolist()))
+    if not names and any(notice.code == "site_below_detection" for notice in samples.notices):
+        raise InputError(
+            "The nutrient is below detection at every site. Add more of it, or sample nearer the "
+            "injection."
+        )
     if not names:
         raise InputError(
             f"{samples.source} has no usable plateau samples, and no curve through time. Give "

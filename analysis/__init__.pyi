@@ -7,10 +7,10 @@ from .injection import RateCheck as RateCheck
 from .injection import RateStep as RateStep
 from .injection import Slug as Slug
 from .method import Method as Method
-from .release import ReleaseResult as ReleaseResult
-from .release import analyze_release as analyze_release
 from .plateau.tracker import Tracker as Tracker
 from .plateau.tracker import track_curves as track_curves
+from .release import ReleaseResult as ReleaseResult
+from .release import analyze_release as analyze_release
 from .results import Estimate as Estimate
 from .results import Notice as Notice
 from .stations.result import StationResult as StationResult
@@ -30,7 +30,7 @@ from .transport.model import Monod as Monod
 from .transport.model import Reach as Reach
 from .transport.model import Sorbent as Sorbent
 from .transport.model import Stream as Stream
-from .transport.observed import Station as Station
+from .transport.observed import StationCurve as StationCurve
 from .transport.result import TransportFit as TransportFit
 from .transport.series import fit_series as fit_series
 from .transport.spectral import solve as solve

@@ -10,7 +10,7 @@ from typing import Any
 from mariotte.analysis.cleaning.background import find_background
 from mariotte.analysis.cleaning.clean import Cleaned, clean
 from mariotte.analysis.curve import Curve
-from mariotte.analysis.discharge.reach import Segment, Site, segments_of
+from mariotte.analysis.discharge.reach import CrossSection, Segment, segments_of
 from mariotte.analysis.errors import MariotteError
 from mariotte.analysis.injection import Injection, Kind
 from mariotte.analysis.method import Method
@@ -183,7 +183,9 @@ def _guarded(
 def _segments(stations: Sequence[StationResult]) -> tuple[Segment, ...]:
     return segments_of(
         [
-            Site((s.name,), s.distance_m, (s.gauging,) if s.gauging else (), s.half_rise_at_s)
+            CrossSection(
+                (s.name,), s.distance_m, (s.gauging,) if s.gauging else (), s.half_rise_at_s
+            )
             for s in stations
             if s.distance_m is not None and s.saw_tracer
         ]

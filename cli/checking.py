@@ -11,19 +11,19 @@ from mariotte.analysis.units import MICROSIEMENS, format_duration, format_pump_r
 from mariotte.cli.typed_lines import TypedLines
 from mariotte.controller.checks.ports import CheckPorts, Interrupted
 from mariotte.controller.checks.probes import ProbeCheck, check_probe
-from mariotte.controller.checks.pump import PumpTrial, Step
+from mariotte.controller.checks.pump import ProofStep, PumpTrial
 from mariotte.controller.release_file import ReleaseFile
 from mariotte.daq.instrument import Identity
 
 _DRY_US_CM = 1.0
-_FOUND_RUNNING = Notice("pump-was-running", "The pump was running, and has been told to stop.")
+_FOUND_RUNNING = Notice("pump_was_running", "The pump was running, and has been told to stop.")
 _NOT_PROVED = Notice(
-    "pump-not-proved",
+    "pump_not_proved",
     "The pump was not run, so its lease is not proved. "
     "Put its outlet in a bucket and answer yes, or add --in-bucket.",
 )
 _UNBOUNDED = Notice(
-    "pump-unbounded", "This pump cannot stop by itself. If the laptop dies, stop it by hand."
+    "pump_unbounded", "This pump cannot stop by itself. If the laptop dies, stop it by hand."
 )
 _INTERRUPTED = Notice("interrupted", "The check was interrupted.")
 
@@ -128,9 +128,12 @@ class Check:
         conductivities = [r.value for r in probe.readings if r.unit == MICROSIEMENS]
         if any(value is not None and value < _DRY_US_CM for value in conductivities):
             message = f"{probe.name} reads as if it were in air. Put it in the stream."
-            self.notices.append(Notice("probe-in-air", message))
+            self.notices.append(Notice("probe_in_air", message))
+        if {reading.quantity for reading in probe.readings} - {"temperature"} == {"potential"}:
+            message = f"{probe.name} gives only millivolts. Calibrate it before the release."
+            self.notices.append(Notice("needs_calibration", message))
 
-    def _show_step(self, step: Step) -> None:
+    def _show_step(self, step: ProofStep) -> None:
         self._say(f"  {'ok' if step.passed else 'FAILED'}: {step.message}")
 
     def _say_error(self, error: str | None) -> None:

@@ -30,7 +30,7 @@ def _address(log: Path) -> str:
     return rf"\\.\pipe\mariotte-{socket.stem}" if sys.platform == "win32" else str(socket)
 
 
-class Channel:
+class CommandChannel:
     """The service's end. The caller holds the log's lock, so what is left here is stale."""
 
     def __init__(self, log: Path, answer: Callable[[Message, float], Message]) -> None:

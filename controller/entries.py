@@ -77,7 +77,8 @@ def _completed(entry: Entry, ledger: Ledger, replacing: int | None = None) -> En
 
 def _reply(entry: Entry, ledger: Ledger) -> str:
     if isinstance(entry, Sample):
-        return f"Sample {entry.number} marked."
+        place = "" if entry.distance_m is None else f" at {entry.distance_m:g} m"
+        return f"Sample {entry.number} marked{place}."
     if isinstance(entry, CheckRate):
         rate_m3_s = entry.volume_m3 / entry.seconds
         rates = [step.rate_m3_s for step in ledger.injection.steps if step.rate_m3_s]

@@ -15,7 +15,7 @@ from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.controller.alarms import alarm
 from mariotte.controller.analyst import Analyst, load_analysis
 from mariotte.controller.autopilot import Autopilot, DelayedStart
-from mariotte.controller.channel import Channel, Message
+from mariotte.controller.channel import CommandChannel, Message
 from mariotte.controller.clock import Clock, RealClock, steady_s
 from mariotte.controller.commands import (
     Command,
@@ -93,7 +93,7 @@ class Service:
             if not past.has_run or release.speed != 1:
                 # A resumed release must get hold of whatever it can, so it goes on regardless.
                 self._rig.open_ports(insist=not past.has_run)
-            self._channel = Channel(log, self._answer)
+            self._channel = CommandChannel(log, self._answer)
             stack.callback(self._channel.close)
             self._analyst = Analyst(log, self._clock, self._inbox.put, past.end_s)
             stack.callback(self._analyst.fitter.close)

@@ -25,7 +25,8 @@ _KEY = re.compile(r"""\s*["']?([^\s="'#]+)["']?\s*=""")
 
 class TomlSource:
     def __init__(self, text: str, name: str) -> None:
-        self.text = re.sub(r"\r\n?", "\n", text)
+        # No-break spaces come with text pasted from a web page.
+        self.text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
         self.name = name
         try:
             self.document = tomllib.loads(self.text)

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from mariotte.analysis.errors import InputError
 from mariotte.hardware_sims.bus import WIRE_FAULTS, Bus
-from mariotte.hardware_sims.device import Device, Setup
+from mariotte.hardware_sims.device import Device, Surroundings
 from mariotte.hardware_sims.ports import Endpoint, LoopbackSocket, PseudoTerminal, ServedBus
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe
@@ -37,7 +37,7 @@ class Bench:
         seed: int = 0,
         sockets: bool = False,
     ) -> None:
-        self._setup = Setup(stream, now, seed=str(seed), latency=latency)
+        self._setup = Surroundings(stream, now, seed=str(seed), latency=latency)
         self._sockets = sockets or sys.platform == "win32"
         self._buses: dict[str, ServedBus] = {}
         self._instruments: dict[str, tuple[Device, ServedBus]] = {}
@@ -79,7 +79,7 @@ class Bench:
     def add_device(
         self,
         name: str,
-        model: Callable[[Setup], Device],
+        model: Callable[[Surroundings], Device],
         options: Mapping[str, Any],
         bus: str | None = None,
         *,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Setup:
+class Surroundings:
     """Where an instrument stands, and what it is like."""
 
     stream: "SimulatedStream"
@@ -46,7 +46,7 @@ class Device(ABC):
     chatter_period_s: float | None = None
     """Real seconds between the lines that it prints unasked."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         if unknown := setup.quirks - set(self.QUIRKS):
             raise InputError(
                 f"This simulator has no quirk {min(unknown)!r}. "

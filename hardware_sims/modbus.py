@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterable
 
-from mariotte.hardware_sims.device import Device, Reply, Setup
+from mariotte.hardware_sims.device import Device, Reply, Surroundings
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
 _LONGEST_FRAME = 256
@@ -47,7 +47,7 @@ class ModbusDevice(Device):
     default_address = 1
     reply_s = 0.03
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.address = int(setup.options.get("address", self.default_address))
         self._heard = b""

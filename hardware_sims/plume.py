@@ -8,7 +8,7 @@ import numpy as np
 
 from mariotte.analysis.transport.grid_cells import cut
 from mariotte.analysis.transport.grid_mesh import choose_mesh
-from mariotte.analysis.transport.grid_stepper import State, Stepper, Transport, clean_water
+from mariotte.analysis.transport.grid_stepper import GridState, Stepper, Transport, clean_water
 from mariotte.analysis.transport.model import Stream
 
 _COARSENESS = 0.13
@@ -93,7 +93,7 @@ class Plume:
         self._discharge_m3_s = discharge_m3_s
         self._stepper = Stepper(Transport(cut(stream, self._faces_m)), self._step_s)
 
-    def _next(self) -> State:
+    def _next(self) -> GridState:
         start_s = self._steps * self._step_s
         discharge_m3_s = self._discharge.rate(start_s)
         if discharge_m3_s != self._discharge_m3_s:

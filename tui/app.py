@@ -19,7 +19,7 @@ from mariotte.tui import keys, panels, questions
 from mariotte.tui.bell import Bell
 from mariotte.tui.chart import Window
 from mariotte.tui.dashboard import Dashboard
-from mariotte.tui.dialogs import Book, Dialog, Question, Reader
+from mariotte.tui.dialogs import BookDialog, Dialog, Question, Reader
 from mariotte.tui.link import Answered, Looked, LookFailed, Sender, Watcher
 from mariotte.tui.playing import Playing
 from mariotte.tui.steering import Steering
@@ -195,7 +195,9 @@ class ReleaseApp(App[None]):
             self._say("This is a replay, so nothing can be entered.")
 
     async def action_book(self) -> None:
-        await self._open(self._steering.book(lambda: self.view) if self._steering else Book({}))
+        await self._open(
+            self._steering.book(lambda: self.view) if self._steering else BookDialog({})
+        )
 
     async def action_details(self) -> None:
         await self._open(Reader("Details", panels.details))

@@ -53,7 +53,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class PlotLine:
     number: int
     pieces: list[tuple[Array, Array]]
     """Times and levels on the chart's scale, split at gaps."""
@@ -67,7 +67,7 @@ class Chart:
     levels: Span
     ticks: dict[float, str]
     unit: str
-    lines: list[Line]
+    lines: list[PlotLine]
     """The chosen probe's comes last, to be drawn on top."""
     background: float | None
     plateau: float | None
@@ -109,7 +109,7 @@ def chart_of(view: View, window: Window, columns: int, rows: int) -> Chart | Non
         stretch = (levels[1] - levels[0]) / (own[1] - own[0])
         pieces = [(times, levels[0] + (values - own[0]) * stretch) for times, values in pieces]
         other = None if _scale(trace) == _scale(axis) else _own_scale(own, trace)
-        lines.append(Line(view.status.probes.index(probe) + 1, pieces, other))
+        lines.append(PlotLine(view.status.probes.index(probe) + 1, pieces, other))
     return Chart(
         span, levels, ticks, _unit(axis), lines, background, plateau, _fitted(view, chosen)
     )

@@ -121,7 +121,7 @@ class Reader(Dialog):
         self._panel.show(self._text(view))
 
 
-class Book(Dialog):
+class BookDialog(Dialog):
     """Only the entries in sight are drawn, since a handheld meter can make thousands."""
 
     BINDINGS: ClassVar[list[BindingType]] = [

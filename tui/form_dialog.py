@@ -12,7 +12,7 @@ from textual.widgets import Input
 from mariotte.analysis.errors import InputError
 from mariotte.controller.wording import printable
 from mariotte.tui.dialogs import Dialog
-from mariotte.tui.forms import FieldError, Form, Typed
+from mariotte.tui.forms import Answers, FieldError, Form
 from mariotte.tui.text import WARNING, lines, padded
 from mariotte.tui.widgets import Panel
 
@@ -94,7 +94,7 @@ class FormDialog(Dialog, Generic[T]):
 
     def _read(self) -> None:
         try:
-            answer = self._form.read(Typed(self._texts))
+            answer = self._form.read(Answers(self._texts))
         except InputError as error:
             if isinstance(error, FieldError):
                 self._go_to(list(self._texts).index(error.field))

@@ -27,7 +27,7 @@ class FieldError(InputError):
 
 
 @dataclass(frozen=True)
-class Typed:
+class Answers:
     """The text of each field."""
 
     texts: Mapping[str, str]
@@ -55,7 +55,7 @@ class Field:
 class Form(Generic[T]):
     title: str
     fields: tuple[Field, ...]
-    read: Callable[[Typed], T]
+    read: Callable[[Answers], T]
     doubt: Callable[[T], str | None] = lambda _: None
     """Why the operator should look again before it is sent."""
 
@@ -150,7 +150,7 @@ def meter(view: View) -> Form[Command]:
     elif not meters:
         fields.append(_DISTANCE)
 
-    def read(typed: Typed) -> Command:
+    def read(typed: Answers) -> Command:
         quantity, value = typed.needed("Reading", lambda text: _reading(text, unit))
         distance_m = typed.optional("Distance", units.LENGTH.parse)
         return commands.Handheld(value, quantity, typed.optional("Probe", str), distance_m)
@@ -188,9 +188,9 @@ def correction(view: View, entry: Event) -> Form[Command]:
     own = _as_entered(view, entry)
     time = Field("Time", "14:05, or 5 min ago", view.clock(entry.time_s))
     fields = (*(own.fields if own else ()), time)
-    before = Typed({field.label: field.text for field in fields})
+    before = Answers({field.label: field.text for field in fields})
 
-    def read(typed: Typed) -> Command:
+    def read(typed: Answers) -> Command:
         changes = {}
         if own:
             old, new = own.read(before).to_json(), own.read(typed).to_json()

@@ -14,7 +14,7 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_duration
 from mariotte.tui.canvas import Canvas
-from mariotte.tui.chart import Chart, Line, Window, chart_of
+from mariotte.tui.chart import Chart, PlotLine, Window, chart_of
 from mariotte.tui.themes import CURVE_COLOURS
 from mariotte.tui.ticks import time_ticks
 from mariotte.tui.view import View
@@ -112,7 +112,7 @@ class _Drawing:
     def _in_range(self, y: Array) -> np.ndarray:
         return (y >= 0) & (y < self._rows)
 
-    def _ink(self, line: Line) -> Style:
+    def _ink(self, line: PlotLine) -> Style:
         return Style(color=self._colours[f"curve-{(line.number - 1) % CURVE_COLOURS}"], bold=True)
 
     def _axes(self) -> None:
@@ -144,7 +144,7 @@ class _Drawing:
             self.canvas.put(x, np.arange(self._rows)[:, None], "┊", _PLAIN)
             self.legend["poured" if status.setup.kind == "slug" else "on, off"] = "┊"
 
-    def _curve(self, line: Line) -> None:
+    def _curve(self, line: PlotLine) -> None:
         ink, within = self._ink(line), (_LEFT, _LEFT + self._columns)
         for time_s, levels in line.pieces:
             x, y = self._x(time_s), self._y(levels)

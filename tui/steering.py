@@ -8,7 +8,7 @@ from mariotte.controller.commands import Acknowledge, Command, Refit, Sample, St
 from mariotte.controller.machine import Phase
 from mariotte.daq.records import Event
 from mariotte.tui import forms, questions
-from mariotte.tui.dialogs import Book, Dialog
+from mariotte.tui.dialogs import BookDialog, Dialog
 from mariotte.tui.form_dialog import Done, FormDialog
 from mariotte.tui.forms import Form
 from mariotte.tui.link import Answered, Sender, Then
@@ -77,14 +77,14 @@ class Steering:
             ask = {"start": questions.start, "finish": questions.finish}.get(action)
             await self._open((ask or questions.plateau)(view, self.send))
 
-    def book(self, latest: Callable[[], View]) -> Book:
+    def book(self, latest: Callable[[], View]) -> BookDialog:
         async def correct(entry: Event) -> None:
             await self._ask(forms.correction(latest(), entry))
 
         async def strike(entry: Event) -> None:
             await self._open(questions.strike(latest(), entry, self.send))
 
-        return Book({"correct": correct, "strike": strike})
+        return BookDialog({"correct": correct, "strike": strike})
 
     def _sample(self, view: View) -> None:
         """Where the guide has asked for one, or else at the chosen probe."""

@@ -23,7 +23,7 @@ def nernst_mv(temperature_c: float) -> float:
 
 
 @dataclass(frozen=True)
-class Response:
+class ProbeResponse:
     """One of three laws, with C what is truly in the water:
 
     line:    reading = intercept + slope · C
@@ -44,7 +44,7 @@ class Response:
             return level
         return 10 ** np.clip(level, -_WIDEST_DECADES, _WIDEST_DECADES) - self.floor
 
-    def through(self, known: Array, readings: Array) -> "Response":
+    def through(self, known: Array, readings: Array) -> "ProbeResponse":
         """The same shape, moved to pass through the mean of these points."""
         if self.law == "line":
             slope = (readings.mean() - self.intercept) / known.mean()
@@ -54,7 +54,7 @@ class Response:
         return dataclasses.replace(self, intercept=float(offsets.mean()))
 
 
-def between(first: Response, second: Response, readings: Array, share: Array) -> Array:
+def between(first: ProbeResponse, second: ProbeResponse, readings: Array, share: Array) -> Array:
     """What is in the water, when the probe has drifted this share of the way to ``second``."""
     early, late = first.known(readings), second.known(readings)
     if "line" in (first.law, second.law):
@@ -64,14 +64,14 @@ def between(first: Response, second: Response, readings: Array, share: Array) ->
     return seen - (first.floor + share * (second.floor - first.floor))
 
 
-def fit_line(known: Array, readings: Array) -> Response:
+def fit_line(known: Array, readings: Array) -> ProbeResponse:
     """Standards are good to a share of their value, so a strong one does not outvote the rest."""
     scale = np.maximum(known, known[known > 0].min())
     slope, intercept = np.polyfit(known, readings, 1, w=1 / scale)
-    return Response("line", float(intercept), float(slope))
+    return ProbeResponse("line", float(intercept), float(slope))
 
 
-def fit_logarithm(law: Law, known: Array, readings: Array, floor: float | None) -> Response:
+def fit_logarithm(law: Law, known: Array, readings: Array, floor: float | None) -> ProbeResponse:
     """With no ``floor`` given, the one that fits best is searched for."""
     ordinate = _ordinate(law, readings)
     if floor is None:
@@ -79,7 +79,7 @@ def fit_logarithm(law: Law, known: Array, readings: Array, floor: float | None) 
         least = -0.9 * known.min() if law == "power" else 0.0 if known.min() else 1e-6
         floor = _best_floor(known, ordinate, least, float(np.unique(known)[-2]))
     slope, intercept = np.polyfit(np.log10(known + floor), ordinate, 1)
-    return Response(law, float(intercept), float(slope), floor)
+    return ProbeResponse(law, float(intercept), float(slope), floor)
 
 
 def _best_floor(known: Array, ordinate: Array, least: float, most: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mariotte.analysis.calibration.response import Response
+from mariotte.analysis.calibration.response import ProbeResponse
 from mariotte.analysis.results import Estimate, Notice
 
 Rows = tuple[tuple[str, ...], ...]
@@ -23,7 +23,7 @@ class Fit:
     """The same figures for scripts."""
     estimate: Estimate | None = None
     """The factor from additions, or the rate from a cylinder."""
-    response: Response | None = None
+    response: ProbeResponse | None = None
     error: float = 0.0
     """Relative standard error of what ``response`` gives."""
 

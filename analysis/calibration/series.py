@@ -11,7 +11,7 @@ import numpy as np
 from mariotte.analysis.calibration.additions import fit_additions
 from mariotte.analysis.calibration.cylinder import fit_cylinder
 from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration, Procedure
-from mariotte.analysis.calibration.response import Response, between
+from mariotte.analysis.calibration.response import ProbeResponse, between
 from mariotte.analysis.calibration.result import Fit, Rows
 from mariotte.analysis.calibration.standards import fit_standards
 from mariotte.analysis.curve import Array
@@ -26,7 +26,7 @@ _LARGEST = 1e9
 _WATER_C = (-5.0, 60.0)
 
 
-def fit_calibration(calibration: Calibration, earlier: Response | None = None) -> Fit:
+def fit_calibration(calibration: Calibration, earlier: ProbeResponse | None = None) -> Fit:
     """Raises ``InputError`` for points that make no calibration."""
     for point in calibration.points:
         known_can_be = point.known == 0 or 1 / _LARGEST < point.known < _LARGEST

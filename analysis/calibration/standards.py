@@ -8,7 +8,7 @@ import numpy as np
 from mariotte.analysis.calibration.points import CHARGES, Calibration
 from mariotte.analysis.calibration.response import (
     Law,
-    Response,
+    ProbeResponse,
     fit_line,
     fit_logarithm,
     nernst_mv,
@@ -31,7 +31,7 @@ _WORST_MISFIT = 0.04
 _WIDEST_SPREAD_C = 2.0
 
 
-def fit_standards(calibration: Calibration, earlier: Response | None) -> Fit:
+def fit_standards(calibration: Calibration, earlier: ProbeResponse | None) -> Fit:
     """With too few standards to show it, the response keeps the shape of the ``earlier`` one."""
     known, readings = np.array([(p.known, p.reading) for p in calibration.points]).reshape(-1, 2).T
     if not (known > 0).any():
@@ -85,12 +85,12 @@ def _ideal_mv(calibration: Calibration) -> float:
 
 
 def _response(
-    calibration: Calibration, law: Law, known: Array, readings: Array, earlier: Response | None
-) -> tuple[Response, int]:
+    calibration: Calibration, law: Law, known: Array, readings: Array, earlier: ProbeResponse | None
+) -> tuple[ProbeResponse, int]:
     """The response, and how many of its figures these standards settled."""
     levels = len(set(known))
     if levels == 1:
-        ideal = Response(law, 0.0, _ideal_mv(calibration) if law == "nernst" else 1.0)
+        ideal = ProbeResponse(law, 0.0, _ideal_mv(calibration) if law == "nernst" else 1.0)
         return (earlier or ideal).through(known, readings), 1
     if law == "line":
         return fit_line(known, readings), 2
@@ -103,7 +103,7 @@ def _response(
 
 
 def _refuse_if_dead(
-    calibration: Calibration, response: Response, readings: Array, fitted: int
+    calibration: Calibration, response: ProbeResponse, readings: Array, fitted: int
 ) -> None:
     if response.law == "nernst":
         dead = abs(response.slope / _ideal_mv(calibration)) < _DEAD_SLOPE
@@ -119,7 +119,7 @@ def _refuse_if_dead(
 Described = tuple[Rows, dict[str, float], list[Notice]]
 
 
-def _electrode(calibration: Calibration, response: Response) -> Described:
+def _electrode(calibration: Calibration, response: ProbeResponse) -> Described:
     ideal_mv, temperature_c = _ideal_mv(calibration), calibration.temperature_c
     share = response.slope / ideal_mv
     at = f"{_ASSUMED_C if temperature_c is None else temperature_c:.1f} °C"
@@ -152,7 +152,7 @@ def _electrode(calibration: Calibration, response: Response) -> Described:
     return rows, {"ideal_slope_mv": ideal_mv, "nernst_share": share}, notices
 
 
-def _direct(calibration: Calibration, response: Response) -> Described:
+def _direct(calibration: Calibration, response: ProbeResponse) -> Described:
     top = max(calibration.points, key=lambda point: point.known)
     gain = top.reading / top.known
     rows = [("Uncorrected", f"reads {gain - 1:+.1%} at {top.known:g} {calibration.unit}")]

@@ -20,7 +20,7 @@ _WELL_MIXED = 0.05
 
 
 @dataclass(frozen=True)
-class Site:
+class CrossSection:
     """A station, or the probes that share one distance."""
 
     names: tuple[str, ...]
@@ -48,7 +48,7 @@ class Segment:
     """The gain for each metre of stream."""
 
 
-def segments_of(stations: Sequence[Site]) -> tuple[Segment, ...]:
+def segments_of(stations: Sequence[CrossSection]) -> tuple[Segment, ...]:
     ordered = sorted(stations, key=lambda station: station.distance_m)
     sites = [_merged(list(group)) for _, group in groupby(ordered, key=lambda s: s.distance_m)]
     return tuple(_segment(upper, lower) for upper, lower in pairwise(sites))
@@ -60,9 +60,9 @@ def poorly_mixed(ratio: float, terms: Sequence[Term]) -> bool:
     return math.log(ratio) > math.hypot(_WELL_MIXED, Z95 * log_error(of_curves))
 
 
-def _merged(probes: list[Site]) -> Site:
+def _merged(probes: list[CrossSection]) -> CrossSection:
     times = [probe.half_rise_at_s for probe in probes if probe.half_rise_at_s is not None]
-    return Site(
+    return CrossSection(
         tuple(name for probe in probes for name in probe.names),
         probes[0].distance_m,
         tuple(gauging for probe in probes for gauging in probe.gaugings),
@@ -70,7 +70,7 @@ def _merged(probes: list[Site]) -> Site:
     )
 
 
-def _segment(upper: Site, lower: Site) -> Segment:
+def _segment(upper: CrossSection, lower: CrossSection) -> Segment:
     length_m = lower.distance_m - upper.distance_m
     travel_s = None
     if upper.half_rise_at_s is not None and lower.half_rise_at_s is not None:
@@ -81,7 +81,7 @@ def _segment(upper: Site, lower: Site) -> Segment:
     )
 
 
-def _gain(upper: Site, lower: Site) -> Estimate:
+def _gain(upper: CrossSection, lower: CrossSection) -> Estimate:
     above, below = _own_doubt(upper), _own_doubt(lower)
     gain = below.value - above.value
     shared = combined(term for term in lower.gaugings[0].terms if term.name in _SHARED).scaled(gain)
@@ -90,7 +90,7 @@ def _gain(upper: Site, lower: Site) -> Estimate:
     return Estimate(gain, gain - less, gain + more)
 
 
-def _own_doubt(site: Site) -> Estimate:
+def _own_doubt(site: CrossSection) -> Estimate:
     ratios = np.array([_own_ratios(gauging) for gauging in site.gaugings]).mean(axis=0)
     return Estimate(1.0, *ratios.tolist()).scaled(site.value_m3_s)
 

@@ -14,7 +14,7 @@ Strength = Concentration | float
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteFacts:
     discharge_m3_s: float | None = None
     distance_m: float | None = None
     velocity_m_s: float | None = None

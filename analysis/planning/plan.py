@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.planning.facts import Outfit, Site, Strength
+from mariotte.analysis.planning.facts import Outfit, SiteFacts, Strength
 from mariotte.analysis.planning.timing import Timing, from_earlier, from_published
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration, Mass
@@ -33,7 +33,7 @@ _SALT_OF = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
 
 @dataclass(frozen=True)
 class Plan:
-    site: Site
+    site: SiteFacts
     outfit: Outfit
     timing: Timing | None
     salt: Mass | None
@@ -87,13 +87,13 @@ class Plan:
         }
 
 
-def plan_release(site: Site, outfit: Outfit) -> Plan:
+def plan_release(site: SiteFacts, outfit: Outfit) -> Plan:
     """All that can be had from what is known."""
     timing = _timing(site, outfit.tolerance)
     return _slug(site, outfit, timing) if outfit.slug else _constant(site, outfit, timing)
 
 
-def _timing(site: Site, tolerance: float) -> Timing | None:
+def _timing(site: SiteFacts, tolerance: float) -> Timing | None:
     if site.distance_m and site.earlier:
         return from_earlier(site.earlier, site.discharge_m3_s, site.distance_m, tolerance)
     if site.distance_m and site.discharge_m3_s:
@@ -101,7 +101,7 @@ def _timing(site: Site, tolerance: float) -> Timing | None:
     return None
 
 
-def _constant(site: Site, outfit: Outfit, timing: Timing | None) -> Plan:
+def _constant(site: SiteFacts, outfit: Outfit, timing: Timing | None) -> Plan:
     brine = None if outfit.injectate is None else _as_salt(site, outfit.injectate)
     rate_m3_s = outfit.rate_m3_s
     if outfit.target is not None:
@@ -119,7 +119,7 @@ def _constant(site: Site, outfit: Outfit, timing: Timing | None) -> Plan:
     return Plan(site, outfit, timing, salt, volume_m3, rise, None, brine, rate_m3_s, duration_s)
 
 
-def _rate_for(site: Site, target: Strength, brine: Concentration | None) -> float:
+def _rate_for(site: SiteFacts, target: Strength, brine: Concentration | None) -> float:
     if site.discharge_m3_s is None:
         raise _needs_discharge()
     if brine is None:
@@ -130,7 +130,7 @@ def _rate_for(site: Site, target: Strength, brine: Concentration | None) -> floa
     return site.discharge_m3_s * rise_mg_l / brine.mg_l
 
 
-def _slug(site: Site, outfit: Outfit, timing: Timing | None) -> Plan:
+def _slug(site: SiteFacts, outfit: Outfit, timing: Timing | None) -> Plan:
     salt = outfit.mass and _weighable(outfit.mass)
     # The water that a slug is spread through, were it all as strong as its peak.
     spread_m3 = None
@@ -161,7 +161,7 @@ def _needs_discharge() -> InputError:
     )
 
 
-def _as_salt(site: Site, strength: Strength) -> Concentration:
+def _as_salt(site: SiteFacts, strength: Strength) -> Concentration:
     """An ion is weighed out as its usual salt."""
     species = strength.species if isinstance(strength, Concentration) else "NaCl"
     salt = _SALT_OF.get(species, species)

@@ -10,7 +10,7 @@ from mariotte.analysis.plateau.dose import Dose
 from mariotte.analysis.plateau.drift import Drift
 from mariotte.analysis.plateau.front import Onset, find_onset
 from mariotte.analysis.plateau.history import Bins, History
-from mariotte.analysis.plateau.wave import Wave
+from mariotte.analysis.plateau.wave import WaveWatch
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.states import Progress, State, StateChange, Track
 from mariotte.analysis.units import MICROSIEMENS
@@ -22,15 +22,15 @@ _ECHO = 0.05
 """After a wave, the next must reach this share of its height to count."""
 
 
-class Station:
+class StationWatch:
     def __init__(self, tolerance: float, unit: str, upstream: bool, dose: Dose) -> None:
         self.unit = unit
         self.drift = Drift() if upstream else None
         self._tolerance = tolerance
         self._screen = Screen(unit)
         self._history, self._spot = History(), 0
-        self._wave: Wave | None = None
-        self._passed: list[Wave] = []
+        self._wave: WaveWatch | None = None
+        self._passed: list[WaveWatch] = []
         self._changes: list[StateChange] = []
         self._latest_s = self._due_s = -math.inf
         self._offset = self._offset_at_top = 0.0
@@ -60,7 +60,7 @@ class Station:
         if self._wave is None and len(bins):
             since = self._since_last_wave(bins)
             onset = Onset(since[:4].mean, float(since.time_s[0]), 0.0)
-            self._wave = Wave(onset, bins, self._history.measure_noise(), self._tolerance)
+            self._wave = WaveWatch(onset, bins, self._history.measure_noise(), self._tolerance)
         if self._wave:
             self._wave.mark_plateau(bins, self._history.measure_noise(), self._dose)
         if self._changes and self._changes[-1].state is State.PLATEAU:
@@ -119,7 +119,7 @@ class Station:
             least = self._least_rise(float(bins.values[-1]))
             expected = self._dose.start_s is not None and not self._passed
             if onset := find_onset(self._since_last_wave(bins), noise, least, expected):
-                self._wave = Wave(onset, bins, noise, self._tolerance)
+                self._wave = WaveWatch(onset, bins, noise, self._tolerance)
 
     def _least_rise(self, level: float) -> float:
         least = _ECHO * self._passed[-1].height if self._passed else 0.0

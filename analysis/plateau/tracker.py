@@ -8,7 +8,7 @@ from mariotte.analysis.curve import Curve
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.dose import Dose
-from mariotte.analysis.plateau.station import Station
+from mariotte.analysis.plateau.station import StationWatch
 from mariotte.analysis.states import Progress, StateChange, Track
 from mariotte.analysis.units import MICROSIEMENS
 
@@ -22,14 +22,14 @@ class Tracker:
     def __init__(self, method: Method) -> None:
         self._method = method
         self._dose = Dose.of(Injection())
-        self._stations: dict[str, Station] = {}
+        self._stations: dict[str, StationWatch] = {}
 
     def add_station(
         self, name: str, distance_m: float | None = None, unit: str = MICROSIEMENS
     ) -> None:
         """A station at a negative distance is above the injection, and follows the background."""
         upstream = distance_m is not None and distance_m < 0
-        self._stations[name] = Station(self._method.tolerance, unit, upstream, self._dose)
+        self._stations[name] = StationWatch(self._method.tolerance, unit, upstream, self._dose)
 
     def inform(self, injection: Injection) -> None:
         """Say what is known of the injection so far."""

@@ -24,7 +24,7 @@ _GONE = 0.02
 """Of the wave's height, and of its area."""
 
 
-class Wave:
+class WaveWatch:
     def __init__(self, onset: Onset, bins: Bins, noise: Noise, tolerance: float) -> None:
         self.state = State.RISING
         self.withdrawn = False

@@ -96,7 +96,7 @@ def _sampling_notices(record: StormRecord, all_flow: Array) -> Iterator[Notice]:
     reached = (record.flow.max() - all_flow.min()) / np.ptp(all_flow)
     if reached < _SAMPLED_PEAK:
         yield Notice(
-            "peak-not-sampled",
+            "peak_not_sampled",
             f"The samples miss the peak: the highest was taken {reached:.0%} of the way up the "
             "hydrograph. The indices describe the loop below that.",
         )
@@ -104,7 +104,7 @@ def _sampling_notices(record: StormRecord, all_flow: Array) -> Iterator[Notice]:
     unseen = np.abs(np.diff(record.flow))[steps].sum() / np.ptp(record.flow)
     if unseen > 1 - _SAMPLED_PEAK:
         yield Notice(
-            "gap-in-samples",
+            "gap_in_samples",
             f"Flow moves by {unseen:.0%} of its range during gaps in the samples. "
             "A straight line stands in for the loop there.",
         )

@@ -15,7 +15,7 @@ from mariotte.analysis.storms.loops import describe_loop
 from mariotte.analysis.storms.record import StormRecord
 from mariotte.analysis.storms.search import ModelFit, ModelSearch
 
-Verdict = Literal["interface", "cannot-tell", "neither", "too-few-samples"]
+Verdict = Literal["interface", "cannot_tell", "neither", "too_few_samples"]
 
 _MOST_SAMPLES = 300
 _DECISIVE_AICC = 10.0
@@ -69,7 +69,7 @@ def _far_fetched(plain: ModelFit, solute: Array) -> Iterator[Notice]:
     needed = float(plain.parameters["hillslope_concentration"])
     if needed > _FAR_FETCHED * solute.max():
         yield Notice(
-            "far-fetched-source",
+            "far_fetched_source",
             f"This plain fit has hillslope water at {figures(needed)}, far above anything in the "
             "stream. A sample of hillslope water would test it better than the loop can.",
         )
@@ -111,18 +111,18 @@ def _judge(
             "variance. A third source, or one that changes during the storm, may be at work."
         )
     if gain < _LEAST_GAIN and len(solute) > interface.unknowns + 2:
-        return "cannot-tell", (
+        return "cannot_tell", (
             "The data cannot tell the models apart: plain mixing fits about as well. "
             "This storm gives no sign of an interface, and does not rule one out."
         )
     if delta is None:
-        return "too-few-samples", (
+        return "too_few_samples", (
             f"The data cannot tell the models apart: {len(solute)} samples, worth about "
             f"{independent:.0f} independent ones, are too few to test a model with "
             f"{interface.unknowns} unknowns."
         )
     if delta < _DECISIVE_AICC:
-        return "cannot-tell", (
+        return "cannot_tell", (
             "The data cannot tell the models apart: the interface model fits more closely, but "
             f"its extra unknowns could account for that (ΔAICc {figures(delta)}, where "
             f"{_DECISIVE_AICC:g} is decisive)."

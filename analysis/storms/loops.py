@@ -53,7 +53,7 @@ def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
     if obstacle := _obstacle(q):
         return Loop(len(q), warnings=(obstacle,))
     if is_constant(c):
-        flat = Notice("constant-solute", "The solute does not change, so there is no loop.")
+        flat = Notice("constant_solute", "The solute does not change, so there is no loop.")
         return Loop(len(q), area=0.0, zuecco_h=0.0, zuecco_class=0, warnings=(flat,))
     return _measure(scaled(q), scaled(c))
 
@@ -61,15 +61,15 @@ def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
 def _obstacle(q: Array) -> Notice | None:
     if len(q) < LEAST_SAMPLES:
         return Notice(
-            "too-few-samples",
+            "too_few_samples",
             f"Too few samples for a loop: {len(q)}, where at least {LEAST_SAMPLES} are needed.",
         )
     if is_constant(q):
-        return Notice("constant-flow", "The flow does not change, so there is no storm here.")
+        return Notice("constant_flow", "The flow does not change, so there is no storm here.")
     if len(_gaps(scaled(q), q, _ZUECCO_LEVELS)) < _LEAST_SHARED_LEVELS:
         limb = "rising" if q[: q.argmax() + 1].min() > q[q.argmax() :].min() else "falling"
         return Notice(
-            "missing-limb", f"The {limb} limb was not sampled, so there is no loop to measure."
+            "missing_limb", f"The {limb} limb was not sampled, so there is no loop to measure."
         )
     return None
 
@@ -144,7 +144,7 @@ def _sparseness(q: Array) -> Notice | None:
     if min(rising, falling) >= _SOUND_LIMB_SAMPLES:
         return None
     return Notice(
-        "few-samples",
+        "few_samples",
         f"Few samples: {rising} before the peak and {falling} after it. The indices rest on "
         "straight lines between them, so take them as rough.",
     )
@@ -158,7 +158,7 @@ def _opening(q: Array, c: Array) -> Notice | None:
     else:
         return None
     return Notice(
-        "loop-not-closed",
+        "loop_not_closed",
         f"The loop does not close: {name} ends {abs(gap):.0%} of its range "
         f"{'above' if gap > 0 else 'below'} where it began. The indices {effect}.",
     )
@@ -172,7 +172,7 @@ def _second_peak(q: Array) -> Notice | None:
     if dip < _DIP_BETWEEN_PEAKS:
         return None
     return Notice(
-        "several-peaks",
+        "several_peaks",
         f"The flow has more than one peak, with a dip of {dip:.0%} of its range. The indices read "
         "each level of flow where it is first crossed, and pass over the smaller loops.",
     )
@@ -182,6 +182,6 @@ def _fragility(lloyd_range: tuple[float, float] | None, rotation: Rotation) -> N
     if rotation == "ambiguous" or lloyd_range is None or lloyd_range[0] * lloyd_range[1] > 0:
         return None
     return Notice(
-        "rests-on-one-sample",
+        "rests_on_one_sample",
         "The rotation rests on one sample: without it, the Lloyd index changes sign.",
     )

@@ -113,14 +113,14 @@ class StormSimulation:
                 "The plain model's concentration never changes, so there is no loop to compare "
                 "with. Give hillslope water some flow, and a concentration ratio other than 1."
             )
-            notices.append(Notice("constant-solute", message))
+            notices.append(Notice("constant_solute", message))
         worst = max(max(each.water, each.solute) for each in self.imbalances.values())
         if worst > _BALANCED:
             message = (
                 f"The budget closes only to {worst:.1e}, as the time step is long for this storm. "
                 "Bring its peak times and residence time closer together."
             )
-            notices.append(Notice("coarse-step", message))
+            notices.append(Notice("coarse_step", message))
         return tuple(notices)
 
 

@@ -14,7 +14,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.transport.metrics import NEED_DISTANCE, NEED_STORAGE
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.observed import Observed, Station, no_rise
+from mariotte.analysis.transport.observed import Observed, StationCurve, no_rise
 from mariotte.analysis.transport.parameters import (
     AREAS,
     EDGES,
@@ -54,14 +54,14 @@ def fit_transport(
     Velocity, dispersion, exchange rate, As/A and an amplitude are fitted unless ``hold`` gives
     their values. ``free`` names more to fit, such as ``"decay_per_s"`` or ``"start_s"``.
     """
-    station = Station(name, distance_m, time_s, excess, discharge_m3_s)
+    station = StationCurve(name, distance_m, time_s, excess, discharge_m3_s)
     return fit_stations(
         [station], inlet, hold=hold, free=free, rising_limb=rising_limb, profile=profile
     )[0]
 
 
 def fit_stations(
-    stations: Sequence[Station],
+    stations: Sequence[StationCurve],
     inlet: Inlet,
     *,
     hold: Held | None = None,
@@ -96,7 +96,7 @@ def fit_stations(
     return tuple(dataclasses.replace(fit, seconds=seconds) for fit in fits)
 
 
-def _distances_m(stations: Sequence[Station], named: set[str]) -> list[float]:
+def _distances_m(stations: Sequence[StationCurve], named: set[str]) -> list[float]:
     if not stations:
         raise InputError("There is no station to fit. Give at least one.")
     distances_m = [float(each.distance_m) for each in stations if each.distance_m is not None]
@@ -114,7 +114,7 @@ def _distances_m(stations: Sequence[Station], named: set[str]) -> list[float]:
     return distances_m
 
 
-def _as_parameters(given: Mapping[str, float], station: Station) -> dict[str, float]:
+def _as_parameters(given: Mapping[str, float], station: StationCurve) -> dict[str, float]:
     """Areas are held through the parameters that a curve depends on."""
     held = {name: value for name, value in given.items() if name not in AREAS}
     discharge = as_discharge(station.discharge_m3_s)
@@ -155,7 +155,11 @@ def _with_edges(inlet: Inlet, free: Collection[str]) -> Inlet:
 
 
 def _observed(
-    station: Station, held: Mapping[str, float], inlet: Inlet, free: Collection[str], rising: bool
+    station: StationCurve,
+    held: Mapping[str, float],
+    inlet: Inlet,
+    free: Collection[str],
+    rising: bool,
 ) -> Observed:
     observed = Observed.of(station, None if "background" in free else held.get("background", 0.0))
     if "start_s" not in free and observed.time_s[-1] <= inlet.time_s[0]:
@@ -179,7 +183,7 @@ def _result(
     solution: Solution,
     values: Sequence[Mapping[str, Any]],
     number: int,
-    station: Station,
+    station: StationCurve,
     given: Sequence[Mapping[str, float]],
 ) -> TransportFit:
     found = solution.intervals.estimates(number)

@@ -18,7 +18,7 @@ _NARROW_WAVE = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
+class StationCurve:
     """A breakthrough curve to be fitted."""
 
     name: str
@@ -51,7 +51,7 @@ class Observed:
     background: float
 
     @classmethod
-    def of(cls, station: Station, background: float | None) -> "Observed":
+    def of(cls, station: StationCurve, background: float | None) -> "Observed":
         """With no ``background``, the outline rises from the lowest level before the peak."""
         time_s, values = _in_order(station)
         smooth = _smoothed(values)
@@ -87,7 +87,7 @@ class Observed:
             else:
                 return self
         kept = self.time_s <= end_s
-        limb = Station(self.name, None, self.time_s[kept], self.values[kept])
+        limb = StationCurve(self.name, None, self.time_s[kept], self.values[kept])
         return Observed.of(limb, self.background)
 
     def readings(self, weight: float = 1.0, most: int | None = None) -> Readings:
@@ -126,7 +126,7 @@ def rise_times_s(time_s: Array, outline: Array, *shares: float) -> list[float]:
     return list(np.interp(shares, rising, time_s[: top + 1]).tolist())
 
 
-def _in_order(station: Station) -> tuple[Array, Array]:
+def _in_order(station: StationCurve) -> tuple[Array, Array]:
     try:
         time_s, values = np.asarray(station.time_s, float), np.asarray(station.excess, float)
     except (TypeError, ValueError):

@@ -19,7 +19,7 @@ from mariotte.analysis.stations.transport import (
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.fit import fit_stations
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.observed import Observed, Station
+from mariotte.analysis.transport.observed import Observed, StationCurve
 from mariotte.analysis.transport.parameters import Held
 
 
@@ -108,18 +108,18 @@ def _fitted(
     ]
 
 
-def _station(result: StationResult, upper: StationResult | None, choices: Choices) -> Station:
+def _station(result: StationResult, upper: StationResult | None, choices: Choices) -> StationCurve:
     excess, distance_m = result.excess, result.distance_m
     assert excess is not None
     if upper:
         excess = excess.between(-math.inf, explained_until_s(result, upper))
         distance_m = distance_m and distance_m - (upper.distance_m or 0.0)
     discharge = choices.discharge_m3_s or result.discharge_m3_s
-    return Station(result.name, distance_m, excess.time_s, excess.values, discharge)
+    return StationCurve(result.name, distance_m, excess.time_s, excess.values, discharge)
 
 
 def _injected(
-    result: StationResult, station: Station, injection: Injection
+    result: StationResult, station: StationCurve, injection: Injection
 ) -> tuple[Inlet, list[str]]:
     """The inlet, and which of its times must be fitted."""
     if injection.kind == "slug":

@@ -14,7 +14,7 @@ from mariotte.analysis.results import Estimate
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.fit import fit_transport
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.observed import Observed, Station
+from mariotte.analysis.transport.observed import Observed, StationCurve
 from mariotte.analysis.transport.parameters import Held
 from mariotte.analysis.transport.result import TransportFit
 
@@ -44,7 +44,9 @@ def fit_series(
     seconds from the first timestamp, or the index itself where that counts elapsed time.
     """
     clock = _Clock(series.index)
-    station = Station(str(series.name or "the series"), None, clock.seconds(series.index), series)
+    station = StationCurve(
+        str(series.name or "the series"), None, clock.seconds(series.index), series
+    )
     fitted, held = set([free] if isinstance(free, str) else free), dict(hold or {})
     if background is not None:
         held["background"] = background
@@ -56,7 +58,7 @@ def fit_series(
                 "An upstream curve takes the injection's place. Give only one of them."
             )
         inlet = _measured(
-            Station("the upstream station", None, clock.seconds(upstream.index), upstream)
+            StationCurve("the upstream station", None, clock.seconds(upstream.index), upstream)
         )
     else:
         inlet = _injected(clock.at(start), clock.at(stop), slug)
@@ -90,7 +92,7 @@ def _injected(start_s: float | None, stop_s: float | None, slug: bool) -> Inlet:
     return inlets.slug(start_s) if slug else inlets.step(start_s, stop_s)
 
 
-def _measured(station: Station) -> Inlet:
+def _measured(station: StationCurve) -> Inlet:
     """Less the median of the readings that come well before the rise."""
     observed = Observed.of(station, None)
     early_s, half_s = observed.rise_times_s(0.1, 0.5)

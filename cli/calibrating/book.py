@@ -28,7 +28,7 @@ from mariotte.daq.log_writer import LogWriter
 _STALE_S = 3600.0
 
 
-class Book:
+class CalibrationBook:
     def __init__(self, log: Path, release: ReleaseFile | None) -> None:
         """With no ``release``, the one in the log is used."""
         self.log = log

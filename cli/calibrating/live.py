@@ -14,7 +14,7 @@ from mariotte.analysis.calibration.points import CHARGES, CONDUCTANCE, Calibrati
 from mariotte.analysis.cleaning.compensation import compensate_value
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import figures
-from mariotte.cli.calibrating.book import Book
+from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.cli.calibrating.meters import Meter, Polls, Settled
 from mariotte.cli.calibrating.options import Given, parse_solution
 from mariotte.cli.questions import NoMoreAnswers, ask, confirm, say
@@ -30,7 +30,7 @@ _DONE, _UNDO = "done", "undo"
 
 
 @contextmanager
-def lifted(book: Book, station: Station) -> Iterator[None]:
+def lifted(book: CalibrationBook, station: Station) -> Iterator[None]:
     """While a service is logging, keep what the probe reads in the jugs out of its curve."""
     if not book.is_live or station.driver == HANDHELD:
         yield
@@ -52,7 +52,7 @@ def lifted(book: Book, station: Station) -> Iterator[None]:
 
 
 class Session:
-    def __init__(self, book: Book, station: Station, given: Given, polls: Polls) -> None:
+    def __init__(self, book: CalibrationBook, station: Station, given: Given, polls: Polls) -> None:
         self._book = book
         self._station = station
         self._given = given

@@ -13,7 +13,7 @@ from mariotte.analysis.calibration.points import CHARGES
 from mariotte.analysis.calibration.settling import is_steady, recent
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import figures
-from mariotte.cli.calibrating.book import Book
+from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.controller.checks.ports import CheckPorts
 from mariotte.controller.release_file import ReleaseFile
 from mariotte.controller.setup import Station
@@ -85,7 +85,7 @@ class Meter:
 
 
 @contextmanager
-def polls_of(book: Book) -> Iterator[Polls]:
+def polls_of(book: CalibrationBook) -> Iterator[Polls]:
     """A running service owns the ports, so then the readings come from its log."""
     if book.is_live:
         yield lambda probe: _from_service(book, probe)
@@ -119,7 +119,7 @@ def _from_port(release: ReleaseFile, ports: CheckPorts, name: str) -> Iterator[P
         ports.wait(min(entry.station.interval_s or 0.0, _LONGEST_INTERVAL_S))
 
 
-def _from_service(book: Book, name: str) -> Iterator[Poll]:
+def _from_service(book: CalibrationBook, name: str) -> Iterator[Poll]:
     after_s = book.now_s()
     while True:
         time.sleep(_LOOK_S)

@@ -9,7 +9,7 @@ from mariotte.analysis.calibration.result import Fit, Rows
 from mariotte.analysis.calibration.series import Dated, summary
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_pump_rate
-from mariotte.cli.calibrating.book import Book
+from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.cli.output import print_json, print_notices, print_table
 from mariotte.controller.wording import clock_time, printable
 
@@ -29,7 +29,7 @@ def print_alone(calibration: Calibration, fit: Fit, assumed: Sequence[str], as_j
     click.echo(f"\nNothing was saved. {cure}")
 
 
-def print_kept(book: Book, dated: Dated, assumed: Sequence[str], as_json: bool) -> None:
+def print_kept(book: CalibrationBook, dated: Dated, assumed: Sequence[str], as_json: bool) -> None:
     if as_json:
         print_json({**dated.to_json(), "assumed": assumed, "log": str(book.log)})
         return
@@ -37,7 +37,7 @@ def print_kept(book: Book, dated: Dated, assumed: Sequence[str], as_json: bool) 
     click.echo(f"\nSaved in {book.log}. If it is wrong, strike it out with --strike {dated.entry}.")
 
 
-def print_all(book: Book, as_json: bool) -> None:
+def print_all(book: CalibrationBook, as_json: bool) -> None:
     found = book.ledger.calibrations.all
     if as_json:
         print_json({"calibrations": [dated.to_json() for dated in found]})
@@ -48,7 +48,7 @@ def print_all(book: Book, as_json: bool) -> None:
     click.echo(f"{book.log} holds {len(found) or 'no'} calibration{'s' * (len(found) != 1)}.")
 
 
-def _heading(book: Book, dated: Dated) -> str:
+def _heading(book: CalibrationBook, dated: Dated) -> str:
     whose = f", {dated.calibration.probe}" if dated.calibration.probe else ""
     return (
         f"Entry {dated.entry} at {clock_time(book.origin, dated.time_s)}{whose}: {dated.fit.title}"

@@ -23,7 +23,7 @@ _JUG = r"\b(volume|water|jug|bucket|beaker|sample)\b"
 _STRENGTH_UNIT = r"m?g\s*/\s*m?l(?:\s+(?:of\s+)?(?:nacl|kcl|nabr|kbr|cl))?"
 
 
-class Sheet:
+class CalibrationSheet:
     def __init__(self, table: Table, given: Given, method: Method) -> None:
         self.assumed: list[str] = []
         """How the sheet was understood, for its owner to check."""

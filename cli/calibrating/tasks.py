@@ -11,11 +11,11 @@ from mariotte.analysis.calibration.series import fit_calibration
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import Method
 from mariotte.cli.calibrating import printing, rate
-from mariotte.cli.calibrating.book import Book
+from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.cli.calibrating.live import Session, ion_of_probe, lifted
 from mariotte.cli.calibrating.meters import polls_of
 from mariotte.cli.calibrating.options import Given
-from mariotte.cli.calibrating.sheet import Sheet
+from mariotte.cli.calibrating.sheet import CalibrationSheet
 from mariotte.cli.output import print_json
 from mariotte.controller.commands import Correct, Lift
 from mariotte.controller.release_file import read_release_file
@@ -34,10 +34,10 @@ def is_release_file(file: Path) -> bool:
         return b"[release]" in opened.read(_HEAD_BYTES)
 
 
-def book_of(file: Path | None, log: Path | None) -> Book | None:
+def book_of(file: Path | None, log: Path | None) -> CalibrationBook | None:
     """None where the file is neither a release file nor a log, and so a table."""
     if file and is_release_file(file):
-        return Book(log or file.with_suffix(".db"), read_release_file(file))
+        return CalibrationBook(log or file.with_suffix(".db"), read_release_file(file))
     if file and (is_log(file) or file.suffix.lower() == ".db"):
         if log:
             raise InputError(f"{file} is a log already. Leave out --log.")
@@ -45,22 +45,22 @@ def book_of(file: Path | None, log: Path | None) -> Book | None:
     if log is None:
         return None
     with open_log(log):
-        return Book(log, None)
+        return CalibrationBook(log, None)
 
 
 def from_table(
-    book: Book | None, path: Path, layout: Layout, given: Given, probe: str | None
+    book: CalibrationBook | None, path: Path, layout: Layout, given: Given, probe: str | None
 ) -> tuple[Calibration, list[str]]:
     table = read_table(path, layout)
     if book and not given.ion:
         ions = {ion_of_probe(s) for s in book.stations.values() if probe in (None, s.name)} - {None}
         given = dataclasses.replace(given, ion=ions.pop() if len(ions) == 1 else None)
-    sheet = Sheet(table, given, book.method if book else Method())
+    sheet = CalibrationSheet(table, given, book.method if book else Method())
     return sheet.calibration(), [*sheet.assumed, *(notice.message for notice in table.notices)]
 
 
 def keep_typed(
-    book: Book | None,
+    book: CalibrationBook | None,
     calibration: Calibration,
     assumed: Sequence[str],
     probe: str | None,
@@ -84,7 +84,9 @@ def keep_typed(
     printing.print_kept(book, book.keep(calibration, at_s), assumed, as_json)
 
 
-def live(book: Book, probe: str | None, given: Given, additions: bool, as_json: bool) -> None:
+def live(
+    book: CalibrationBook, probe: str | None, given: Given, additions: bool, as_json: bool
+) -> None:
     station = book.station(probe)
     with polls_of(book) as polls:
         session = Session(book, station, given, polls)
@@ -93,12 +95,12 @@ def live(book: Book, probe: str | None, given: Given, additions: bool, as_json: 
             printing.print_kept(book, book.keep(calibration, session.at_s), (), as_json)
 
 
-def run_pump(book: Book, seconds: float, as_json: bool) -> None:
+def run_pump(book: CalibrationBook, seconds: float, as_json: bool) -> None:
     calibration = rate.with_pump(book, seconds)
     printing.print_kept(book, book.keep(calibration, book.now_s()), (), as_json)
 
 
-def strike(book: Book, entry: int, as_json: bool) -> None:
+def strike(book: CalibrationBook, entry: int, as_json: bool) -> None:
     standing = [str(each.id) for each in book.ledger.entries("calibration")]
     if str(entry) not in standing:
         choices = f"Use one of: {', '.join(standing)}." if standing else "It holds none."
@@ -107,7 +109,7 @@ def strike(book: Book, entry: int, as_json: bool) -> None:
     print_json({"struck": entry}) if as_json else click.echo(reply)
 
 
-def put_back(book: Book, probe: str | None, as_json: bool) -> None:
+def put_back(book: CalibrationBook, probe: str | None, as_json: bool) -> None:
     names = [book.station(probe).name] if probe else list(book.ledger.lifts)
     out = [name for name in names if book.ledger.is_lifted(name, book.now_s())]
     for name in out:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.planning.cautions import cautions
-from mariotte.analysis.planning.facts import SURFACE_TO_MEAN, Outfit, Site
+from mariotte.analysis.planning.facts import SURFACE_TO_MEAN, Outfit, SiteFacts
 from mariotte.analysis.planning.plan import Plan, plan_release
 from mariotte.analysis.planning.timing import Earlier
 from mariotte.analysis.results import Notice
@@ -20,7 +20,7 @@ from mariotte.controller.release_file import ReleaseFile, longest_bound_s
 from mariotte.controller.setup import Station
 from mariotte.daq.quantities import SPECIES
 
-T = TypeVar("T", Site, Outfit)
+T = TypeVar("T", SiteFacts, Outfit)
 
 _MIXED_IN_WIDTHS = 20
 _SMALL_ATLAS_M3_S = 45 * ML_PER_MIN
@@ -29,7 +29,7 @@ _SMALL_ATLAS_M3_S = 45 * ML_PER_MIN
 def make_plan(flags: Flags, release: ReleaseFile | None) -> tuple[Plan, list[Notice]]:
     if flags.target is not None and (flags.rate or flags.mass):
         raise InputError("A target settles the rate or the mass. Give one or the other.")
-    site = _site_of_log(flags.earlier) if flags.earlier else Site()
+    site = _site_of_log(flags.earlier) if flags.earlier else SiteFacts()
     outfit = Outfit()
     if release:
         site, outfit = _from_file(site, release)
@@ -56,7 +56,7 @@ def _with(facts: T, **changes: Any) -> T:
     return dataclasses.replace(facts, **{k: v for k, v in changes.items() if v is not None})
 
 
-def _from_file(site: Site, release: ReleaseFile) -> tuple[Site, Outfit]:
+def _from_file(site: SiteFacts, release: ReleaseFile) -> tuple[SiteFacts, Outfit]:
     setup = release.setup
     if setup.kind == "monitor":
         raise InputError("A monitor release adds nothing, so there is nothing to plan.")
@@ -81,7 +81,7 @@ def _is_electrode(station: Station) -> bool:
     return station.driver == "atlas-orp" or bool(station.ion and station.driver == "orion")
 
 
-def _site_of_flags(site: Site, flags: Flags) -> Site:
+def _site_of_flags(site: SiteFacts, flags: Flags) -> SiteFacts:
     velocity_m_s = flags.float_speed and flags.float_speed * SURFACE_TO_MEAN
     gauged_m3_s = None
     if flags.widths and flags.depths and velocity_m_s:
@@ -101,7 +101,7 @@ def _site_of_flags(site: Site, flags: Flags) -> Site:
     )
 
 
-def _site_of_log(path: Path) -> Site:
+def _site_of_log(path: Path) -> SiteFacts:
     from mariotte.cli.source import load_source
     from mariotte.cli.summary import analyze_recording
 
@@ -120,7 +120,7 @@ def _site_of_log(path: Path) -> Site:
         station.distance_m, discharge_m3_s, *(fit.hydraulics()[n] for n in HYDRAULICS)
     )
     return _with(
-        Site(discharge_m3_s, station.distance_m, earlier=earlier),
+        SiteFacts(discharge_m3_s, station.distance_m, earlier=earlier),
         background_us_cm=station.background if curve.unit == MICROSIEMENS else None,
         background_chloride_mg_l=station.background if curve.species == "Cl" else None,
         factor=curve.factor and curve.factor.value,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.planning.cautions import cautions
-from mariotte.analysis.planning.facts import Outfit, Site
+from mariotte.analysis.planning.facts import Outfit, SiteFacts
 from mariotte.analysis.planning.plan import Plan, plan_release
 from mariotte.cli.planning.options import parse_mass, parse_strength, parse_target
 from mariotte.cli.planning.printing import weight
@@ -78,7 +78,7 @@ class Interview:
         if flow == _UNKNOWN:
             return None
         self.answers.discharge = flow
-        site = Site(units.FLOW.parse(flow), distance_m)
+        site = SiteFacts(units.FLOW.parse(flow), distance_m)
 
         def planned(target: str) -> Plan:
             aim = Outfit(outfit.slug, parse_target(target), injectate=outfit.injectate)

@@ -32,7 +32,8 @@ def headline_blocks(release: Release) -> Iterator[Block]:
     elif not any(station.saw_tracer for station in release.stations):
         yield Paragraph("No tracer was seen, so there is no discharge or travel time.")
     rise = "Height of wave" if release.result.kind == "slug" else "Final rise"
-    header = ("Station", "Distance", "Background", rise, "Half rise", "Nominal travel", "Velocity")
+    timing = ("Half rise", "Nominal travel", "Nominal velocity")
+    header = ("Station", "Distance", "Background", rise, *timing)
     yield Listing.of(header, map(_station_row, release.stations))
     yield _slugs_listing(release)
     yield Listing(
@@ -65,15 +66,15 @@ def _station_row(station: StationResult) -> Row:
         rise = ranged(station.rise, station.unit) + ("" if station.at_plateau else ", projected")
     elif rise and not station.slugs:
         rise += " so far"
-    velocity = station.fit and station.fit.velocity_m_s
+    travel_s, distance_m = station.nominal_travel_s, station.distance_m
     return (
         station.name,
         "" if station.distance_m is None else f"{station.distance_m:g} m",
         "" if station.background is None else f"{figures(station.background, 4)} {station.unit}",
         rise,
         duration_words(station.half_rise_s) if station.half_rise_s else "",
-        duration_words(station.nominal_travel_s) if station.nominal_travel_s else "",
-        ranged(velocity, "m/s") if velocity else "",
+        duration_words(travel_s) if travel_s else "",
+        f"{figures(distance_m / travel_s)} m/s" if travel_s and distance_m else "",
     )
 
 

@@ -91,8 +91,8 @@ def _from_table(table: Table, key: str | None, flag: str) -> Series:
 
 def _left_out(table: Table, column: Column, time_s: Array, values: Array) -> list[Notice]:
     reasons = {
-        "below-detection": ("are below detection", table.parse(column).below_detection),
-        "no-time": ("have no readable time", np.isfinite(values) & np.isnan(time_s)),
+        "below_detection": ("are below detection", table.parse(column).below_detection),
+        "no_time": ("have no readable time", np.isfinite(values) & np.isnan(time_s)),
     }
     return [
         Notice(
@@ -119,7 +119,7 @@ def _from_log(path: Path, options: StormOptions) -> Series:
     curve, notices = compensate(chosen[0], recording.method), recording.notices
     if not curve.compensated:
         message = "The log has no temperature to correct conductivity by, so cold rain will "
-        notices += (Notice("not-compensated", message + "look like dilution."),)
+        notices += (Notice("not_compensated", message + "look like dilution."),)
     name = f"{curve.name} {curve.column.replace('_', ' ')} ({curve.unit})"
     origin = recording.origin
     zone = origin.utcoffset() if origin else None

@@ -65,13 +65,13 @@ def load_events(path: Path, options: StormOptions) -> tuple[StormSource, tuple[S
     if windowed and not options.split:
         if len(events) > 1:
             doubt = Notice(
-                "several-storms",
+                "several_storms",
                 f"The window holds {len(events)} storms, taken as one. Add --split to part them.",
             )
         events = (describe_event(source.record),)
     elif not events:
         doubt = Notice(
-            "no-storm",
+            "no_storm",
             f"No rise of {options.least_rise:.0%} stands out in the flow, so the whole record is "
             "taken as one event. To look for smaller storms lower --rise; for sparse samples "
             "lengthen --gap.",
@@ -94,7 +94,7 @@ def _load(path: Path, options: StormOptions) -> StormSource:
             "The two files are taken to keep the same time zone; an hour's difference can reverse "
             'a loop. If they do not, add --flow-shift, as in --flow-shift "-5 h".'
         )
-        notices.append(Notice("one-clock", message))
+        notices.append(Notice("one_clock", message))
     source = StormSource(
         record, flow.name, solute.name, solute.origin, solute.clock_only, solute.zone, ()
     )
@@ -106,7 +106,7 @@ def _load(path: Path, options: StormOptions) -> StormSource:
         )
     if unpaired := len(sampled_s) - len(record.time_s):
         message = f"{unpaired} of {len(sampled_s)} samples have no flow and are left out."
-        notices.append(Notice("samples-without-flow", message))
+        notices.append(Notice("samples_without_flow", message))
     return dataclasses.replace(source, notices=tuple(dict.fromkeys(notices)))
 
 

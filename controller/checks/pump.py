@@ -18,7 +18,7 @@ _STOP_TRIES = 3
 
 
 @dataclass(frozen=True)
-class Step:
+class ProofStep:
     code: str
     passed: bool
     message: str
@@ -31,7 +31,7 @@ class PumpCheck:
     driver: str
     port: str
     identity: Identity | None = None
-    proof: list[Step] = field(default_factory=list)
+    proof: list[ProofStep] = field(default_factory=list)
     stopped: bool | None = None
     """False where it may be running. None where it was never reached."""
     error: str | None = None
@@ -55,7 +55,7 @@ class PumpTrial:
         self._settings = settings.model_copy(
             update={"lease": self._bound_s} if self._leased else {}
         )
-        self._report: Callable[[Step], None] = lambda _: None
+        self._report: Callable[[ProofStep], None] = lambda _: None
 
     @property
     def duration_s(self) -> float:
@@ -79,7 +79,7 @@ class PumpTrial:
             self._make_safe()
         return running
 
-    def prove(self, report: Callable[[Step], None]) -> None:
+    def prove(self, report: Callable[[ProofStep], None]) -> None:
         self._report, self.result.stopped = report, False
         try:
             pump = self._connected_driver()
@@ -112,18 +112,18 @@ class PumpTrial:
             self._expect(pump, "renews", True, claim, 'Try lease = "release".')
         else:
             self._ports.wait(self._bound_s / 2)
-            self._expect(pump, "rides-through", True, "runs on in silence", "Use a lease.")
+            self._expect(pump, "rides_through", True, "runs on in silence", "Use a lease.")
         # A poll would feed a watchdog, and a driver that knew of the lease would end it itself.
         self._ports.wait(self._bound_s * (1 if self._leased else 0.5) + self._margin_s)
         claim = f"stops by itself at the end of {bound}"
-        self._expect(self._connected_driver(), "runs-out", False, claim, "Do not leave it alone.")
+        self._expect(self._connected_driver(), "runs_out", False, claim, "Do not leave it alone.")
 
     def _expect(self, pump: Pump[Any], code: str, running: bool, claim: str, cure: str) -> None:
         status = pump.status()
         passed = status.running == running
         seen = status.fault or ("it is running" if status.running else "it is still")
         message = f"It {claim}." if passed else f"Not shown that it {claim}: {seen}. {cure}"
-        self.result.proof.append(Step(code, passed, message))
+        self.result.proof.append(ProofStep(code, passed, message))
         self._report(self.result.proof[-1])
         if not passed:
             raise _Failed

@@ -39,7 +39,7 @@ _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class TracerColumn:
     """One series of readings, with a value for each row of the table."""
 
     name: str
@@ -128,13 +128,13 @@ def _said_to_be_compensated(words: str) -> bool | None:
     return False if re.search(RAW, words) else None
 
 
-def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
+def read_channel(table: Table, column: Column, signal: Signal) -> TracerColumn:
     label = full_label(table, column)
     numbers = table.parse(column)
     notices = unreadable_notices(table, column, numbers.unreadable)
     scale, species = _unit_of(table, column, signal.unit)
     if species:
-        return Channel(label, numbers.values * scale, None, True, species, notices)
+        return TracerColumn(label, numbers.values * scale, None, True, species, notices)
     if not scale:
         scale, assumed = _likely_unit(label, numbers.values)
         notices += (assumed,)
@@ -144,7 +144,9 @@ def read_channel(table: Table, column: Column, signal: Signal) -> Channel:
         notices += temperature_notices
     values = np.round(numbers.values * scale, 9)
     name = labels.without_serials(label)
-    return Channel(name, values, temperature_c, compensated, None, notices + compensation_notices)
+    return TracerColumn(
+        name, values, temperature_c, compensated, None, notices + compensation_notices
+    )
 
 
 def _likely_unit(label: str, values: Array) -> tuple[float, Notice]:

@@ -13,7 +13,7 @@ from mariotte.analysis.results import Notice
 from mariotte.analysis.units import MICROSIEMENS
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.channels import (
-    Channel,
+    TracerColumn,
     best_columns,
     conductivity_columns,
     read_channel,
@@ -35,7 +35,7 @@ class _Series:
     """What gives one curve to each station: the first channel that has readings there."""
 
     column: Column
-    channels: list[Channel]
+    channels: list[TracerColumn]
     times: Times
     reserves: list[Column]
     """Read only for a station that has nothing in the channels."""
@@ -134,7 +134,7 @@ def _curves(
 
 
 def _curve(
-    table: Table, channel: Channel, rows: Indices, time_s: Array, clock: Times
+    table: Table, channel: TracerColumn, rows: Indices, time_s: Array, clock: Times
 ) -> tuple[Curve, list[Notice]]:
     notices = _untimed(table, rows[np.isfinite(channel.values[rows]) & np.isnan(time_s[rows])])
     timed = rows[np.isfinite(time_s[rows])]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mariotte.analysis.curve import Array
 from mariotte.daq.files.grid import Cells
-from mariotte.daq.files.shapes import Group, by_shape
+from mariotte.daq.files.shapes import ShapeGroup, by_shape
 
 _MISSING = re.compile(
     rb"|n\.?/?a\.?n?|nil|null|none|<none>|<na>|missing|no ?data|[-+]?inf|[-.?*#_/]+|#.*"
@@ -59,7 +59,7 @@ def _marks_that_fit(shape: bytes) -> list[str]:
     return [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(shape)]
 
 
-def decimal_mark(groups: Iterable[Group]) -> str | None:
+def decimal_mark(groups: Iterable[ShapeGroup]) -> str | None:
     """The mark that most of the cells which can be read only one way are written with."""
     votes = {".": 0, ",": 0}
     for group in groups:
@@ -93,7 +93,7 @@ def parse_numbers(cells: Cells, given_mark: str | None, usual_mark: str | None) 
     return Numbers(values, below, limits, unreadable)
 
 
-def _only_sensible_mark(groups: list[Group]) -> str:
+def _only_sensible_mark(groups: list[ShapeGroup]) -> str:
     """A point, unless there is "1,234", or "1.234" beside whole hundreds."""
     hundreds = any(group.shape == b"999" for group in groups)
     for group in groups:
@@ -102,7 +102,7 @@ def _only_sensible_mark(groups: list[Group]) -> str:
     return "."
 
 
-def _convert(group: Group, mark: str) -> Array:
+def _convert(group: ShapeGroup, mark: str) -> Array:
     if b"e" not in group.shape and group.shape.count(b"9") <= _EXACT_DIGITS:
         divisor = 10.0 ** group.shape.partition(mark.encode())[2].count(b"9")
         return group.integers((0, len(group.shape))) / (

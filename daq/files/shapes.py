@@ -17,7 +17,7 @@ _CHUNK = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class ShapeGroup:
     shape: bytes
     rows: Indices
     codes: NDArray[np.uint8]
@@ -37,7 +37,7 @@ def shape_of(cell: str) -> bytes:
     return cell.encode(errors="replace").translate(_SHAPING)
 
 
-def by_shape(cells: Cells) -> Iterator[Group]:
+def by_shape(cells: Cells) -> Iterator[ShapeGroup]:
     for start in range(0, len(cells), _CHUNK):
         chunk = np.ascontiguousarray(cells[start : start + _CHUNK])
         codes = np.zeros((len(chunk), -(-cells.itemsize // 8) * 8), np.uint8)
@@ -46,7 +46,7 @@ def by_shape(cells: Cells) -> Iterator[Group]:
         words = shapes.reshape(len(chunk), -1)
         for rows in _equal_rows(words):
             shape = words[rows[0]].tobytes().rstrip(b"\0")
-            yield Group(shape, rows + start, codes.take(rows, axis=0))
+            yield ShapeGroup(shape, rows + start, codes.take(rows, axis=0))
 
 
 def _equal_rows(words: NDArray[np.uint64]) -> list[Indices]:

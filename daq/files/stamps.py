@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mariotte.analysis.curve import Array
 from mariotte.daq.files.grid import Cells
 from mariotte.daq.files.layout import DateOrder
-from mariotte.daq.files.shapes import Group, by_shape
+from mariotte.daq.files.shapes import ShapeGroup, by_shape
 
 DAY_S = 86400.0
 LONGEST_S = 200 * 365 * DAY_S
@@ -152,11 +152,13 @@ def _month_number(name: bytes) -> int:
     return next(n for n, starts in enumerate(_MONTHS, 1) if re.match(starts.encode(), name))
 
 
-def _part(group: Group, spans: dict[str, tuple[int, int]], name: str) -> NDArray[np.int64]:
+def _part(group: ShapeGroup, spans: dict[str, tuple[int, int]], name: str) -> NDArray[np.int64]:
     return group.integers(spans.get(name, (0, 0)))
 
 
-def _clock_s(group: Group, spans: dict[str, tuple[int, int]], words: dict[str, bytes]) -> Array:
+def _clock_s(
+    group: ShapeGroup, spans: dict[str, tuple[int, int]], words: dict[str, bytes]
+) -> Array:
     hour, minute, second, fraction = (
         _part(group, spans, name) for name in ("hour", "minute", "second", "fraction")
     )

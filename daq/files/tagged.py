@@ -15,7 +15,7 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.results import Notice
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
-from mariotte.daq.files.channels import Channel, compensation_assumed, unreadable_notices
+from mariotte.daq.files.channels import TracerColumn, compensation_assumed, unreadable_notices
 from mariotte.daq.files.layout import Signal
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.temperatures import celsius, temperatures_for
@@ -42,7 +42,7 @@ def tagged_conductivity(table: Table) -> list[tuple[Column, Column]]:
     return [pair for pair in pairs if any(map(labels.conductivity_scale, pair[1].sample))]
 
 
-def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> list[Channel]:
+def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> list[TracerColumn]:
     """The compensated rows, then the raw ones. A meter may change its unit from row to row."""
     numbers = table.parse(value)
     scales = _for_each_row(table, unit, labels.conductivity_scale)
@@ -61,7 +61,9 @@ def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> li
         notices += (compensation_assumed(value.name),)
     temperature_c = _temperatures(table, value, signal)
     return [
-        Channel(value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices)
+        TracerColumn(
+            value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices
+        )
         for rows, state in ((~raw, True), (raw, False))
     ]
 

@@ -13,14 +13,14 @@ from mariotte.daq.links.lines import LineLink
 from mariotte.daq.links.port import Port
 from mariotte.daq.links.settings import PortSettings
 from mariotte.daq.probes.base import Measurement, Probe
-from mariotte.daq.probes.values import Column, check_columns, garbled, parse_column
+from mariotte.daq.probes.values import DescribedValue, check_columns, garbled, parse_column
 from mariotte.daq.settings import Duration, typed_as
 
 Model = Literal["es-2", "hydros-21"]
 
-_COLUMNS: dict[Model, tuple[Column | None, ...]] = {
-    "es-2": (Column("specific_conductance"), Column("temperature")),
-    "hydros-21": (None, Column("temperature"), Column("specific_conductance")),
+_COLUMNS: dict[Model, tuple[DescribedValue | None, ...]] = {
+    "es-2": (DescribedValue("specific_conductance"), DescribedValue("temperature")),
+    "hydros-21": (None, DescribedValue("temperature"), DescribedValue("specific_conductance")),
 }
 _NAMES: dict[Model, str] = {"es-2": "ES-?2", "hydros-21": "CTD|HYD"}
 _ERROR_VALUES = (-9999, -9992, -9991, -99999, 9999999)
@@ -37,7 +37,7 @@ class Sdi12Settings(PortSettings):
     address: Annotated[str, Field(pattern=r"^[0-9A-Za-z]$"), typed_as(str)] = "0"
     model: Model | None = None
     """Needed only if the sensor's identity does not tell."""
-    values: tuple[Annotated[Column | None, typed_as(parse_column)], ...] = ()
+    values: tuple[Annotated[DescribedValue | None, typed_as(parse_column)], ...] = ()
     """For any other sensor, what it gives, in order: ["", "conductivity:dS/m", "temperature"]."""
     crc: bool = True
     line_ending: Literal["", "\r", "\n", "\r\n"] = ""
@@ -45,7 +45,9 @@ class Sdi12Settings(PortSettings):
 
     @field_validator("values")
     @classmethod
-    def _usable(cls, values: tuple[Column | None, ...]) -> tuple[Column | None, ...]:
+    def _usable(
+        cls, values: tuple[DescribedValue | None, ...]
+    ) -> tuple[DescribedValue | None, ...]:
         check_columns(values)
         return values
 
@@ -66,7 +68,7 @@ class Sdi12(Probe[Sdi12Settings]):
         advice = "Check its address too."
         self._exchange = Exchange(port, self._lines, f"SDI-12 sensor {settings.address}", advice)
         self._identify = self._request("I", rb"1\d[ -~]{17,}", fresh=False)
-        self._columns: tuple[Column | None, ...] = ()
+        self._columns: tuple[DescribedValue | None, ...] = ()
 
     def connect(self) -> Identity:
         if _SETTLED.get(self.port) != self.port.openings:

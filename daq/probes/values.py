@@ -63,7 +63,7 @@ def displayed(quantity: Quantity, text: str, unit: str, flag: str | None = None)
 
 
 @dataclass(frozen=True)
-class Column:
+class DescribedValue:
     """One of an instrument's values, as a release file describes it."""
 
     quantity: Quantity
@@ -75,7 +75,7 @@ class Column:
         return measured(self.quantity, number, self.unit)
 
 
-def parse_column(text: object) -> Column | None:
+def parse_column(text: object) -> DescribedValue | None:
     """From "temperature" or "conductivity:mS/cm". Empty text is a value to pass over."""
     name, _, unit = (part.strip() for part in str(text).partition(":"))
     if not name and not unit:
@@ -83,11 +83,11 @@ def parse_column(text: object) -> Column | None:
     for quantity in UNITS:
         if quantity == name:
             conversion(quantity, unit or UNITS[quantity])
-            return Column(quantity, unit or None)
+            return DescribedValue(quantity, unit or None)
     raise InputError(f"{name!r} is not a quantity. Use one of: {', '.join(UNITS)}.")
 
 
-def check_columns(columns: Iterable[Column | None]) -> None:
+def check_columns(columns: Iterable[DescribedValue | None]) -> None:
     names = [column.quantity for column in columns if column]
     if not names:
         raise InputError(f"No value is named. Name at least one of: {', '.join(UNITS)}.")

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Iterable
 
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.modbus import (
     ILLEGAL_ADDRESS,
     Ignored,
@@ -63,7 +63,7 @@ class AquaTroll(SimulatedProbe, ModbusDevice):
     )
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._model = next((model for model in _SENSORS if model in self.quirks), "500")
         self._fitted = {1, 9, 10}.union(*(_IDS_OF_SENSOR.get(name, ()) for name in self.sensors))

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
-from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
 
 _COMMAND_S = 0.3
@@ -23,7 +23,7 @@ class _Ezo(SimulatedProbe, LineDevice):
     board: ClassVar[str]
     reading_s = 0.6
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.chatter_period_s = 1.0
         self._acknowledges = "acknowledgements-off" not in self.quirks
@@ -108,7 +108,7 @@ class EzoEc(_Ezo):
     )
     board = "EC"
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._outputs = dict.fromkeys(("EC", "TDS", "S", "SG"), "all-outputs" in self.quirks)
         self._outputs["EC"] = "no-outputs" not in self.quirks

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.modbus import (
     ILLEGAL_FUNCTION,
     Ignored,
@@ -69,7 +69,7 @@ class DescribedLine(SimulatedProbe):
     QUIRKS = ("echo-and-prompt", "ends-in-cr", "ends-in-lf", "padded")
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._request: bytes = setup.options.get("request", "").encode()
         self.chatter_period_s = None if self._request else 1.0

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
 
 _ION_NAMES = {"chloride": "Cl-", "bromide": "Br-", "nitrate": "NO3-", "ammonium": "NH4+"}
 
 
 class _Meter(SimulatedProbe):
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._started_s = setup.now()
 
@@ -66,7 +66,7 @@ class OrionStar(_Meter, LineDevice):
     )
     FAULTS = (*SimulatedProbe.FAULTS, "sensor", "auto-read")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.chatter_period_s = 3.0 if "prints-unasked" in self.quirks else None
 

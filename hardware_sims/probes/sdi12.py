@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.modbus import crc16
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
 from mariotte.hardware_sims.probes.units import in_unit
@@ -24,7 +24,7 @@ class Sdi12Sensor(SimulatedProbe, LineDevice):
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
     ending = b"!"
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         options = setup.options
         self._address = str(options.get("address", "0"))

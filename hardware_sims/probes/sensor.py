@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from mariotte.analysis.species import species_named
-from mariotte.hardware_sims.device import Device, Setup
+from mariotte.hardware_sims.device import Device, Surroundings
 from mariotte.hardware_sims.stream import Water
 
 _NERNST_MV_PER_K = 0.19842
@@ -29,7 +29,7 @@ class SimulatedProbe(Device):
 
     FAULTS: ClassVar[tuple[str, ...]] = ("air",)
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.standard: Water | None = None
         """What it stands in, if not the stream."""

@@ -2,7 +2,7 @@
 
 import struct
 
-from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.device import Surroundings
 from mariotte.hardware_sims.modbus import ILLEGAL_ADDRESS, Ignored, ModbusDevice, Refusal
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe
 
@@ -15,7 +15,7 @@ class Y520(SimulatedProbe, ModbusDevice):
     QUIRKS = ("unlisted-is-ignored", "serial-padded-with-text", "left-stopped")
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._measuring = "left-stopped" not in self.quirks
         self._sample = struct.pack("<ffBB", 21.5, 1.413, 0, 0)  # from its last calibration

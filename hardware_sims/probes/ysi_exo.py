@@ -3,7 +3,7 @@
 import math
 import struct
 
-from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.device import Surroundings
 from mariotte.hardware_sims.modbus import ILLEGAL_ADDRESS, ModbusDevice, Refusal, registers_from
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe
 
@@ -38,7 +38,7 @@ class YsiExo(SimulatedProbe, ModbusDevice):
     )
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._codes = [_BATTERY, 6, 5, 2] if "other-slots" in self.quirks else [1, 7, _BATTERY]
         self._codes += [_CODE_OF_SENSOR[name] for name in self.sensors if name in _CODE_OF_SENSOR]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from mariotte.analysis.units import ML_PER_MIN
-from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
 
 _REPLY_S = 0.03
@@ -34,7 +34,7 @@ class SimulatedAtlasPmp(SimulatedPump, LineDevice):
     )
     FAULTS = (*SimulatedPump.FAULTS, "motor-power")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.chatter_period_s = 1.0
         self._large = "large" in self.quirks or self.hand_set_m3_s > 105 * ML_PER_MIN

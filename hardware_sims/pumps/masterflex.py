@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from mariotte.analysis.units import VOLUME
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
 
 _ACK, _NAK = b"\x06", b"\x15"
@@ -18,7 +18,7 @@ _COMMAND = r"([A-Z])([+-]?\d+\.?\d*)?"
 class SimulatedDrive(SimulatedPump):
     """A Masterflex pump head, with its tubing threaded as the release file says."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         options = setup.options
         self._revolution_m3 = (
@@ -47,7 +47,7 @@ class SimulatedMasterflex(SimulatedDrive):
         "100-rpm",
     )
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._slowest, self._fastest = (1.6, 100) if "100-rpm" in self.quirks else (0.1, 600)
         self._forget()

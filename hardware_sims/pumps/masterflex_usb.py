@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from mariotte.hardware_sims.device import LineDevice, Reply, Setup
+from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.pumps.masterflex import SimulatedDrive
 
 _REPLY_S = 0.01
@@ -15,7 +15,7 @@ class SimulatedMasterflexUsb(SimulatedDrive, LineDevice):
 
     QUIRKS = ("marks-end-in-a-line", "second-start-ignored", "settings-refused-while-running")
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._address = str(setup.options.get("address", 1))
         self._serial_mode = self._timed = False

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 from mariotte.analysis import units
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.modbus import (
     ILLEGAL_ADDRESS,
     ILLEGAL_VALUE,
@@ -61,7 +61,7 @@ class SimulatedModbusPump(SimulatedPump, ModbusDevice):
     )
     preset: ClassVar[str | None] = None
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         preset = _KAMOER_2802 if setup.options.get("preset", self.preset) else {}
         self._map = {**preset, **setup.options}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from mariotte.analysis.units import ML_PER_MIN
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
 
 _REPLY_S = 0.01
@@ -67,7 +67,7 @@ class SimulatedNewEra(SimulatedPump):
         "other-version-text",
     )
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._address = int(setup.options.get("address", 0))
         self._timeout_s = 30 if "left-in-safe-mode" in self.quirks else 0

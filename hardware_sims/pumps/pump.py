@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mariotte.analysis.units import FLOW
-from mariotte.hardware_sims.device import Device, Reply, Setup
+from mariotte.hardware_sims.device import Device, Reply, Surroundings
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SimulatedPump(Device):
         "power-cut",  # dead until switched back, and then freshly started
     )
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self.starts = 0
         """How often the motor has been set going from rest."""

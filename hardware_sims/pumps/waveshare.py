@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from mariotte.hardware_sims.device import Reply, Setup
+from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.modbus import (
     ILLEGAL_ADDRESS,
     ILLEGAL_VALUE,
@@ -30,7 +30,7 @@ class SimulatedRelay(SimulatedPump, ModbusDevice):
         "one-relay",
     )
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
         self._wired = int(setup.options.get("channel", 1)) - 1
         count = 1 if "one-relay" in self.quirks else 8 * (self._wired // 8 + 1)

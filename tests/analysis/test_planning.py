@@ -4,7 +4,7 @@ import dataclasses
 import pytest
 
 from mariotte.analysis.planning.cautions import cautions
-from mariotte.analysis.planning.facts import Outfit, Site
+from mariotte.analysis.planning.facts import Outfit, SiteFacts
 from mariotte.analysis.planning.plan import plan_release
 from mariotte.analysis.planning.timing import Earlier, from_earlier, from_published, times_of
 from mariotte.analysis.species import Concentration
@@ -12,7 +12,7 @@ from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.analysis.units import ML_PER_MIN
 
 CHANNEL = Earlier(100.0, 0.01, 0.1, 0.01, 0.0, 0.0)
-SITE = Site(0.01, 100.0, earlier=CHANNEL)
+SITE = SiteFacts(0.01, 100.0, earlier=CHANNEL)
 OUTFIT = Outfit(target=Concentration(12, "Cl"), injectate=Concentration(238_000, "NaCl"))
 
 

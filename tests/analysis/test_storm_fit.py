@@ -27,7 +27,7 @@ def sampled(model, rows=slice(0, 300, 4), **parameters):
 def test_plain_mixing_is_not_taken_for_an_interface_whichever_way_it_turns(peak_s, timing):
     record = sampled("plain", concentration_ratio=3, hillslope_peak_s=peak_s)
     fit = fit_storm(record)
-    assert (fit.verdict, fit.distinguishable) == ("cannot-tell", False)
+    assert (fit.verdict, fit.distinguishable) == ("cannot_tell", False)
     assert fit.plain.rmse < 0.03 * np.ptp(record.solute)
     assert fit.plain.parameters["groundwater_concentration"] == pytest.approx(4, rel=0.05)
     assert fit.plain.parameters["hillslope_timing"] == timing
@@ -41,7 +41,7 @@ def test_a_well_sampled_interface_is_found():
 
 def test_the_same_storm_in_ten_samples_decides_nothing():
     fit = fit_storm(sampled("interface", slice(0, 200, 20), concentration_ratio=0.3))
-    assert (fit.verdict, fit.delta_aicc) == ("too-few-samples", None)
+    assert (fit.verdict, fit.delta_aicc) == ("too_few_samples", None)
 
 
 def test_noise_fits_neither():

@@ -56,18 +56,18 @@ def test_a_level_is_read_where_it_is_first_crossed():
     once = describe_loop([0, 5, 5, 10, 5, 0], [0, 4, 6, 10, 2, 0])
     dipping = describe_loop([0, 5, 2, 5, 10, 5, 0], [0, 4, 9, 6, 10, 2, 0])
     assert dipping.lloyd_index == pytest.approx(once.lloyd_index)
-    assert "several-peaks" in codes(dipping) - codes(once)
+    assert "several_peaks" in codes(dipping) - codes(once)
 
 
 @pytest.mark.parametrize(
     ("flow", "solute", "code", "words"),
     [
-        ([1, 3, 2, 1], [1, 2, 3, 1], "too-few-samples", "4"),
-        ([1, 3, 2, 1.5, 1], [1, 2, np.nan, 2, 1], "too-few-samples", "4"),
-        ([2, 2, 2, 2, 2], [1, 2, 3, 2, 1], "constant-flow", "flow"),
-        ([1, 2, 3, 4, 5], [1, 2, 3, 2, 1], "missing-limb", "falling"),
-        ([5, 4, 3, 2, 1], [1, 2, 3, 2, 1], "missing-limb", "rising"),
-        ([1, 2, 3, 2, 1], [4, 4, 4, 4, 4], "constant-solute", "no loop"),
+        ([1, 3, 2, 1], [1, 2, 3, 1], "too_few_samples", "4"),
+        ([1, 3, 2, 1.5, 1], [1, 2, np.nan, 2, 1], "too_few_samples", "4"),
+        ([2, 2, 2, 2, 2], [1, 2, 3, 2, 1], "constant_flow", "flow"),
+        ([1, 2, 3, 4, 5], [1, 2, 3, 2, 1], "missing_limb", "falling"),
+        ([5, 4, 3, 2, 1], [1, 2, 3, 2, 1], "missing_limb", "rising"),
+        ([1, 2, 3, 2, 1], [4, 4, 4, 4, 4], "constant_solute", "no loop"),
     ],
 )
 def test_no_index_is_given_without_a_loop(flow, solute, code, words):
@@ -78,14 +78,14 @@ def test_no_index_is_given_without_a_loop(flow, solute, code, words):
 
 def test_an_open_loop_is_measured_only_where_both_limbs_are():
     loop = describe_loop(FLOW[:541], np.sin(TURN[:541]))
-    assert (loop.closed, codes(loop)) == (False, {"loop-not-closed"})
+    assert (loop.closed, codes(loop)) == (False, {"loop_not_closed"})
     assert loop.area == pytest.approx(np.pi / 8, abs=1e-3)
 
 
 def test_a_rotation_that_one_sample_decides_is_flagged():
     loop = describe_loop([0, 2, 5, 8, 10, 7, 3, 0], [0, 2, 10, 8, 10, 7.2, 3.2, 0])
     assert loop.rotation == "clockwise"
-    assert codes(loop) == {"few-samples", "rests-on-one-sample"}
+    assert codes(loop) == {"few_samples", "rests_on_one_sample"}
 
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20)), max_size=12))
@@ -142,7 +142,7 @@ def test_samples_that_miss_the_peak_are_said_to():
     record = storm_record(sampled_s, np.arange(8) % 5, 1 + 9 * pulse(gauged_s, 0), gauged_s)
     event = describe_event(record)
     assert (event.peak_s, event.peak_flow) == (3 * HOUR, 10)
-    assert "peak-not-sampled" in codes(event.loop)
+    assert "peak_not_sampled" in codes(event.loop)
 
 
 def test_a_spike_that_sets_the_scale_is_pointed_out():

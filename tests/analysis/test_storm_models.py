@@ -68,7 +68,7 @@ def test_base_flow_is_steady(simulated):
         np.testing.assert_allclose(run.flow_m3_s, 0.01, rtol=1e-12)
         np.testing.assert_allclose(run.concentration_mg_l, 1, rtol=1e-12)
     assert simulated["base flow"].descriptors.r is None
-    assert [notice.code for notice in simulated["base flow"].warnings] == ["constant-solute"]
+    assert [notice.code for notice in simulated["base flow"].warnings] == ["constant_solute"]
 
 
 def test_a_vanishing_store_gives_the_plain_model(simulated):

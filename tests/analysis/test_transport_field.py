@@ -6,7 +6,7 @@ import pytest
 
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.fit import fit_stations, fit_transport
-from mariotte.analysis.transport.observed import Station
+from mariotte.analysis.transport.observed import StationCurve
 
 HOUR = 3600
 
@@ -22,7 +22,7 @@ def clackamas(shared):
     data = records(folder / "data.inp")
     upper, lower = np.array(data[1:28], float), np.array(data[29:47], float)
     stations = [
-        Station(f"{distance} m", distance, rows[:, 0] * HOUR, rows[:, 1], 17.09)
+        StationCurve(f"{distance} m", distance, rows[:, 0] * HOUR, rows[:, 1], 17.09)
         for distance, rows in ((2414, upper), (4828, lower))
     ]
     held = {"amplitude": 1, "decay_per_s": 8.85e-6, "storage_decay_per_s": 8.85e-6}
@@ -35,7 +35,9 @@ def uvas(shared):
     for distance in (38, 105, 281, 433, 619):
         table = pd.read_csv(shared / "otis" / "uvas-chloride" / f"obs{distance}.csv")
         table = table[table.time_h < 24]
-        stations.append(Station(f"{distance} m", distance, table.time_h * HOUR, table.conc - 3.7))
+        stations.append(
+            StationCurve(f"{distance} m", distance, table.time_h * HOUR, table.conc - 3.7)
+        )
     return stations, inlets.step(8.4 * HOUR, 11.4 * HOUR)
 
 

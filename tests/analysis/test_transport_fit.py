@@ -11,7 +11,7 @@ from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.fit import fit_stations, fit_transport
 from mariotte.analysis.transport.grid import solve_on_grid
 from mariotte.analysis.transport.model import Inlet, Reach, Sorbent, Stream
-from mariotte.analysis.transport.observed import Station
+from mariotte.analysis.transport.observed import StationCurve
 from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.analysis.transport.spectral import solve
 from support.reaches import (
@@ -186,7 +186,9 @@ def test_reactions_are_fitted_with_the_hydraulics_held(changes, truth):
 
 def stations_on(several, distances_m):
     return [
-        Station(f"{x} m", x, TIME_S, noisy(solve_on_grid(several, INJECTION, x, TIME_S), seed=x))
+        StationCurve(
+            f"{x} m", x, TIME_S, noisy(solve_on_grid(several, INJECTION, x, TIME_S), seed=x)
+        )
         for x in distances_m
     ]
 
@@ -301,7 +303,7 @@ def test_what_cannot_be_fitted_is_named(choices, cause):
 
 def test_one_reach_of_a_joint_fit_can_be_held_alone():
     stations = [
-        Station(f"{x} m", x, TIME_S, noisy(solve(stream(), INJECTION, x, TIME_S)))
+        StationCurve(f"{x} m", x, TIME_S, noisy(solve(stream(), INJECTION, x, TIME_S)))
         for x in (60, 140)
     ]
     upper, lower = fit_stations(stations, INJECTION, hold={"storage_ratio": [0.5, None]})

@@ -70,7 +70,7 @@ def test_a_window_is_one_event_unless_it_is_split(storm):
     window = ("--from", "2025-10-16", "--until", "2025-10-19")
     joined = storm("loop", STORMS, *COLUMNS, *window)
     assert (joined["start"], joined["end"][:10]) == ("2025-10-16T00:00:00", "2025-10-19")
-    assert "several-storms" in codes(joined)
+    assert "several_storms" in codes(joined)
     assert len(storm("loop", STORMS, *COLUMNS, *window, "--split")["events"]) == 2
 
 
@@ -85,7 +85,7 @@ def test_too_few_samples_are_said_plainly(mariotte):
 @pytest.mark.parametrize(
     ("shift_h", "heading", "flags", "warnings"),
     [
-        (0, "time", (), {"one-clock"}),
+        (0, "time", (), {"one_clock"}),
         (5, "time", ("--flow-shift", "-5 h"), set()),
         (6, "time GMT+01:00", (), set()),
     ],

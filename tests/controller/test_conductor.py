@@ -27,7 +27,9 @@ from support.tabletop import Tabletop
 
 def test_samples_are_numbered_and_a_correction_keeps_both_versions():
     table = Tabletop("bottle")
-    assert [table.send(Sample()) for _ in range(2)] == ["Sample 1 marked.", "Sample 2 marked."]
+    assert [table.send(Sample()) for _ in range(2)] == [
+        f"Sample {number} marked at 20 m." for number in (1, 2)
+    ]
     first, second = table.ledger.entries("sample")
     with pytest.raises(InputError, match="Sample 1 is taken"):
         table.send(Correct(second.id, {"number": 1}))

@@ -41,10 +41,10 @@ def outcome(trial):
 
 
 @pytest.mark.parametrize("driver", PUMPS)
-@pytest.mark.parametrize(("lease", "middle"), [("4 min", "renews"), ("release", "rides-through")])
+@pytest.mark.parametrize(("lease", "middle"), [("4 min", "renews"), ("release", "rides_through")])
 def test_a_sound_pump_passes_in_the_time_announced(driver, lease, middle):
     rig, trial = trial_of(driver, lease=lease)
-    steps = ["starts", "stops"] + ([middle, "runs-out"] if driver != "kamoer" else [])
+    steps = ["starts", "stops"] + ([middle, "runs_out"] if driver != "kamoer" else [])
     assert outcome(trial) == dict.fromkeys(steps, True)
     assert (trial.result.stopped, trial.result.error, rig.sim.running) == (True, None, False)
     assert rig.bucket.volume_m3 <= RATE * (trial.duration_s + 1)
@@ -58,7 +58,7 @@ def test_a_pump_that_ignores_its_bound_fails_and_is_stopped(driver):
     rig.sim.keep_time = lambda: None
     rig.sim._closed = lambda relay: relay == 0 and rig.sim.running
     steps = outcome(trial)
-    assert (steps["renews"], steps["runs-out"], rig.sim.running) == (True, False, False)
+    assert (steps["renews"], steps["runs_out"], rig.sim.running) == (True, False, False)
 
 
 def test_a_lease_that_does_not_renew_fails(monkeypatch):

@@ -52,6 +52,11 @@ def test_reads_what_notepad_saves(tmp_path, encoding, line_end):
     assert read_release_file(path).setup.name == "Bächli, September"
 
 
+def test_reads_what_was_pasted_from_a_web_page():
+    pasted = FILE.replace(" ", "\N{NO-BREAK SPACE}")
+    assert parse_release_file(pasted).setup == parse_release_file(FILE).setup
+
+
 def test_the_injectate_may_be_a_measured_conductivity():
     setup = parse_release_file(FILE.replace("238 g/L NaCl", "210 mS/cm")).setup
     assert (setup.injectate, setup.injectate_us_cm) == (None, 210_000)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from mariotte.daq.instrument import InstrumentError, InstrumentReset, PortError
 from mariotte.daq.probes.drivers import PROBES
 from mariotte.hardware_sims.bus import WIRE_FAULTS, Bus
-from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.device import Surroundings
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
 from mariotte.hardware_sims.stream import Water
 from support.transcript import BusPort
@@ -80,7 +80,9 @@ class Rig:
         self.port = beside.port if beside else BusPort(settings, Bus(echo=settings.echo))
         self.water = beside.water if beside else RisingWater(self.port.now)
         now = self.port.now
-        setup = Setup(self.water, now, options, frozenset(quirks), seed=str(seed), wire_now=now)
+        setup = Surroundings(
+            self.water, now, options, frozenset(quirks), seed=str(seed), wire_now=now
+        )
         self.device = PROBE_SIMULATORS[driver](setup)
         self.port.bus.attach(self.device)
         self.driver = PROBES[driver](self.port, settings)

@@ -7,7 +7,7 @@ from mariotte.analysis.units import ML_PER_MIN
 from mariotte.controller.pumps.drivers import PUMPS
 from mariotte.daq.instrument import InstrumentError
 from mariotte.hardware_sims.bus import Bus
-from mariotte.hardware_sims.device import Setup
+from mariotte.hardware_sims.device import Surroundings
 from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
 from support.transcript import BusPort
 
@@ -58,7 +58,9 @@ class PumpRig:
         self.bus = Bus()
         self.port = BusPort(self.settings, self.bus)
         self.bucket = Bucket(self.now)
-        setup = Setup(self.bucket, self.now, keys, frozenset(quirks), seed=seed, wire_now=self.now)
+        setup = Surroundings(
+            self.bucket, self.now, keys, frozenset(quirks), seed=seed, wire_now=self.now
+        )
         self.sim = PUMP_SIMULATORS[driver](setup)
         self.bus.attach(self.sim)
         self.pump = self.driver_type(self.port, self.settings, self.now)

@@ -83,6 +83,12 @@ def _with_open_phases(samples: Samples, release: Release, options: NutrientOptio
         start_s = release.injection.start_s
         before = samples.time_s < (-np.inf if start_s is None else start_s)
         samples = dataclasses.replace(samples, phase=np.where(before, BACKGROUND, PLATEAU))
+        if not before.any() and options.method is None and options.ambient_mg_l is None:
+            raise InputError(
+                f"{samples.source} has no times, and does not say which samples are background. Add "
+                'a column "phase" of background or plateau; or, if all are at plateau, give '
+                "--ambient and --conservative-background."
+            )
         if not before.any():
             message = 'There is no column "phase", so every sample was taken to be at plateau.'
             return samples.noting("phase_assumed", message)

@@ -121,6 +121,7 @@ def test_units_in_column_names(label, scale, species):
         ((nutrients.HEADER, "10,background,1,1", "10,plato?,5,5", "20,plateau,5,4"), "line 3"),
         ((nutrients.HEADER, "10,background,1,1", "10,plateau,5,5"), "two distances"),
         ((nutrients.HEADER, "10,background,1,1", "20,background,1,1"), "no usable plateau"),
+        (("distance (m),Cl,NO3", "10,1,1", "10,5,5", "20,5,4"), "phase"),
         (("distance (m),Cl,NO3,NH4", "1,2,3,4", "2,2,3,4"), "--nutrient"),
         (("time (s),Cl,NO3", "0,1,1", "9,5,3", "20,9,4", "40,1,1"), "--distance"),
     ],

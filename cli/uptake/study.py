@@ -85,7 +85,7 @@ def _with_open_phases(samples: Samples, release: Release, options: NutrientOptio
         samples = dataclasses.replace(samples, phase=np.where(before, BACKGROUND, PLATEAU))
         if not before.any() and options.method is None and options.ambient_mg_l is None:
             raise InputError(
-                f"{samples.source} has no times, and does not say which samples are background. Add "
+                f"{samples.source} does not say which samples are background. Add "
                 'a column "phase" of background or plateau; or, if all are at plateau, give '
                 "--ambient and --conservative-background."
             )

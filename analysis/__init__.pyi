@@ -1,4 +1,3 @@
-from .cleaning.clean import clean as clean
 from .curve import Curve as Curve
 from .errors import InputError as InputError
 from .errors import MariotteError as MariotteError

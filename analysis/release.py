@@ -16,6 +16,7 @@ from mariotte.analysis.injection import Injection, Kind
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.results import Notice, jsonable
+from mariotte.analysis.species import goes_with
 from mariotte.analysis.states import Progress, State, Track
 from mariotte.analysis.stations import quality
 from mariotte.analysis.stations.constant import analyze_constant
@@ -148,6 +149,10 @@ def _measured(
     waiting = injection.logged and injection.start_s is None
     if station.upstream or waiting or injection.kind == "monitor":
         return station
+    if _reads_another_solute(station, injection) and not all(
+        _reads_another_solute(other, injection) for other in stations
+    ):
+        return station.noting(quality.other_solute(station.cleaned))
     upstream = _upstream_of(station, stations)
     step = partial(analyze_constant, injection=injection, method=method, upstream=upstream)
     if injection.kind == "slug":
@@ -156,6 +161,13 @@ def _measured(
     if analysed is station:
         return station.noting(quality.no_tracer(injection))
     return analysed.noting(*quality.of_restlessness(analysed, injection))
+
+
+def _reads_another_solute(station: StationResult, injection: Injection) -> bool:
+    """Such as a nitrate probe in a release of salt."""
+    species = station.cleaned.curve.species
+    tracer = injection.injectate or next((s.mass for s in injection.slugs if s.mass), None)
+    return bool(species and tracer and not goes_with(tracer.species, species))
 
 
 def _upstream_of(station: StationResult, stations: Sequence[StationResult]) -> Cleaned | None:

@@ -80,11 +80,16 @@ def species_named(text: str) -> str:
         raise InputError(f"{text!r} is not a known substance. Use one of: {known}.") from None
 
 
+def goes_with(one: str, other: str) -> bool:
+    """Whether an amount of one tells the amount of the other, as NaCl does of Cl."""
+    return one == other or other in _PARTS.get(one, ()) or one in _PARTS.get(other, ())
+
+
 def mass_ratio(source: str, target: str) -> float:
     """Grams of ``target`` that go with one gram of ``source``: 0.6066 from NaCl to Cl."""
     if source == target:
         return 1.0
-    if target in _PARTS.get(source, ()) or source in _PARTS.get(target, ()):
+    if goes_with(source, target):
         return _G_PER_MOL[target] / _G_PER_MOL[source]
     raise InputError(f"{source} cannot be expressed as {target}. Give the amount as {target}.")
 

@@ -9,15 +9,17 @@ from mariotte.cli.logs import contents_in, load_whole
 from mariotte.cli.output import new_file
 from mariotte.cli.source import SourceOptions
 from mariotte.controller.imports import importing
-from mariotte.controller.imports.importing import Outcome
-from mariotte.controller.imports.joining import Request
+from mariotte.controller.imports.importing import Imported
+from mariotte.controller.imports.joining import ImportRequest
 from mariotte.controller.lock import LogBusy, sole_writer
 from mariotte.controller.wording import printable
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.log import is_blank
 
 
-def import_source(source: Path, log: Path, options: SourceOptions, request: Request) -> Outcome:
+def import_source(
+    source: Path, log: Path, options: SourceOptions, request: ImportRequest
+) -> Imported:
     if source.exists() and log.exists() and source.samefile(log):
         raise InputError(f"{source} is the log itself. Give a logger's file, or another --log.")
     try:
@@ -29,7 +31,7 @@ def import_source(source: Path, log: Path, options: SourceOptions, request: Requ
         ) from None
 
 
-def _import(source: Path, log: Path, options: SourceOptions, request: Request) -> Outcome:
+def _import(source: Path, log: Path, options: SourceOptions, request: ImportRequest) -> Imported:
     as_it_is = options == SourceOptions() and not (request.name or request.offset_s)
     whole = contents_in(source) if as_it_is else None
     if is_blank(log):
@@ -45,7 +47,7 @@ def _import(source: Path, log: Path, options: SourceOptions, request: Request) -
     return importing.join(log, load_whole(source, options), request, declares)
 
 
-def print_outcome(outcome: Outcome, log: Path) -> None:
+def print_outcome(outcome: Imported, log: Path) -> None:
     for added in outcome.stations:
         place = "" if added.distance_m is None else f" at {added.distance_m:g} m"
         known = f"{added.known:,} were there already"

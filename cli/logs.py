@@ -58,7 +58,7 @@ def read_exported(source: Path, column: str | None = None) -> Recording:
 def load_whole(source: Path, options: SourceOptions) -> Recording:
     """Like ``load_source``, but a long record is cut only if --from or --until asks for it."""
     if not (options.from_time or options.until_time):
-        recording = open_source(source, options.layout, options.signal)
+        recording = open_source(source, options.layout, options.selection)
         if all(notice.code != "several_releases" for notice in recording.notices):
             return apply_options(recording, options, is_log=True)
     return dataclasses.replace(load_source(source, options), one_release=True)

@@ -10,7 +10,6 @@ import click
 
 from mariotte.analysis.errors import InputError, MariotteError
 
-
 _SECTIONS = {
     "Try it": ("demo", "sim", "replay"),
     "Before the release": ("new", "plan", "ports", "check", "calibrate"),

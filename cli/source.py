@@ -12,7 +12,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
 from mariotte.cli.layout import Decorator, Function, gathered, layout_options, positive
 from mariotte.cli.options import ANY_PATH, Typed
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.daq.files.layout import Layout, Selection
 
 if TYPE_CHECKING:
     from mariotte.daq.recording import Recording
@@ -23,7 +23,7 @@ class SourceOptions:
     """Times stay as typed until there is a record to place them in."""
 
     layout: Layout = field(default_factory=Layout)
-    signal: Signal = field(default_factory=Signal)
+    selection: Selection = field(default_factory=Selection)
     starts: tuple[str, ...] = ()
     stop: str | None = None
     rate_m3_s: float | None = None
@@ -85,7 +85,7 @@ def _strength(text: str) -> Concentration | float:
     return strength
 
 
-_SIGNAL: tuple[Decorator, ...] = (
+_SELECTION: tuple[Decorator, ...] = (
     click.option(
         "--station",
         "stations",
@@ -179,33 +179,33 @@ _RELEASE: tuple[Decorator, ...] = (
 )
 
 source_argument = click.argument("source", type=ANY_PATH)
-signal_options = gathered("signal", Signal, _SIGNAL)
-"""Hands the command ``signal: Signal``; with ``layout_options``, all that ``open_source`` takes."""
+selection_options = gathered("selection", Selection, _SELECTION)
+"""Hands the command a ``selection``; with ``layout_options``, all that ``open_source`` takes."""
 
 
 def source_options(function: Function) -> Function:
     """Add every SOURCE flag to a command, and hand it ``options: SourceOptions``."""
-    flags = (*_RELEASE, signal_options, layout_options)
+    flags = (*_RELEASE, selection_options, layout_options)
     return gathered("options", SourceOptions, flags)(function)
 
 
 def open_source(
-    path: Path, layout: Layout | None = None, signal: Signal | None = None
+    path: Path, layout: Layout | None = None, selection: Selection | None = None
 ) -> "Recording":
     """All that a log or a file holds, as it was recorded."""
     from mariotte.daq.archive.sheets import is_export
     from mariotte.daq.files.recordings import read_recording, with_stations
 
-    signal = signal or Signal()
-    only_for_files = dataclasses.replace(signal, columns=signal.columns[1:], stations=())
-    described = only_for_files != Signal() or layout not in (None, Layout())
+    selection = selection or Selection()
+    only_for_files = dataclasses.replace(selection, columns=selection.columns[1:], stations=())
+    described = only_for_files != Selection() or layout not in (None, Layout())
     if not _is_log(path):
         if described or not is_export(path):
-            return read_recording(path, layout, signal)
+            return read_recording(path, layout, selection)
 
         from mariotte.cli.logs import read_exported
 
-        return with_stations(read_exported(path, *signal.columns), signal.stations)
+        return with_stations(read_exported(path, *selection.columns), selection.stations)
 
     from mariotte.controller.history import read_log
 
@@ -214,7 +214,7 @@ def open_source(
             f"{path.name} is a log and knows its own layout. Leave out the flags that describe a "
             "file; only --station and one --column apply."
         )
-    return with_stations(read_log(path, *signal.columns), signal.stations)
+    return with_stations(read_log(path, *selection.columns), selection.stations)
 
 
 def load_source(path: Path, options: SourceOptions | None = None) -> "Recording":
@@ -222,13 +222,15 @@ def load_source(path: Path, options: SourceOptions | None = None) -> "Recording"
     from mariotte.cli.overrides import apply_options
 
     options = options or SourceOptions()
-    recording = open_source(path, options.layout, options.signal)
+    recording = open_source(path, options.layout, options.selection)
     chosen = apply_options(recording, options, recording.one_release)
     narrowed = len(chosen.curves) < len(recording.curves)
     if narrowed and any(notice.code == "several_releases" for notice in recording.notices):
         # The window has picked one of a NEON month's releases, whose details can now be read.
-        signal = dataclasses.replace(options.signal, stations=tuple(c.name for c in chosen.curves))
-        return apply_options(open_source(path, options.layout, signal), options, is_log=False)
+        selection = dataclasses.replace(
+            options.selection, stations=tuple(c.name for c in chosen.curves)
+        )
+        return apply_options(open_source(path, options.layout, selection), options, is_log=False)
     return chosen
 
 

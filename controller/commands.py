@@ -60,6 +60,8 @@ class Finish(Command):
 
 @dataclass(frozen=True)
 class SetRate(Command):
+    """Change the rate, now or for the next start."""
+
     word = "rate"
     rate_m3_s: Positive
 
@@ -98,12 +100,16 @@ class Entry(Command):
 
 @dataclass(frozen=True)
 class Note(Entry):
+    """Add a note to the field book."""
+
     word = "note"
     text: Annotated[str, Field(min_length=1)]
 
 
 @dataclass(frozen=True)
 class Sample(Entry):
+    """Mark a numbered grab sample."""
+
     word = "sample"
     number: Annotated[int, Field(gt=0)] | None = None
     """None takes the next one."""

@@ -4,8 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from mariotte.analysis.cleaning.compensation import compensate_value
-from mariotte.analysis.errors import InputError
-from mariotte.analysis.species import mass_ratio
+from mariotte.analysis.species import goes_with
 from mariotte.controller.calibrated import ion_of, live_value, series_for
 from mariotte.controller.ledger import Ledger
 from mariotte.controller.setup import HANDHELD, Setup, Station
@@ -24,19 +23,12 @@ def followed(station: Station, setup: Setup, offered: Collection[Quantity]) -> Q
         return station.follow if station.follow in offered else None
     tracer = setup.injectate or setup.mass
     species = tracer.species if tracer else "NaCl"
-    own = [quantity for quantity in SPECIES if _goes_with(species, SPECIES[quantity])]
-    if station.ion and _goes_with(species, station.ion):
+    own = [quantity for quantity in SPECIES if goes_with(species, SPECIES[quantity])]
+    if station.ion and goes_with(species, station.ion):
         own.append("potential")
     liked = [*_CONDUCTIVITIES, *own] if species in ("NaCl", "Cl") else [*own, *_CONDUCTIVITIES]
     ranked: list[Quantity] = [*liked, *SPECIES, "potential"]
     return next((quantity for quantity in ranked if quantity in offered), None)
-
-
-def _goes_with(salt: str, ion: str) -> bool:
-    try:
-        return mass_ratio(salt, ion) > 0
-    except InputError:
-        return False
 
 
 @dataclass(frozen=True)

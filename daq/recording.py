@@ -11,6 +11,8 @@ from mariotte.analysis.results import Notice
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """The curves in a log or a logger's file, and what it tells of the injection."""
+
     name: str
     format: str
     origin: datetime | None

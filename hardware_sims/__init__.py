@@ -1,8 +1,3 @@
-"""A simulated stream, and instruments in it that speak the real bytes.
+"""A simulated stream, and instruments in it that speak the real bytes."""
 
-The public names are listed in ``__init__.pyi`` and load on first use, so commands start quickly.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__: list[str] = []

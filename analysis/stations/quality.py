@@ -27,6 +27,14 @@ _RESTLESS = 5
 """Rises that no injection accounts for."""
 
 
+def other_solute(cleaned: Cleaned) -> Notice:
+    return Notice(
+        "other_solute",
+        f"This probe reads {cleaned.curve.species}, which is not the tracer, so it gives no "
+        "discharge or transport. For a nutrient, see `mariotte uptake`.",
+    )
+
+
 def of_readings(cleaned: Cleaned) -> Iterator[Notice]:
     if cleaned.curve.unit == MICROSIEMENS and not cleaned.curve.compensated:
         yield Notice(

@@ -16,6 +16,8 @@ from mariotte.analysis.transport.search import Basins, search
 from mariotte.analysis.transport.task import Task
 
 _SIGNIFICANCE = 0.05
+_INSTANT_MIXING = 30.0
+"""At this Damköhler number storage only delays the curve, just as a larger channel would."""
 _LEAST_SIGNAL = 30.0
 """The fitted curve's sum of squares, in variances of the noise."""
 
@@ -70,7 +72,11 @@ def solve_task(task: Task, profile: bool) -> Solution:
     if basins.clear_gain is not None:
         without = [[best.squares[0] + basins.clear_gain]]
     tests = {n: _storage_test(task, best, each, n) for n, each in zip(tested, without, strict=True)}
-    dry = frozenset(station for station, test in tests.items() if test.p_value > _SIGNIFICANCE)
+    dry = frozenset(
+        station
+        for station, test in tests.items()
+        if test.p_value > _SIGNIFICANCE or _damkohler(task, best.point, station) > _INSTANT_MIXING
+    )
     if dry:
         start = points[1 + refitted.index(min(dry))] if refitted else basins.without_storage[0]
         points, rows = _polished(task, start[None], [dry])
@@ -111,6 +117,13 @@ def _check_signal(task: Task, best: Optimum, rows: list[Array]) -> None:
             curve = curve - curve.mean()
         if best.free[slots["amplitude"]] and curve @ curve < _LEAST_SIGNAL * best.noise.variance:
             raise no_rise(observed.name)
+
+
+def _damkohler(task: Task, point: Array, station: int) -> float:
+    values = task.layout.values(point)[station]
+    length_m = task.distances_m[station] - (task.distances_m[station - 1] if station else 0.0)
+    mixing_per_s = values["exchange_per_s"] * (1 + 1 / values["storage_ratio"])
+    return float(mixing_per_s * length_m / values["velocity_m_s"])
 
 
 def _storage_test(task: Task, best: Optimum, without: list[float], station: int) -> StorageTest:

@@ -28,8 +28,8 @@ def judge_storage(
     if station in solution.dry:
         verdict = "undetected"
         message = (
-            f"{_UNDETERMINED}: a model without it fits as well. The figures are that model's, so "
-            "the channel takes in any storage that mixes too fast to be seen."
+            f"{_UNDETERMINED}: it shows none that mixes slowly enough to be told from the channel. "
+            "The figures are for a model without storage, whose area takes in any that there is."
         )
     elif any(_is_wide(estimates[n]) or _at_limit(task, station, n, estimates[n]) for n in STORAGE):
         verdict = "weak"

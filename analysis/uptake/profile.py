@@ -31,7 +31,7 @@ _DAY_S = 86400.0
 
 
 @dataclass(frozen=True)
-class Site:
+class SamplingSite:
     """Levels are above background."""
 
     distance_m: float
@@ -46,7 +46,7 @@ class Site:
 @dataclass(frozen=True)
 class Profile:
     uptake: Uptake
-    sites: tuple[Site, ...]
+    sites: tuple[SamplingSite, ...]
     line: Line = field(repr=False)
     """The logarithm of the ratio, against distance."""
     balance: Balance
@@ -192,12 +192,12 @@ class _Regression:
             for excess, error in zip(self.tracer_excess, np.sqrt(variances), strict=True)
         ]
 
-    def sites(self, discharges: list[Estimate | None]) -> tuple[Site, ...]:
+    def sites(self, discharges: list[Estimate | None]) -> tuple[SamplingSite, ...]:
         errors = np.sqrt(np.diag(self._covariance(self.nutrient_excess)))
         plateau, backgrounds = self.nutrient.plateau, self.nutrient.background_at(self.places_m)
         counts = plateau.shares_at(self.places_m) @ plateau.counts
         return tuple(
-            Site(
+            SamplingSite(
                 distance_m=float(place_m),
                 replicates=round(counts[i]),
                 conservative=float(self.tracer_excess[i]),
@@ -242,7 +242,7 @@ def _ambient_mg_l(background: Replicates) -> Estimate | None:
     return spread(value, sample.std(ddof=1) / math.sqrt(len(sample)), len(sample) - 1)
 
 
-def _balance(sites: tuple[Site, ...], line: Line) -> Balance:
+def _balance(sites: tuple[SamplingSite, ...], line: Line) -> Balance:
     top = sites[0]
     from_m = top.distance_m if len(sites) > 1 else 0.0
     entering_g_d = None

@@ -40,7 +40,7 @@ UNKNOWN_CHANNEL = Channel()
 
 @dataclass(frozen=True)
 class Uptake:
-    """Where the loss cannot be told from zero, the measures are None and only bounds remain."""
+    """The measures of uptake. Where the loss cannot be told from zero, only bounds remain."""
 
     loss_per_m: Estimate
     channel: Channel = UNKNOWN_CHANNEL

@@ -14,6 +14,8 @@ _NEARLY_ALL = 0.99
 
 @dataclass(frozen=True)
 class Hydraulics:
+    """A reach's transport, as the split between channel and storage needs it."""
+
     length_m: float
     velocity_m_s: float
     exchange_per_s: float

@@ -64,10 +64,10 @@ def command(
       mariotte import release.xlsx --log copy.db
     """
     from mariotte.cli.importing import import_source, print_outcome
-    from mariotte.controller.imports.joining import Request
+    from mariotte.controller.imports.joining import ImportRequest
 
     with working(f"Importing {source.name}"):
-        request = Request(source.name, name, offset_s, replace, force)
+        request = ImportRequest(source.name, name, offset_s, replace, force)
         outcome = import_source(source, log, options, request)
     if as_json:
         print_json(outcome)

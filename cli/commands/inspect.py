@@ -7,16 +7,16 @@ import click
 from mariotte.cli.layout import layout_options
 from mariotte.cli.options import json_option
 from mariotte.cli.output import print_json, working
-from mariotte.cli.source import open_source, signal_options, source_argument
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.cli.source import open_source, selection_options, source_argument
+from mariotte.daq.files.layout import Layout, Selection
 
 
 @click.command("inspect")
 @source_argument
 @json_option
-@signal_options
+@selection_options
 @layout_options
-def command(source: Path, as_json: bool, signal: Signal, layout: Layout) -> None:
+def command(source: Path, as_json: bool, selection: Selection, layout: Layout) -> None:
     """Show what is understood from a logger's file or a log.
 
     It gives each station's column and readings, when the logger was in the stream, and the
@@ -32,7 +32,7 @@ def command(source: Path, as_json: bool, signal: Signal, layout: Layout) -> None
     from mariotte.daq.files.windows import Timetable
 
     with working(f"Reading {source.name}"):
-        timetable = Timetable(open_source(source, layout, signal))
+        timetable = Timetable(open_source(source, layout, selection))
         summary = summary_json(timetable)
     if as_json:
         print_json(summary)

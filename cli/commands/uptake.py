@@ -13,7 +13,7 @@ from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
 from mariotte.cli.output import print_json, print_notices, print_table, working
 from mariotte.cli.source import SourceOptions, load_source
 from mariotte.cli.uptake.options import FLOW, LENGTH, NUMBER, NutrientOptions, nutrient_options
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.daq.files.layout import Layout, Selection
 
 if TYPE_CHECKING:
     from mariotte.cli.uptake.study import Study
@@ -89,7 +89,7 @@ def _flags(layout: Layout, **flags: Any) -> SourceOptions:
 
     return SourceOptions(
         layout=layout,
-        signal=Signal(stations=given("station")),
+        selection=Selection(stations=given("station")),
         starts=given("start"),
         stop=flags["stop"],
         rate_m3_s=flags["rate"],

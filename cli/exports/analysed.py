@@ -10,18 +10,18 @@ from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.transport.labels import LABELS
-from mariotte.cli.exports.tables import Cell, Table, moment
+from mariotte.cli.exports.tables import Cell, ExportTable, moment
 from mariotte.daq.recording import Recording
 
 Figure = tuple[str, Estimate | float | None, str, str | None]
 """A name, its value, its unit and a remark."""
 
 
-def curves_table(recording: Recording, result: ReleaseResult) -> Table:
+def curves_table(recording: Recording, result: ReleaseResult) -> ExportTable:
     """Each reading, calibrated and compensated, beside its background and the fitted curve."""
     columns = ("time", "elapsed_s", "station", "distance_m", "value", "unit", "left_out")
     rows = (row for s in result.stations for row in _curve_rows(recording, result, s))
-    return Table("Curves", (*columns, "background", "excess", "fitted"), rows)
+    return ExportTable("Curves", (*columns, "background", "excess", "fitted"), rows)
 
 
 def _curve_rows(
@@ -41,9 +41,9 @@ def _curve_rows(
         yield *when, station.name, station.distance_m, value, unit, reasons.get(flag), *levels
 
 
-def results_table(result: ReleaseResult) -> Table:
+def results_table(result: ReleaseResult) -> ExportTable:
     columns = ("station", "distance_m", "figure", "value", "low", "high", "unit", "remark")
-    return Table("Results", columns, _result_rows(result))
+    return ExportTable("Results", columns, _result_rows(result))
 
 
 def _result_rows(result: ReleaseResult) -> Iterator[Sequence[Cell]]:

@@ -9,7 +9,7 @@ from mariotte.analysis.release import ReleaseResult, analyze_release
 from mariotte.analysis.results import Notice
 from mariotte.cli.exports.analysed import curves_table, results_table
 from mariotte.cli.exports.record import events_table, readings_table, whole_table
-from mariotte.cli.exports.tables import Table
+from mariotte.cli.exports.tables import ExportTable
 from mariotte.cli.exports.text import write_csv
 from mariotte.cli.exports.workbook import MOST_ROWS, write_workbook
 from mariotte.cli.folders import write_folder
@@ -69,7 +69,7 @@ def export_workbook(source: Path, options: SourceOptions, path: Path) -> Notices
             notices += (Notice("not_analysed", f"It has no results or curves. {error}"),)
         else:
             result = _analysed(recording)
-            about = Table("About", ("item", "about"), _about(recording, source))
+            about = ExportTable("About", ("item", "about"), _about(recording, source))
             tables = [about, results_table(result), curves_table(recording, result)]
     write_workbook([readings_table(contents), events_table(contents), *tables], path)
     return notices

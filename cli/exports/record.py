@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 from mariotte.analysis.units import ML_PER_MIN
-from mariotte.cli.exports.tables import Cell, Table, moment
+from mariotte.cli.exports.tables import Cell, ExportTable, moment
 from mariotte.controller.wording import describe
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.archive.form import CONTINUED, FORMAT, HEADING, READING, detail_cells
@@ -17,18 +17,18 @@ _OF_EVENTS = (*_OF_READINGS, "record", "entry", "text", "detail")
 _NO_AMOUNT = (None, None, None)
 
 
-def readings_table(contents: Contents) -> Table:
-    return Table("Readings", _OF_READINGS, _reading_rows(contents))
+def readings_table(contents: Contents) -> ExportTable:
+    return ExportTable("Readings", _OF_READINGS, _reading_rows(contents))
 
 
-def events_table(contents: Contents) -> Table:
-    return Table("Events", _OF_EVENTS, _event_rows(contents))
+def events_table(contents: Contents) -> ExportTable:
+    return ExportTable("Events", _OF_EVENTS, _event_rows(contents))
 
 
-def whole_table(contents: Contents) -> Table:
+def whole_table(contents: Contents) -> ExportTable:
     """Events come first, so that a spreadsheet which cuts the file short loses only readings."""
     readings = ((*row, READING, None, None, None) for row in _reading_rows(contents))
-    return Table("Record", _OF_EVENTS, itertools.chain(_event_rows(contents), readings))
+    return ExportTable("Record", _OF_EVENTS, itertools.chain(_event_rows(contents), readings))
 
 
 def _reading_rows(contents: Contents) -> Iterator[Sequence[Cell]]:

@@ -8,7 +8,7 @@ Cell = str | float | datetime | None
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ExportTable:
     name: str
     columns: Sequence[str]
     rows: Iterable[Sequence[Cell]]

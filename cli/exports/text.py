@@ -6,13 +6,13 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
-from mariotte.cli.exports.tables import Cell, Table
+from mariotte.cli.exports.tables import Cell, ExportTable
 from mariotte.daq.archive.form import LONGEST_CELL, guarded
 
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(table: ExportTable, path: Path) -> None:
     # Without the byte-order mark, Excel reads µ as two letters.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)

@@ -14,7 +14,7 @@ from functools import lru_cache
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from mariotte.cli.exports.tables import Cell, Table
+from mariotte.cli.exports.tables import Cell, ExportTable
 from mariotte.cli.exports.text import fit_for_a_cell
 from mariotte.daq.archive.form import guarded, workbook_escaped
 
@@ -52,7 +52,7 @@ _FROZEN_HEADER = (
 )
 
 
-def write_workbook(tables: Iterable[Table], path: Path) -> None:
+def write_workbook(tables: Iterable[ExportTable], path: Path) -> None:
     names: list[str] = []
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as book:
         for sheet in itertools.chain.from_iterable(map(_sheets, tables)):
@@ -64,16 +64,16 @@ def write_workbook(tables: Iterable[Table], path: Path) -> None:
             book.writestr(name, _PROLOG + xml)
 
 
-def _sheets(table: Table) -> Iterator[Table]:
+def _sheets(table: ExportTable) -> Iterator[ExportTable]:
     """A table too long for one sheet goes on in the next: Readings, Readings 2, and so on."""
     rows = iter(table.rows)
-    yield Table(table.name, table.columns, itertools.islice(rows, MOST_ROWS - 1))
+    yield ExportTable(table.name, table.columns, itertools.islice(rows, MOST_ROWS - 1))
     for number, first in enumerate(rows, 2):
         rest = itertools.islice(rows, MOST_ROWS - 2)
-        yield Table(f"{table.name} {number}", table.columns, itertools.chain([first], rest))
+        yield ExportTable(f"{table.name} {number}", table.columns, itertools.chain([first], rest))
 
 
-def _sheet_xml(sheet: Table) -> Iterator[str]:
+def _sheet_xml(sheet: ExportTable) -> Iterator[str]:
     yield f"{_PROLOG}<worksheet {_MAIN}>{_FROZEN_HEADER}<cols>"
     for place, column in enumerate(sheet.columns, 1):
         width = _WIDTHS.get(column, 13)

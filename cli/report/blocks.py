@@ -88,7 +88,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Group:
+class KeepTogether:
     """Blocks that stay on one page where they can."""
 
     kind: ClassVar[str] = "group"
@@ -97,7 +97,7 @@ class Group:
     side_by_side: bool = False
 
 
-Block = Paragraph | Listing | Picture | Bars | Cards | Points | Group
+Block = Paragraph | Listing | Picture | Bars | Cards | Points | KeepTogether
 
 
 @dataclass(frozen=True)

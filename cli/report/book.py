@@ -7,8 +7,8 @@ import numpy as np
 
 from mariotte.analysis.results import Notice, figures
 from mariotte.analysis.units import format_pump_rate
-from mariotte.cli.report.blocks import Block, Group, Listing, Points, Row
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.blocks import Block, KeepTogether, Listing, Points, Row
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.controller.imports.loggers import loggers_in
 from mariotte.controller.ledger import state_event
 from mariotte.controller.wording import describe
@@ -21,7 +21,7 @@ _BY_MACHINE = ("state", "pump", "alarm", "alarm_over", "instrument", "handheld")
 _ELSEWHERE = ("state", "import", "correction")
 
 
-def warning_blocks(release: Release) -> Iterator[Block]:
+def warning_blocks(release: ReportedRelease) -> Iterator[Block]:
     stations: dict[Notice, list[str]] = {notice: [] for notice in release.recording.notices}
     for station in release.stations:
         for notice in station.notices:
@@ -32,7 +32,7 @@ def warning_blocks(release: Release) -> Iterator[Block]:
     yield Points(points, "warnings")
 
 
-def instrument_blocks(release: Release) -> Iterator[Block]:
+def instrument_blocks(release: ReportedRelease) -> Iterator[Block]:
     rows = list(_probe_rows(release))
     if pump := release.ledger.setup.pump:
         rows.append(("Pump", *_identity(release, "pump", pump), "", "", ""))
@@ -40,7 +40,7 @@ def instrument_blocks(release: Release) -> Iterator[Block]:
     yield Listing.of(header, rows)
 
 
-def _probe_rows(release: Release) -> Iterator[Row]:
+def _probe_rows(release: ReportedRelease) -> Iterator[Row]:
     loggers, stations = loggers_in(release.events), release.ledger.stations
     for curve in release.recording.curves:
         if logger := loggers.get(curve.name):
@@ -57,20 +57,20 @@ def _probe_rows(release: Release) -> Iterator[Row]:
         yield curve.name, *_identity(release, curve.name, kind), signal, interval, water
 
 
-def _identity(release: Release, name: str, otherwise: str) -> tuple[str, str, str]:
+def _identity(release: ReportedRelease, name: str, otherwise: str) -> tuple[str, str, str]:
     said = release.ledger.instruments.get(name, {})
     return said.get("model") or otherwise, said.get("serial") or "", said.get("firmware") or ""
 
 
-def calibration_blocks(release: Release) -> Iterator[Block]:
+def calibration_blocks(release: ReportedRelease) -> Iterator[Block]:
     for each in release.ledger.calibrations.all:
         header, *points = each.fit.table or ((),)
         tables = [Listing((), [*each.fit.rows, *each.drift_rows]), Listing(header, points)]
-        blocks: list[Block] = [Group("", [t for t in tables if t.rows], side_by_side=True)]
+        blocks: list[Block] = [KeepTogether("", [t for t in tables if t.rows], side_by_side=True)]
         if each.fit.notices:
             blocks.append(Points([("", n.message) for n in each.fit.notices], "warnings"))
         subject = each.calibration.probe or "pump"
-        yield Group(f"{each.fit.title}: {subject}, {release.clock(each.time_s)}", blocks)
+        yield KeepTogether(f"{each.fit.title}: {subject}, {release.clock(each.time_s)}", blocks)
     factors = [
         (
             curve.name,
@@ -82,7 +82,7 @@ def calibration_blocks(release: Release) -> Iterator[Block]:
     yield Listing(("Station", "mg/L of NaCl per µS/cm"), factors, "The factors that were used")
 
 
-def field_book_blocks(release: Release) -> Iterator[Block]:
+def field_book_blocks(release: ReportedRelease) -> Iterator[Block]:
     entries, clock = release.ledger.entries, release.clock
     yield Listing.of(
         ("Sample", "Time", "Distance", "Label"),
@@ -124,7 +124,7 @@ def _check_row(entry: Event) -> Row:
     return f"{volume_m3 * 1e6:g} mL", f"{seconds:g} s", format_pump_rate(volume_m3 / seconds)
 
 
-def event_blocks(release: Release) -> Iterator[Block]:
+def event_blocks(release: ReportedRelease) -> Iterator[Block]:
     corrected = {e.detail["entry"] for e in release.events if e.kind == "correction"}
     rows, counts = [], dict.fromkeys(_BY_MACHINE, 0)
     for event in sorted(_events(release), key=lambda event: event.time_s):
@@ -142,7 +142,7 @@ def event_blocks(release: Release) -> Iterator[Block]:
     yield Listing(("Time", "Event"), rows, caption)
 
 
-def _events(release: Release) -> Iterator[Event]:
+def _events(release: ReportedRelease) -> Iterator[Event]:
     """Entries as they were corrected, and states as this analysis found them."""
     for event in release.events:
         unconfirmed = event.kind == "pump" and event.id not in release.ledger.book

@@ -10,8 +10,8 @@ from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS, ML_PER_MIN
 from mariotte.cli import plots
 from mariotte.cli.report import drawing
-from mariotte.cli.report.blocks import Block, Group, Paragraph, Picture
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.blocks import Block, KeepTogether, Paragraph, Picture
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.summary import station_heading
 
 _STATE_COLOURS = {
@@ -27,16 +27,16 @@ _LETTERS_ACROSS = 105
 _MOST_STATES = 150
 
 
-def curve_blocks(release: Release) -> Iterator[Block]:
+def curve_blocks(release: ReportedRelease) -> Iterator[Block]:
     for station in release.stations:
         seen = len(station.cleaned.curve.time_s)
         block = _picture(release, station) if seen else Paragraph("It gave no readings.")
-        yield Group(station_heading(station), [block])
+        yield KeepTogether(station_heading(station), [block])
     if len({step.rate_m3_s for step in release.recording.injection.steps if step.rate_m3_s}) > 1:
         yield _pump_picture(release)
 
 
-def _picture(release: Release, station: StationResult) -> Picture:
+def _picture(release: ReportedRelease, station: StationResult) -> Picture:
     from_s, until_s = _span_s(release, station)
     with plots.drawing(drawing.WIDTH_IN, 3.2) as figure:
         axes, strip = figure.subplots(2, sharex=True, height_ratios=[14, 1])
@@ -59,7 +59,7 @@ def axis_title(station: StationResult) -> str:
     return f"{curve.unit} at 25 °C" if curve.compensated else f"{curve.unit}, not compensated"
 
 
-def _span_s(release: Release, station: StationResult) -> tuple[float, float]:
+def _span_s(release: ReportedRelease, station: StationResult) -> tuple[float, float]:
     time_s, start_s = station.cleaned.curve.time_s, release.recording.injection.start_s
     from_s = float(time_s[0] if start_s is None else min(time_s[0], start_s))
     margin_s = (float(time_s[-1]) - from_s) / 100
@@ -81,7 +81,7 @@ def _draw_levels(axes: Axes, station: StationResult) -> None:
         axes.axvspan(from_s, until_s, color="#dbe6ee", linewidth=0, zorder=0, label=label)
 
 
-def _draw_injection(axes: Axes, release: Release) -> None:
+def _draw_injection(axes: Axes, release: ReportedRelease) -> None:
     injection = release.recording.injection
     poured_s = [slug.time_s for slug in injection.slugs]
     starts_s = [injection.start_s] if not any(t is not None for t in poured_s) else poured_s
@@ -96,7 +96,9 @@ def _draw_injection(axes: Axes, release: Release) -> None:
             axes.axvline(time_s, color=plots.VERMILION, linestyle=":", lw=1.2, label=label)
 
 
-def _draw_marks(axes: Axes, release: Release, station: StationResult, span_s: float) -> None:
+def _draw_marks(
+    axes: Axes, release: ReportedRelease, station: StationResult, span_s: float
+) -> None:
     """Along the edges, so that a reading in air does not stretch the scale."""
     cleaned, entries = station.cleaned, release.ledger.entries
     here = (None, station.distance_m)
@@ -136,7 +138,7 @@ def _draw_states(strip: Axes, station: StationResult, span_s: float) -> None:
     strip.spines["left"].set_visible(False)
 
 
-def _caption(release: Release, station: StationResult) -> str:
+def _caption(release: ReportedRelease, station: StationResult) -> str:
     cleaned = station.cleaned
     words = [f"{len(cleaned.time_s):,} readings at {station.name}"]
     if left_out := len(cleaned.curve.time_s) - len(cleaned.time_s):
@@ -149,7 +151,7 @@ def _caption(release: Release, station: StationResult) -> str:
     return ". ".join(words)
 
 
-def _pump_picture(release: Release) -> Picture:
+def _pump_picture(release: ReportedRelease) -> Picture:
     injection = release.recording.injection
     last_s = max((c.time_s[-1] for c in release.recording.curves if len(c.time_s)), default=0.0)
     steps = injection.steps

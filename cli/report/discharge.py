@@ -16,17 +16,17 @@ from mariotte.cli.report.blocks import (
     Block,
     Card,
     Cards,
-    Group,
+    KeepTogether,
     Listing,
     Paragraph,
     Picture,
     Row,
 )
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.summary import BASES, discharge_words, duration_words, ranged, spread_words
 
 
-def headline_blocks(release: Release) -> Iterator[Block]:
+def headline_blocks(release: ReportedRelease) -> Iterator[Block]:
     if cards := [card for station in release.stations if (card := _card(station))]:
         yield Cards(cards)
     elif not any(station.saw_tracer for station in release.stations):
@@ -78,7 +78,7 @@ def _station_row(station: StationResult) -> Row:
     )
 
 
-def _slugs_listing(release: Release) -> Listing:
+def _slugs_listing(release: ReportedRelease) -> Listing:
     rows = (
         (
             station.name if len(release.stations) > 1 else "",
@@ -96,7 +96,7 @@ def _slugs_listing(release: Release) -> Listing:
     return Listing.of(header, rows, "Each wave")
 
 
-def reach_blocks(release: Release) -> Iterator[Block]:
+def reach_blocks(release: ReportedRelease) -> Iterator[Block]:
     gauged = [s for s in release.stations if s.gauging and s.distance_m is not None]
     if len(gauged) > 1:
         yield _reach_picture(gauged)
@@ -142,11 +142,11 @@ def _segment_row(segment: Segment) -> Row:
     )
 
 
-def budget_blocks(release: Release) -> Iterator[Block]:
+def budget_blocks(release: ReportedRelease) -> Iterator[Block]:
     gauged = [station for station in release.stations if station.budget]
     if not gauged:
         return
-    yield Group("", [_bars(station) for station in gauged], side_by_side=True)
+    yield KeepTogether("", [_bars(station) for station in gauged], side_by_side=True)
     yield Paragraph(
         "How far each cause alone could move the discharge, at 95%. They are added in quadrature. "
         "Salt that was lost on the way, or never dissolved, is not counted."

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mariotte.analysis.curve import Array
 from mariotte.cli import plots
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.controller.wording import printable
 from mariotte.daq.files.stamps import DAY_S
 
@@ -54,7 +54,7 @@ def sparse(time_s: Array, span_s: float) -> Array:
     return time_s[firsts]
 
 
-def label_time(axes: Axes, release: Release, from_s: float, until_s: float) -> None:
+def label_time(axes: Axes, release: ReportedRelease, from_s: float, until_s: float) -> None:
     """The axis stays in the record's seconds, and its ticks fall on round times."""
     until_s = max(until_s, from_s + 10)
     least_s = (until_s - from_s) / _MOST_TICKS

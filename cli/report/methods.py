@@ -8,7 +8,7 @@ from mariotte.analysis.method import DEFAULT_FACTOR
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS, format_duration
 from mariotte.cli.report.blocks import Block, Paragraph, Points
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.terms import injectate_words, rate_words
 from mariotte.controller.setup import BOTTLE
 
@@ -45,7 +45,7 @@ _CALIBRATIONS = {
 }
 
 
-def method_blocks(release: Release, of_uptake: str) -> Iterator[Block]:
+def method_blocks(release: ReportedRelease, of_uptake: str) -> Iterator[Block]:
     parts = (_injection, _readings, _calibration, _discharge, _transport)
     sentences = [sentence for part in parts for sentence in part(release)]
     sentences.append(f"The analysis was made with mariotte {version('mariotte')}.")
@@ -60,13 +60,13 @@ def _listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _at(some: list[StationResult], release: Release) -> str:
+def _at(some: list[StationResult], release: ReportedRelease) -> str:
     """Where something was done, unless that was everywhere."""
     everywhere = len(some) == len(release.stations)
     return "" if everywhere else f" at {_listed(station.name for station in some)}"
 
 
-def _injection(release: Release) -> Iterator[str]:
+def _injection(release: ReportedRelease) -> Iterator[str]:
     injection, kind = release.recording.injection, release.result.kind
     on_day = f" on {release.day}" if release.day else ""
     if kind == "monitor" or (injection.logged and injection.start_s is None):
@@ -82,7 +82,7 @@ def _injection(release: Release) -> Iterator[str]:
         yield "The kind of release was not stated, and was judged from the shape of the curve."
 
 
-def _pumping(release: Release, on_day: str) -> Iterator[str]:
+def _pumping(release: ReportedRelease, on_day: str) -> Iterator[str]:
     injection, pump = release.recording.injection, release.ledger.setup.pump
     strength, rate = injectate_words(injection), rate_words(injection)
     words = f"A solution of {strength} was injected" if strength else "Tracer was injected"
@@ -100,7 +100,7 @@ def _pumping(release: Release, on_day: str) -> Iterator[str]:
         yield "The rate was taken as stated."
 
 
-def _readings(release: Release) -> Iterator[str]:
+def _readings(release: ReportedRelease) -> Iterator[str]:
     signals: dict[str, list[str]] = {}
     for station in release.stations:
         curve = station.cleaned.curve
@@ -123,7 +123,7 @@ def _place(station: StationResult) -> str:
     return f"{station.name} ({abs(station.distance_m):g} m {side} the injection)"
 
 
-def _compensation(release: Release) -> Iterator[str]:
+def _compensation(release: ReportedRelease) -> Iterator[str]:
     method = release.recording.method
     raw = {curve.name for curve in release.recording.curves if not curve.compensated}
     stations = [station for station in release.stations if station.name in raw]
@@ -135,7 +135,7 @@ def _compensation(release: Release) -> Iterator[str]:
         yield f"With no temperature, conductivity{_at(left, release)} could not be compensated."
 
 
-def _calibration(release: Release) -> Iterator[str]:
+def _calibration(release: ReportedRelease) -> Iterator[str]:
     counts: dict[tuple[str, str], int] = {}
     for each in release.ledger.calibrations.all:
         if (probe := each.calibration.probe) and each.calibration.procedure in _CALIBRATIONS:
@@ -158,7 +158,7 @@ def _calibration(release: Release) -> Iterator[str]:
         )
 
 
-def _discharge(release: Release) -> Iterator[str]:
+def _discharge(release: ReportedRelease) -> Iterator[str]:
     stations = release.stations
     if flagged := [station for station in stations if station.at_plateau]:
         yield _plateau(release, flagged)
@@ -177,7 +177,7 @@ def _discharge(release: Release) -> Iterator[str]:
         )
 
 
-def _plateau(release: Release, flagged: list[StationResult]) -> str:
+def _plateau(release: ReportedRelease, flagged: list[StationResult]) -> str:
     words = (
         f"The curve{_at(flagged, release)} was taken to be at plateau once it was shown to be "
         f"within {release.recording.method.tolerance * 100:g}% of its final rise"
@@ -186,7 +186,7 @@ def _plateau(release: Release, flagged: list[StationResult]) -> str:
     return f"{words}, or the operator declared it so." if marked else f"{words}."
 
 
-def _transport(release: Release) -> Iterator[str]:
+def _transport(release: ReportedRelease) -> Iterator[str]:
     fits = [(station, station.fit) for station in release.stations if station.fit]
     if not fits:
         return

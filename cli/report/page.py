@@ -12,14 +12,13 @@ from mariotte.cli.report import book, discharge
 from mariotte.cli.report.blocks import Block, Listing, Picture, Points, Section
 from mariotte.cli.report.curves import curve_blocks
 from mariotte.cli.report.methods import method_blocks
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.report.transport import transport_blocks
 from mariotte.cli.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
 from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.section import Section as UptakeSection
-from mariotte.cli.uptake.section import uptake_section
+from mariotte.cli.uptake.section import UptakeSection, uptake_section
 from mariotte.daq.log import open_log
 
 _KINDS = {"constant": "Constant-rate release", "slug": "Slug release", "monitor": "Monitoring"}
@@ -43,18 +42,18 @@ def _uptake_blocks(uptake: UptakeSection | None) -> Iterator[Block]:
         yield from listings[1:]
 
 
-def _release(source: Path, log: Path | None, options: SourceOptions, fit: bool) -> Release:
+def _release(source: Path, log: Path | None, options: SourceOptions, fit: bool) -> ReportedRelease:
     recording = load_source(log or source, options)
     if log is None:
-        return Release(source.name, recording, analyze_recording(recording, fit=fit), [])
+        return ReportedRelease(source.name, recording, analyze_recording(recording, fit=fit), [])
     with open_log(log) as reader:
         events = list(reader.events())
     # A log is worth a report even if no tracer has come.
     result = analyze_release(recording.curves, recording.injection, recording.method, fit=fit)
-    return Release(source.name, recording, result.noting(recording.notices), events)
+    return ReportedRelease(source.name, recording, result.noting(recording.notices), events)
 
 
-def _page(release: Release, uptake: UptakeSection | None) -> str:
+def _page(release: ReportedRelease, uptake: UptakeSection | None) -> str:
     sections = (
         Section.of("Results", discharge.headline_blocks(release)),
         Section.of("Warnings", book.warning_blocks(release)),

@@ -16,7 +16,7 @@ _ANY_MIDNIGHT = datetime(2000, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Release:
+class ReportedRelease:
     file: str
     recording: Recording
     result: ReleaseResult

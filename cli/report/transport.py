@@ -13,14 +13,14 @@ from mariotte.analysis.transport.labels import LABELS, Label
 from mariotte.analysis.transport.result import TransportFit
 from mariotte.cli import plots
 from mariotte.cli.report import drawing
-from mariotte.cli.report.blocks import Block, Group, Listing, Paragraph, Picture
-from mariotte.cli.report.release import Release
+from mariotte.cli.report.blocks import Block, KeepTogether, Listing, Paragraph, Picture
+from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.summary import station_heading
 
 _NOT_OF_THE_REACH = ("amplitude", "start_s", "stop_s", "background")
 
 
-def transport_blocks(release: Release) -> Iterator[Block]:
+def transport_blocks(release: ReportedRelease) -> Iterator[Block]:
     for station in release.stations:
         if fit := station.fit:
             names = [name for name in fit.figures() if name not in _NOT_OF_THE_REACH]
@@ -32,9 +32,9 @@ def transport_blocks(release: Release) -> Iterator[Block]:
             blocks: list[Block] = [
                 _picture(release, station, fit),
                 Paragraph(fit.storage.message, verdict),
-                Group("", [table for table in tables if table.rows], side_by_side=True),
+                KeepTogether("", [table for table in tables if table.rows], side_by_side=True),
             ]
-            yield Group(station_heading(station), blocks)
+            yield KeepTogether(station_heading(station), blocks)
 
 
 def _listing(title: str, fit: TransportFit, names: Iterable[str]) -> Listing:
@@ -54,7 +54,7 @@ def _interval(label: Label, estimate: Estimate) -> str:
     return label.interval(estimate)
 
 
-def _picture(release: Release, station: StationResult, fit: TransportFit) -> Picture:
+def _picture(release: ReportedRelease, station: StationResult, fit: TransportFit) -> Picture:
     assert station.excess is not None
     upper = release.result.station(station.fit_from) if station.fit_from else None
     excess = station.excess.between(

@@ -91,7 +91,7 @@ def fit_figure(source: StormSource, record: StormRecord, fit: StormFit) -> Figur
             series.plot(source.axis(model.time_s), model.concentration, label=label, **style)
             _draw_path(loops, model.flow, model.concentration, index)
         _label_time(series, source)
-        series.set(title=f"Verdict: {fit.verdict.replace('-', ' ')}", ylabel=source.solute_name)
+        series.set(title=f"Verdict: {fit.verdict.replace('_', ' ')}", ylabel=source.solute_name)
         loops.set(xlabel=source.flow_name)
         series.legend()
     return figure

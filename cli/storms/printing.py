@@ -202,7 +202,7 @@ def _print_events(source: StormSource, events: Sequence[StormEvent]) -> None:
     ]
     for number, event in enumerate(events, 1):
         span = (source.when(event.start_s), source.when(event.end_s), figures(event.peak_flow))
-        codes = ", ".join(notice.code.replace("-", " ") for notice in event.loop.warnings)
+        codes = ", ".join(notice.code.replace("_", " ") for notice in event.loop.warnings)
         rows.append((str(number), *span, str(event.loop.samples), *_loop_cells(event.loop), codes))
     print_table(rows)
     measured = sum(event.loop.zuecco_class is not None for event in events)

@@ -22,7 +22,7 @@ from mariotte.analysis.uptake.slug import SlugUptake, slug_uptake
 from mariotte.analysis.uptake.spiral import Channel, Uptake
 from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
 from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import Dose, Release
+from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, CURVE, UNKNOWN, Samples
 
 _ENOUGH_BACKGROUNDS = 3
@@ -44,7 +44,7 @@ class CurveStudy:
     notices: tuple[Notice, ...]
 
 
-def curve_rows(samples: Samples, release: Release) -> Samples | None:
+def curve_rows(samples: Samples, release: NutrientRelease) -> Samples | None:
     """The rows at the lowest station that has a curve, or at the one that --distance names."""
     timed = np.isin(samples.phase, (CURVE, UNKNOWN)) & np.isfinite(samples.time_s)
     distance_m = np.nan_to_num(samples.distance_m, nan=release.distance_m or -1.0)
@@ -66,7 +66,11 @@ def curve_rows(samples: Samples, release: Release) -> Samples | None:
 
 
 def study_curve(
-    rows: Samples, release: Release, options: NutrientOptions, dose: Dose, profile: Profile | None
+    rows: Samples,
+    release: NutrientRelease,
+    options: NutrientOptions,
+    dose: NutrientDose,
+    profile: Profile | None,
 ) -> CurveStudy:
     curve, channel = _breakthrough(rows, options), release.channel(options)
     kind = _kind(curve, release.injection, options)
@@ -165,7 +169,7 @@ def _ratio_by_discharge(
 
 
 def _transport(
-    curve: Breakthrough, release: Release, kind: str
+    curve: Breakthrough, release: NutrientRelease, kind: str
 ) -> tuple[TransportFit, tuple[Notice, ...]]:
     """A probe's many readings give the hydraulics where there are any, and else the samples do."""
     station = release.station_at(curve.distance_m)

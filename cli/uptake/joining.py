@@ -17,7 +17,7 @@ from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS
 from mariotte.analysis.uptake.statistics import as_estimate, spread
 from mariotte.cli.uptake.measures import Measure
-from mariotte.cli.uptake.release import Release
+from mariotte.cli.uptake.release import NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
 from mariotte.controller.ledger import Ledger
 from mariotte.daq.files.stamps import DAY_S
@@ -28,14 +28,14 @@ from mariotte.daq.records import Event
 NUTRIENT_PROBES = ("nitrate", "ammonium")
 
 
-def release_of(recording: Recording, result: ReleaseResult, ledger: Ledger) -> Release:
+def release_of(recording: Recording, result: ReleaseResult, ledger: Ledger) -> NutrientRelease:
     tracing = (s for s in result.stations if s.cleaned.curve.column not in NUTRIENT_PROBES)
     stations = sorted((s for s in tracing if s.saw_tracer), key=lambda s: s.distance_m or 0)
     places_m = [curve.distance_m for curve in recording.curves if curve.distance_m]
     factor = stations[-1].cleaned.curve.factor if stations else None
     transects = [entry.detail for entry in ledger.entries("transect")]
     depths_m = [np.mean(each["depths_m"]) for each in transects if each.get("depths_m")]
-    return Release(
+    return NutrientRelease(
         injection=dataclasses.replace(recording.injection, kind=result.kind),
         distance_m=max(places_m, default=None),
         factor=factor.value if factor else None,
@@ -53,7 +53,7 @@ def _mean_width_m(widths_m: list[float]) -> Estimate | None:
     return Estimate(mean, mean * math.exp(log.low), mean * math.exp(log.high))
 
 
-def by_number(samples: Samples, marked: Sequence[Event], release: Release) -> Samples:
+def by_number(samples: Samples, marked: Sequence[Event], release: NutrientRelease) -> Samples:
     """Give each row the time and place of the sample with its number, or its label."""
     numbered = {entry.detail["number"]: entry for entry in marked}
     labelled = {entry.detail["label"].casefold(): entry for entry in marked}
@@ -119,7 +119,7 @@ def of_probe(curve: Curve, source: str) -> Samples:
     )
 
 
-def with_phases(samples: Samples, release: Release, tolerance: float) -> Samples:
+def with_phases(samples: Samples, release: NutrientRelease, tolerance: float) -> Samples:
     """Those that the sheet leaves open, from what the probes saw."""
     start_s = release.injection.start_s
     phases = samples.phase.astype(object)
@@ -143,7 +143,7 @@ def _at_plateau(station: StationResult, time_s: float, tolerance: float) -> bool
     return station.rise is not None and (full or states[-1:] == [State.PLATEAU])
 
 
-def with_probes_as_tracer(samples: Samples, release: Release) -> Samples:
+def with_probes_as_tracer(samples: Samples, release: NutrientRelease) -> Samples:
     """The probes' excess stands in for a conservative column."""
     if not release.stations:
         return samples

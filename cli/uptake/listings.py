@@ -33,7 +33,7 @@ _TITLES = {
 
 
 @dataclass(frozen=True)
-class Listing:
+class UptakeListing:
     title: str
     rows: tuple[Row, ...]
     """The first is the header."""
@@ -46,7 +46,7 @@ def shown_unit(study: Study) -> tuple[str, float]:
     return ("µg/L", 1e3) if (study.samples.nutrient_mg_l >= 1).mean() < 0.25 else ("mg/L", 1.0)
 
 
-def listings_of(study: Study) -> tuple[Listing, ...]:
+def listings_of(study: Study) -> tuple[UptakeListing, ...]:
     return tuple(listing for listing in _Lister(study).all() if len(listing.rows) > 1)
 
 
@@ -59,8 +59,8 @@ def _cell(value: Estimate | float | None, scale: float = 1.0) -> str:
     return str(shown).replace("to inf", "or more")
 
 
-def _figures(title: str, rows: Sequence[Row]) -> Listing:
-    return Listing(title, (_HEADER, *(row for row in rows if row[1] != _NOTHING)))
+def _figures(title: str, rows: Sequence[Row]) -> UptakeListing:
+    return UptakeListing(title, (_HEADER, *(row for row in rows if row[1] != _NOTHING)))
 
 
 def _uptake_rows(uptake: Uptake) -> list[Row]:
@@ -96,7 +96,7 @@ class _Lister:
         self.study = study
         self.unit, self.scale = shown_unit(study)
 
-    def all(self) -> Iterator[Listing]:
+    def all(self) -> Iterator[UptakeListing]:
         study, curve = self.study, self.study.curve
         yield self._headline()
         if study.profile:
@@ -118,7 +118,7 @@ class _Lister:
             rows = _uptake_rows(study.scaled) + _channel_rows(study.scaled)
             yield _figures("Scaled to the other stream", rows)
 
-    def _headline(self) -> Listing:
+    def _headline(self) -> UptakeListing:
         study, uptake = self.study, self.study.uptake
         rows = [
             *_uptake_rows(uptake),
@@ -135,7 +135,7 @@ class _Lister:
             rows.append(("Rate in the chamber", _cell(study.chamber.rate_per_s, 60), "1/min"))
         return _figures(_TITLES[study.method], rows)
 
-    def _sites(self, profile: Profile) -> Listing:
+    def _sites(self, profile: Profile) -> UptakeListing:
         first, tracer = profile.sites[0].discharge_m3_s, self.study.samples.tracer
         unit, scale = discharge_unit(first.value if first else 0.0)
         header = (
@@ -156,9 +156,9 @@ class _Lister:
             for site in profile.sites
         )
         filled = (c for c in zip(header, *rows, strict=True) if set(c[1:]) != {_NOTHING})
-        return Listing("Along the reach, above background", tuple(zip(*filled, strict=True)))
+        return UptakeListing("Along the reach, above background", tuple(zip(*filled, strict=True)))
 
-    def _levels(self) -> Listing:
+    def _levels(self) -> UptakeListing:
         header = ("Level", f"Added, {self.unit}", "Uptake length, m", "Uptake velocity, mm/min")
         rows = (
             (
@@ -168,7 +168,7 @@ class _Lister:
             )
             for name, each in self.study.levels.items()
         )
-        return Listing("Each addition", (header, *rows))
+        return UptakeListing("Each addition", (header, *rows))
 
     def _kinetics(self, kinetics: Kinetics | None, ambient: bool) -> list[Row]:
         flow = self.study.uptake.channel.specific_discharge_m2_s
@@ -181,7 +181,7 @@ class _Lister:
             ("Ambient uptake length", _cell(length_m), "m"),
         ]
 
-    def _tascc(self, tascc: Tascc) -> Listing:
+    def _tascc(self, tascc: Tascc) -> UptakeListing:
         span = f"{figures(tascc.length_m.min())} to {figures(tascc.length_m.max())}"
         rows: list[Row] = [(f"Uptake length of {len(tascc.length_m)} samples", span, "m")]
         if tascc.ambient:
@@ -190,15 +190,15 @@ class _Lister:
         rows += self._kinetics(tascc.kinetics, ambient=False)
         return _figures("Sample by sample (TASCC)", rows)
 
-    def _sensitivity(self, partition: Partition) -> Listing:
+    def _sensitivity(self, partition: Partition) -> UptakeListing:
         header = ("λs times", "λs, 1/min", f"RMSE, {self.unit}")
         rows = (
             (f"{t.factor:g}", _cell(t.storage_decay_per_s, 60), _cell(t.rmse_mg_l, self.scale))
             for t in partition.sensitivity
         )
-        return Listing("Sensitivity of the direct fit to the storage rate", (header, *rows))
+        return UptakeListing("Sensitivity of the direct fit to the storage rate", (header, *rows))
 
-    def _reactions(self, reactions: Sequence[ReactionFit]) -> Listing:
+    def _reactions(self, reactions: Sequence[ReactionFit]) -> UptakeListing:
         rows: list[Row] = [("Process", "Figure", "Value (95% interval)")]
         for fit in reactions:
             above_best = fit.aic - min(each.aic for each in reactions)
@@ -206,18 +206,18 @@ class _Lister:
             found.append((f"RMSE, {self.unit}", _cell(fit.rmse_mg_l, self.scale)))
             found.append(("AICc above the best", f"{above_best:.1f}"))
             rows += [("" if i else fit.process, *each) for i, each in enumerate(found)]
-        return Listing("Processes fitted to the nutrient's curve", tuple(rows))
+        return UptakeListing("Processes fitted to the nutrient's curve", tuple(rows))
 
 
-def _zones(partition: Partition) -> Listing:
+def _zones(partition: Partition) -> UptakeListing:
     rows: list[Row] = [("Zone", "Loss, 1/m", "Uptake length, m", "Areal uptake, mg/m²/d")]
     if split := partition.published:
         for name, zone in (("Channel", split.channel), ("Storage", split.storage)):
             rows.append((name, *map(_cell, (zone.loss_per_m, zone.length_m, zone.areal_mg_m2_d))))
-    return Listing("Regression partitioning (RPM)", tuple(rows))
+    return UptakeListing("Regression partitioning (RPM)", tuple(rows))
 
 
-def _rates(partition: Partition) -> Listing:
+def _rates(partition: Partition) -> UptakeListing:
     """The published method and the exact relation, beside the direct fit."""
     split, direct, bias = partition.published, partition.direct.rates, partition.published_bias
     rows: list[Row] = [("Figure", "Method", "Value (95% interval)", "Against the direct fit")]
@@ -238,10 +238,10 @@ def _rates(partition: Partition) -> Listing:
     for title, pair, scale in (("Share in storage, %", shares, 100), ("RSF", factors, 1)):
         for method, value in zip(("direct fit", "RPM as published"), pair, strict=True):
             rows.append((title, method, _cell(value, scale), ""))
-    return Listing("Channel and storage", tuple(row for row in rows if row[2] != _NOTHING))
+    return UptakeListing("Channel and storage", tuple(row for row in rows if row[2] != _NOTHING))
 
 
-def _balance(balance: Balance) -> Listing:
+def _balance(balance: Balance) -> UptakeListing:
     rows = [
         ("Entering", _cell(balance.entering), balance.unit),
         ("Leaving", _cell(balance.leaving), balance.unit),

@@ -16,7 +16,7 @@ from mariotte.cli.source import SourceOptions
 from mariotte.cli.uptake import columns, joining, sheet
 from mariotte.cli.uptake.neon import read_gas_profile
 from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import Release
+from mariotte.cli.uptake.release import NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples, listed
 from mariotte.controller.history import read_curves
 from mariotte.controller.ledger import Ledger
@@ -43,12 +43,12 @@ def is_record(path: Path) -> bool:
 
 def load_alone(
     path: Path, flags: SourceOptions, options: NutrientOptions
-) -> tuple[Samples, Release]:
+) -> tuple[Samples, NutrientRelease]:
     """A sheet, with only flags to describe the release."""
     if path.is_dir():
         return read_gas_profile(path), _release_from(flags, None, None)
     table = sheet.at_station(
-        read_table(path, flags.layout), next(iter(flags.signal.stations), None)
+        read_table(path, flags.layout), next(iter(flags.selection.stations), None)
     )
     samples = sheet.read_samples(table, options)
     times = None if _is_profile(samples, options) else sheet.read_times(table)
@@ -83,7 +83,7 @@ def load_joined(
     source: Path,
     recording: Recording,
     result: ReleaseResult,
-) -> tuple[Samples, Release] | None:
+) -> tuple[Samples, NutrientRelease] | None:
     """A sheet, or else a log's nutrient probe, with the record of the release."""
     ledger, probes = _field_book(source, options.nutrient_column if path is None else None)
     release = joining.release_of(recording, result, ledger)
@@ -117,7 +117,11 @@ def _wanted(quantity: str | None) -> tuple[str, ...]:
 
 
 def _joined(
-    table: Table, options: NutrientOptions, ledger: Ledger, recording: Recording, release: Release
+    table: Table,
+    options: NutrientOptions,
+    ledger: Ledger,
+    recording: Recording,
+    release: NutrientRelease,
 ) -> Samples:
     samples, marked = sheet.read_samples(table, options), ledger.entries("sample")
     if marked and columns.sample_column(table):
@@ -162,7 +166,9 @@ def _placed(text: str | None, flag: str, clock: Recording, flags: SourceOptions)
     return Timetable(clock, flags.layout.date_order).resolve(text, flag) if text else None
 
 
-def _release_from(flags: SourceOptions, start_s: float | None, stop_s: float | None) -> Release:
+def _release_from(
+    flags: SourceOptions, start_s: float | None, stop_s: float | None
+) -> NutrientRelease:
     recipes = [each for each in flags.injectates if isinstance(each, Concentration)]
     measured = [each for each in flags.injectates if not isinstance(each, Concentration)]
     pumped = flags.injectates or flags.rate_m3_s or stop_s is not None
@@ -176,4 +182,4 @@ def _release_from(flags: SourceOptions, start_s: float | None, stop_s: float | N
         slugs=tuple(Slug(start_s, mass) for mass in flags.masses),
     )
     distance_m, factor = (next((v for _, v in f), None) for f in (flags.distances, flags.factors))
-    return Release(injection, distance_m, factor)
+    return NutrientRelease(injection, distance_m, factor)

@@ -8,15 +8,15 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.uptake.profile import Profile, plateau_uptake
 from mariotte.analysis.uptake.sites import Mask
 from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import Dose, Release
+from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, Samples
 
 
 def profiles_of(
     samples: Samples,
-    release: Release,
+    release: NutrientRelease,
     options: NutrientOptions,
-    dose: Dose,
+    dose: NutrientDose,
     curve: Samples | None,
 ) -> tuple[Samples, dict[str, Profile]]:
     """The samples that were used, and each level's profile, weakest first."""
@@ -43,7 +43,7 @@ def profiles_of(
     return samples, dict(sorted(levels.items(), key=lambda level: level[1].added_mg_l))
 
 
-def _placed(samples: Samples, release: Release) -> Samples:
+def _placed(samples: Samples, release: NutrientRelease) -> Samples:
     """A background with no distance holds for the whole reach."""
     distance_m = samples.distance_m
     if not np.isfinite(distance_m).any():
@@ -90,7 +90,7 @@ def _at_blind_sites(samples: Samples) -> Mask:
 
 
 def _profile(
-    samples: Samples, release: Release, options: NutrientOptions, dose: Dose | None
+    samples: Samples, release: NutrientRelease, options: NutrientOptions, dose: NutrientDose | None
 ) -> Profile:
     """The pump and the injectate describe one addition, so several levels get no ``dose``."""
     before = samples.phase == BACKGROUND

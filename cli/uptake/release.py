@@ -26,7 +26,7 @@ _SAME_PLACE_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Release:
+class NutrientRelease:
     injection: Injection = field(default_factory=Injection)
     distance_m: float | None = None
     """Of the station that was sampled through time."""
@@ -75,10 +75,12 @@ def _mean(estimates: list[Estimate | None]) -> Estimate | None:
     return Estimate(*np.mean(known, axis=0).tolist()) if known else None
 
 
-class Dose:
+class NutrientDose:
     """The injection in the samples' own terms. It notes what it had to assume."""
 
-    def __init__(self, samples: Samples, release: Release, options: NutrientOptions) -> None:
+    def __init__(
+        self, samples: Samples, release: NutrientRelease, options: NutrientOptions
+    ) -> None:
         self._samples, self._release, self._options = samples, release, options
         self.notices: list[Notice] = []
 

@@ -10,7 +10,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.results import Notice
 from mariotte.cli.uptake.figures import draw_study
-from mariotte.cli.uptake.listings import Listing, listings_of
+from mariotte.cli.uptake.listings import UptakeListing, listings_of
 from mariotte.cli.uptake.loading import load_joined
 from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.cli.uptake.study import Study, run_study
@@ -21,11 +21,11 @@ _TITLE = "Nutrient uptake"
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class UptakeSection:
     """All its text is plain, and may hold a user's words."""
 
     title: str
-    tables: tuple[Listing, ...]
+    tables: tuple[UptakeListing, ...]
     notices: tuple[Notice, ...]
     figures: tuple[tuple[str, Figure], ...]
     methods: str
@@ -37,7 +37,7 @@ def uptake_section(
     source: Path,
     recording: Recording,
     result: ReleaseResult,
-) -> Section | None:
+) -> UptakeSection | None:
     """From a sheet, or else from a log's nutrient probe. None where there is neither."""
     loaded = load_joined(samples, Layout(), nutrient, source, recording, result)
     if loaded is None:
@@ -50,9 +50,9 @@ def uptake_section(
         if samples or nutrient != NutrientOptions():
             raise
         # Nobody asked for uptake, so a nutrient probe must not cost them the report.
-        return Section(_TITLE, (), (Notice("no_uptake", str(error)),), (), "")
+        return UptakeSection(_TITLE, (), (Notice("no_uptake", str(error)),), (), "")
     methods = " ".join(_methods(study))
-    return Section(_TITLE, listings_of(study), study.notices, (draw_study(study),), methods)
+    return UptakeSection(_TITLE, listings_of(study), study.notices, (draw_study(study),), methods)
 
 
 def _methods(study: Study) -> Iterator[str]:

@@ -16,7 +16,7 @@ from mariotte.analysis.uptake.statistics import as_estimate
 from mariotte.cli.uptake.curves import CurveStudy, curve_rows, study_curve
 from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.cli.uptake.profiles import profiles_of
-from mariotte.cli.uptake.release import Dose, Release
+from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples
 
 
@@ -41,10 +41,10 @@ class Study:
         return next(iter(self.levels.values()), None)
 
 
-def run_study(samples: Samples, release: Release, options: NutrientOptions) -> Study:
+def run_study(samples: Samples, release: NutrientRelease, options: NutrientOptions) -> Study:
     if not np.isfinite(samples.nutrient_mg_l).any():
         raise InputError(f"{samples.source} has no value of {samples.nutrient.name} to use.")
-    dose, channel = Dose(samples, release, options), release.channel(options)
+    dose, channel = NutrientDose(samples, release, options), release.channel(options)
     if options.chamber:
         study = _of_chamber(samples, options.chamber, channel, options.ambient_mg_l)
     else:
@@ -76,7 +76,9 @@ def _of_chamber(
     return Study(samples, "chamber", chamber.uptake, chamber=chamber, notices=chamber.notices)
 
 
-def _with_open_phases(samples: Samples, release: Release, options: NutrientOptions) -> Samples:
+def _with_open_phases(
+    samples: Samples, release: NutrientRelease, options: NutrientOptions
+) -> Samples:
     """Rows with no phase are a curve if they have times, and otherwise a profile's plateau."""
     open_ = samples.phase == UNKNOWN
     if open_.all() and (options.method == "profile" or not np.isfinite(samples.time_s).any()):
@@ -95,7 +97,9 @@ def _with_open_phases(samples: Samples, release: Release, options: NutrientOptio
     return samples
 
 
-def _of_stream(samples: Samples, release: Release, options: NutrientOptions, dose: Dose) -> Study:
+def _of_stream(
+    samples: Samples, release: NutrientRelease, options: NutrientOptions, dose: NutrientDose
+) -> Study:
     rows = None if options.method == "profile" else curve_rows(samples, release)
     sites = np.unique(samples.distance_m[samples.phase == PLATEAU])
     if rows is None and (options.method in ("slug", "partition") or options.processes):

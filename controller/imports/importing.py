@@ -13,7 +13,7 @@ from mariotte.analysis.results import Notice
 from mariotte.controller.history import read_log
 from mariotte.controller.imports import clocks
 from mariotte.controller.imports.founding import contents_of, finished, is_finished
-from mariotte.controller.imports.joining import Added, Joining, Request
+from mariotte.controller.imports.joining import Added, ImportRequest, Joining
 from mariotte.controller.imports.loggers import warnings_in
 from mariotte.controller.ledger import Ledger
 from mariotte.daq.archive.contents import Contents
@@ -23,12 +23,12 @@ from mariotte.daq.records import Event
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Imported:
     stations: tuple[Added, ...]
     warnings: tuple[Notice, ...] = ()
 
 
-def found(path: Path, logger: Recording, request: Request) -> Outcome:
+def found(path: Path, logger: Recording, request: ImportRequest) -> Imported:
     """Make a new log from a logger's file."""
     offset_s = request.offset_s or 0.0
     logger = _named(logger, request.name)
@@ -42,10 +42,10 @@ def found(path: Path, logger: Recording, request: Request) -> Outcome:
         )
     contents_of(logger, request.file, offset_s).append_to(path)
     added = (Added(c.name, len(c.time_s), 0, c.distance_m, offset_s) for c in logger.curves)
-    return Outcome(tuple(added), logger.notices)
+    return Imported(tuple(added), logger.notices)
 
 
-def join(path: Path, logger: Recording, request: Request, declares: bool) -> Outcome:
+def join(path: Path, logger: Recording, request: ImportRequest, declares: bool) -> Imported:
     """Add a logger's stations to a log. ``declares``: its injection was given by flags."""
     logger, log = _named(logger, request.name), read_log(path)
     if logger.method not in (Method(), log.method):
@@ -59,7 +59,7 @@ def join(path: Path, logger: Recording, request: Request, declares: bool) -> Out
         joining.declare(logger.injection, declares)
     if joining.contents.events:
         joining.contents.append_to(path)
-    return Outcome(added, (*logger.notices, *joining.notices))
+    return Imported(added, (*logger.notices, *joining.notices))
 
 
 def _named(logger: Recording, name: str | None) -> Recording:
@@ -71,7 +71,7 @@ def _named(logger: Recording, name: str | None) -> Recording:
     return dataclasses.replace(logger, curves=(dataclasses.replace(logger.curves[0], name=name),))
 
 
-def restore(path: Path, contents: Contents) -> Outcome:
+def restore(path: Path, contents: Contents) -> Imported:
     """Make a new log that holds all that another log, or its export, does."""
     finished(contents).append_to(path)
     return _counted(contents, contents.readings)
@@ -83,7 +83,7 @@ def same_release(one: Contents, other: Contents) -> bool:
     )
 
 
-def catch_up(path: Path, held: Contents, later: Contents) -> Outcome:
+def catch_up(path: Path, held: Contents, later: Contents) -> Imported:
     """Add what a later copy of the same release has, and the log lacks."""
     readings, events = _new_readings(held, later), _new_events(held, later)
     if (readings or events) and not is_finished(held.events):
@@ -139,13 +139,13 @@ def _new_events(held: Contents, later: Contents) -> list[Event]:
     return new
 
 
-def _counted(contents: Contents, new: list[Reading]) -> Outcome:
+def _counted(contents: Contents, new: list[Reading]) -> Imported:
     def polls(readings: list[Reading]) -> Counter[str]:
         return Counter(probe for _, probe in {reading[:2] for reading in readings})
 
     total, added = polls(contents.readings), polls(new)
     stations = Ledger(contents.events).stations.values()
-    return Outcome(
+    return Imported(
         tuple(
             Added(s.name, added[s.name], total[s.name] - added[s.name], s.distance_m)
             for s in stations

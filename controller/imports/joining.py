@@ -27,7 +27,7 @@ _FEWEST_IN_COMMON = 10
 
 
 @dataclass(frozen=True)
-class Request:
+class ImportRequest:
     file: str
     name: str | None = None
     offset_s: float | None = None
@@ -49,7 +49,9 @@ class Added:
 class Joining:
     """Gathers what is to be appended. It only reads the log."""
 
-    def __init__(self, reader: LogReader, log: Recording, logger: Recording, request: Request):
+    def __init__(
+        self, reader: LogReader, log: Recording, logger: Recording, request: ImportRequest
+    ):
         self._reader, self._log, self._logger, self._request = reader, log, logger, request
         events = list(reader.events())
         self._stations = Ledger(events).stations

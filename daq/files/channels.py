@@ -13,7 +13,7 @@ from mariotte.analysis.species import species_named
 from mariotte.analysis.units import CONCENTRATION, parse_strength
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
-from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.temperatures import temperatures_for
 from mariotte.daq.files.vendors import full_label, vendor_of
@@ -128,18 +128,20 @@ def _said_to_be_compensated(words: str) -> bool | None:
     return False if re.search(RAW, words) else None
 
 
-def read_channel(table: Table, column: Column, signal: Signal) -> TracerColumn:
+def read_channel(table: Table, column: Column, selection: Selection) -> TracerColumn:
     label = full_label(table, column)
     numbers = table.parse(column)
     notices = unreadable_notices(table, column, numbers.unreadable)
-    scale, species = _unit_of(table, column, signal.unit)
+    scale, species = _unit_of(table, column, selection.unit)
     if species:
         return TracerColumn(label, numbers.values * scale, None, True, species, notices)
     if not scale:
         scale, assumed = _likely_unit(label, numbers.values)
         notices += (assumed,)
-    temperature_c, temperature_notices = temperatures_for(table, column, signal.temperature_column)
-    compensated, compensation_notices = _compensation(table, column, signal.compensated)
+    temperature_c, temperature_notices = temperatures_for(
+        table, column, selection.temperature_column
+    )
+    compensated, compensation_notices = _compensation(table, column, selection.compensated)
     if not compensated:
         notices += temperature_notices
     values = np.round(numbers.values * scale, 9)

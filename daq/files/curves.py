@@ -20,7 +20,7 @@ from mariotte.daq.files.channels import (
     speaks_for_itself,
 )
 from mariotte.daq.files.grid import Indices
-from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.ordering import by_reading_number, in_time_order
 from mariotte.daq.files.stations import split_stations, stated_distance_m
 from mariotte.daq.files.table import Table
@@ -41,13 +41,13 @@ class _Series:
     """Read only for a station that has nothing in the channels."""
 
 
-def has_curves(table: Table, signal: Signal) -> bool:
+def has_curves(table: Table, selection: Selection) -> bool:
     """Raises InputError where a column that is asked for is not there, or holds no numbers."""
-    for column in map(table.column, signal.columns):
+    for column in map(table.column, selection.columns):
         if column.kind not in ("number", "empty"):
             raise _no_readings(table, column)
-    found = signal.columns or conductivity_columns(table) or tagged_conductivity(table)
-    return bool(found or _lone_column(table, signal))
+    found = selection.columns or conductivity_columns(table) or tagged_conductivity(table)
+    return bool(found or _lone_column(table, selection))
 
 
 def _no_readings(table: Table, column: Column) -> InputError:
@@ -57,7 +57,7 @@ def _no_readings(table: Table, column: Column) -> InputError:
     )
 
 
-def _lone_column(table: Table, signal: Signal) -> list[str]:
+def _lone_column(table: Table, selection: Selection) -> list[str]:
     """The only column that could be meant need not be named, unless its name is of other things."""
     numeric = [column for column in table.columns if column.kind == "number"]
     stamped = any(column.kind in ("datetime", "clock") for column in table.columns)
@@ -65,22 +65,24 @@ def _lone_column(table: Table, signal: Signal) -> list[str]:
     if len(numeric) != wanted:
         return []
     plain = len(table.columns) <= wanted + 2 * stamped and len(set(numeric[-1].sample)) > 2
-    return [numeric[-1].letter] if signal.unit or (plain and speaks_for_itself(numeric[-1])) else []
+    return (
+        [numeric[-1].letter] if selection.unit or (plain and speaks_for_itself(numeric[-1])) else []
+    )
 
 
-def recording_of(table: Table, signal: Signal, name: str) -> Recording:
-    series = list(_series(table, signal))
+def recording_of(table: Table, selection: Selection, name: str) -> Recording:
+    series = list(_series(table, selection))
     clock = series[0].times
     curves: list[Curve] = []
     notices = list(table.notices)
     for each in series:
         column = _short_name(each, series) if len(series) > 1 else ""
-        for curve, said in _curves(table, each, signal, clock):
+        for curve, said in _curves(table, each, selection, clock):
             curves.append(dataclasses.replace(curve, name=f"{curve.name} {column}".strip() or name))
             notices += said
     if not curves:
         raise _no_readings(table, series[0].column)
-    if len(series) > 1 and not signal.columns:
+    if len(series) > 1 and not selection.columns:
         names = ", ".join(_short_name(each, series) for each in series)
         message = f"Columns {names} were each read as a station. To take only one, add --column."
         notices.insert(0, Notice("several_columns", message))
@@ -95,15 +97,17 @@ def recording_of(table: Table, signal: Signal, name: str) -> Recording:
     )
 
 
-def _series(table: Table, signal: Signal) -> Iterator[_Series]:
+def _series(table: Table, selection: Selection) -> Iterator[_Series]:
     tagged = dict(tagged_conductivity(table))
-    columns = [table.column(key) for key in signal.columns] or best_columns(table) or list(tagged)
-    reserves = conductivity_columns(table) if len(columns) == 1 and not signal.columns else []
-    for column in dict.fromkeys(columns or map(table.column, _lone_column(table, signal))):
-        if column in tagged and not signal.unit:
-            channels = read_tagged(table, column, tagged[column], signal)
+    columns = (
+        [table.column(key) for key in selection.columns] or best_columns(table) or list(tagged)
+    )
+    reserves = conductivity_columns(table) if len(columns) == 1 and not selection.columns else []
+    for column in dict.fromkeys(columns or map(table.column, _lone_column(table, selection))):
+        if column in tagged and not selection.unit:
+            channels = read_tagged(table, column, tagged[column], selection)
         else:
-            channels = [read_channel(table, column, signal)]
+            channels = [read_channel(table, column, selection)]
         yield _Series(column, channels, table.times(near=column), reserves)
 
 
@@ -115,15 +119,15 @@ def _short_name(one: _Series, series: list[_Series]) -> str:
 
 
 def _curves(
-    table: Table, series: _Series, signal: Signal, clock: Times
+    table: Table, series: _Series, selection: Selection, clock: Times
 ) -> Iterator[tuple[Curve, list[Notice]]]:
     """Each station's curve, on the clock given."""
     time_s = series.times.seconds
     if clock.origin and series.times.origin:
         time_s = time_s + (series.times.origin - clock.origin).total_seconds()
-    stations, notices = split_stations(table, time_s, signal.station_column)
+    stations, notices = split_stations(table, time_s, selection.station_column)
     for station, rows in stations.items():
-        reserves = (read_channel(table, column, signal) for column in series.reserves)
+        reserves = (read_channel(table, column, selection) for column in series.reserves)
         for channel in itertools.chain(series.channels, reserves):
             if np.isfinite(channel.values[rows] + time_s[rows]).any():
                 curve, done = _curve(table, channel, rows, time_s, clock)

@@ -34,7 +34,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Signal:
+class Selection:
     """Which readings make the curves, and what they are. None means: find out from the file."""
 
     columns: tuple[str, ...] = ()

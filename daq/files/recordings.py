@@ -9,7 +9,7 @@ from mariotte.analysis.units import MICROSIEMENS
 from mariotte.daq.files import neon
 from mariotte.daq.files.channels import why_no_curve
 from mariotte.daq.files.curves import has_curves, recording_of
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.sheets import refusing_unreadable
 from mariotte.daq.files.stations import station_named
 from mariotte.daq.files.table import Table, read_tables
@@ -17,23 +17,23 @@ from mariotte.daq.recording import Recording
 
 
 def read_recording(
-    path: str | PathLike[str], layout: Layout | None = None, signal: Signal | None = None
+    path: str | PathLike[str], layout: Layout | None = None, selection: Selection | None = None
 ) -> Recording:
     """Every reading in the file, in µS/cm and as it was recorded: not compensated, not cleaned.
 
     What had to be assumed is in the recording's notices, each with the flag that settles it.
     """
-    layout, signal = layout or Layout(), signal or Signal()
+    layout, selection = layout or Layout(), selection or Selection()
     path = _file_of_readings(Path(path))
-    table = _table_of_readings(path, layout, signal)
+    table = _table_of_readings(path, layout, selection)
     if not neon.is_readings(table):
-        return with_stations(recording_of(table, signal, path.stem), signal.stations)
-    signal = dataclasses.replace(
-        signal,
-        unit=signal.unit or MICROSIEMENS,
-        station_column=signal.station_column or neon.STATION_COLUMN,
+        return with_stations(recording_of(table, selection, path.stem), selection.stations)
+    selection = dataclasses.replace(
+        selection,
+        unit=selection.unit or MICROSIEMENS,
+        station_column=selection.station_column or neon.STATION_COLUMN,
     )
-    recording = with_stations(recording_of(table, signal, path.stem), signal.stations)
+    recording = with_stations(recording_of(table, selection, path.stem), selection.stations)
     site_and_day = " ".join(recording.curves[0].name.split("_")[::2])
     return neon.with_release(dataclasses.replace(recording, name=site_and_day), table, path.parent)
 
@@ -61,12 +61,12 @@ def _file_of_readings(path: Path) -> Path:
     raise InputError(f"{path} is a folder with no NEON readings, so give one of the files in it.")
 
 
-def _table_of_readings(path: Path, layout: Layout, signal: Signal) -> Table:
+def _table_of_readings(path: Path, layout: Layout, selection: Selection) -> Table:
     """The first sheet with a curve. Other sheets are mentioned only if they have one too."""
     tables, refusal = [], None
     for table in read_tables(path, layout):
         try:
-            if has_curves(table, signal):
+            if has_curves(table, selection):
                 tables.append(table)
             else:
                 refusal = refusal or why_no_curve(table)

@@ -16,7 +16,7 @@ from mariotte.analysis.results import Notice
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.channels import TracerColumn, compensation_assumed, unreadable_notices
-from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.temperatures import celsius, temperatures_for
 
@@ -42,7 +42,9 @@ def tagged_conductivity(table: Table) -> list[tuple[Column, Column]]:
     return [pair for pair in pairs if any(map(labels.conductivity_scale, pair[1].sample))]
 
 
-def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> list[TracerColumn]:
+def read_tagged(
+    table: Table, value: Column, unit: Column, selection: Selection
+) -> list[TracerColumn]:
     """The compensated rows, then the raw ones. A meter may change its unit from row to row."""
     numbers = table.parse(value)
     scales = _for_each_row(table, unit, labels.conductivity_scale)
@@ -55,11 +57,11 @@ def read_tagged(table: Table, value: Column, unit: Column, signal: Signal) -> li
         notices += (Notice("reference_temperature", message),)
     raw = _rows_saying(table, _RAW)
     said = _rows_saying(table, _COMPENSATED) & ~raw
-    if signal.compensated is not None:
-        raw = np.where(said, False, not signal.compensated)
+    if selection.compensated is not None:
+        raw = np.where(said, False, not selection.compensated)
     elif np.isfinite(values[~raw & ~said]).any():
         notices += (compensation_assumed(value.name),)
-    temperature_c = _temperatures(table, value, signal)
+    temperature_c = _temperatures(table, value, selection)
     return [
         TracerColumn(
             value.name, np.where(rows, values, np.nan), temperature_c, state, None, notices
@@ -84,14 +86,14 @@ def _rows_saying(table: Table, pattern: str) -> NDArray[np.bool_]:
     return rows
 
 
-def _temperatures(table: Table, conductivity: Column, signal: Signal) -> Array | None:
-    if not signal.temperature_column:
+def _temperatures(table: Table, conductivity: Column, selection: Selection) -> Array | None:
+    if not selection.temperature_column:
         for value, unit in unit_columns(table):
             for scale in "cf":
                 rows = _for_each_row(table, unit, functools.partial(_is_degrees, scale)) > 0
                 if rows.any():
                     return np.where(rows, celsius(table.parse(value).values, scale), np.nan)
-    return temperatures_for(table, conductivity, signal.temperature_column)[0]
+    return temperatures_for(table, conductivity, selection.temperature_column)[0]
 
 
 def _is_degrees(scale: str, cell: str) -> bool:

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.special import erf
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
@@ -309,3 +310,13 @@ def test_one_reach_of_a_joint_fit_can_be_held_alone():
     upper, lower = fit_stations(stations, INJECTION, hold={"storage_ratio": [0.5, None]})
     assert (upper.held, lower.held) == ({"storage_ratio"}, set())
     assert lower.storage_ratio.value == pytest.approx(0.5, rel=0.03)
+
+
+def test_a_front_with_no_tail_is_not_explained_by_a_racing_channel_and_instant_storage():
+    time_s = np.arange(0, 1500, 15.0)
+    symmetric = (1 + erf((time_s - 200) / 60)) / 2
+    values = symmetric + np.random.default_rng(1).normal(0, 0.0025, len(time_s))
+    fit = fit_transport(time_s, values, inlets.step(), 50)
+
+    assert fit.velocity_m_s.value == pytest.approx(50 / 200, rel=0.05)
+    assert fit.storage.verdict == "undetected"

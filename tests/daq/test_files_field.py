@@ -7,7 +7,7 @@ import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.cli.source import load_source
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.recordings import read_recording
 from mariotte.daq.files.table import read_table
 
@@ -98,13 +98,13 @@ def test_the_king_creek_slug(field):
 
 def test_hand_built_sheets(field):
     oak = read_recording(
-        field("slug-oak-*/*"), Layout("Data", interval_s=5), Signal(columns=("N",))
+        field("slug-oak-*/*"), Layout("Data", interval_s=5), Selection(columns=("N",))
     )
     assert oak.curves[0].time_s[oak.curves[0].values.argmax()] == 1725
     assert clock(oak, 0) == "14:21:00"
     (plain,) = read_recording(field("slug-100kg-*/SD_data.csv")).curves
     assert (plain.values.max(), plain.time_s[plain.values.argmax()]) == (443, 265)
-    grabs = read_recording(field("tascc-luq-*/*"), signal=Signal(columns=("ObservedCl_mgL",)))
+    grabs = read_recording(field("tascc-luq-*/*"), selection=Selection(columns=("ObservedCl_mgL",)))
     assert (len(grabs.curves[0].values), grabs.curves[0].species) == (28, "Cl")
     assert {curve.name for curve in read_recording(field("uptake-creston-*/*")).curves} == {
         "Up",

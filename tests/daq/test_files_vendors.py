@@ -9,7 +9,7 @@ import pytest
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.cli.source import SourceOptions, load_source
-from mariotte.daq.files.layout import Layout, Signal
+from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.recordings import read_recording
 from support.logger_files import EXPORTS, INTERVAL_S, START, TIMES, VALUES, WATER_C, lines
 
@@ -47,8 +47,8 @@ def test_hobo_keeps_its_zone_and_prefers_the_low_range_while_it_lasts(tmp_path):
 def test_a_compensated_column_is_never_compensated_again(tmp_path):
     path = saved(tmp_path, EXPORTS["vusitu-csv"][0])
     with pytest.raises(InputError, match="already compensated"):
-        read_recording(path, signal=Signal(compensated=False))
-    assert not read_recording(path, signal=Signal(columns=("actual",))).curves[0].compensated
+        read_recording(path, selection=Selection(compensated=False))
+    assert not read_recording(path, selection=Selection(columns=("actual",))).curves[0].compensated
 
 
 def test_doubt_about_compensation_and_unit_is_said_and_settled_by_flags(tmp_path):
@@ -56,7 +56,7 @@ def test_doubt_about_compensation_and_unit_is_said_and_settled_by_flags(tmp_path
     doubtful = read_recording(path)
     assert codes(doubtful) == {"unit_assumed", "compensation_assumed"}
     assert doubtful.curves[0].compensated
-    settled = read_recording(path, signal=Signal(unit="mS/cm", compensated=False))
+    settled = read_recording(path, selection=Selection(unit="mS/cm", compensated=False))
     assert not settled.notices
     assert settled.curves[0].values.tolist() == VALUES
     assert not settled.curves[0].compensated
@@ -77,7 +77,7 @@ def test_columns_side_by_side_are_stations_with_their_own_temperatures(tmp_path)
 
 def test_a_temperature_column_of_any_name_can_be_given(tmp_path):
     path = saved(tmp_path, "time,raw EC (uS/cm),x\n" + lines("{t},{us},54.5"))
-    recording = read_recording(path, signal=Signal(temperature_column="x"))
+    recording = read_recording(path, selection=Selection(temperature_column="x"))
     assert recording.curves[0].temperature_c[0] == pytest.approx(12.5)
     assert "temperature_unit" in codes(recording)
 
@@ -96,9 +96,11 @@ def test_a_concentration_is_read_only_when_asked_for(tmp_path):
     path = saved(tmp_path, "time,Bromide (ug/L),dye\n" + lines("{t},{us},{n}"))
     with pytest.raises(InputError, match=r'add --column "Bromide \(ug/L\)"'):
         read_recording(path)
-    (bromide,) = read_recording(path, signal=Signal(columns=("B",))).curves
+    (bromide,) = read_recording(path, selection=Selection(columns=("B",))).curves
     assert (bromide.species, bromide.unit, bromide.values[0]) == ("Br", "mg/L", pytest.approx(0.85))
-    (dye,) = read_recording(path, signal=Signal(columns=("dye",), unit="ppm rhodamine")).curves
+    (dye,) = read_recording(
+        path, selection=Selection(columns=("dye",), unit="ppm rhodamine")
+    ).curves
     assert (dye.species, dye.values[-1]) == ("rhodamine", 40)
 
 
@@ -119,7 +121,7 @@ def test_a_hand_built_sheet_gives_only_its_first_time(tmp_path):
     with pytest.raises(InputError, match="--interval"):
         read_recording(tmp_path / "sheet.xlsx")
     recording = read_recording(
-        tmp_path / "sheet.xlsx", Layout(interval_s=5), Signal(columns=("C",))
+        tmp_path / "sheet.xlsx", Layout(interval_s=5), Selection(columns=("C",))
     )
     assert recording.origin == START
     assert recording.curves[0].time_s[-1] == 195

@@ -14,7 +14,7 @@ from mariotte.analysis.transport.model import Inlet, Stream
 from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.analysis.transport.spectral import solve
 from mariotte.cli.source import SourceOptions, load_source
-from mariotte.daq.files.layout import Signal
+from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.windows import Timetable
 
 BACKGROUND, RISE = 100.0, 50.0
@@ -98,7 +98,7 @@ def field_cases(shared, containing=""):
 
 def _field_case(folder, row):
     options = SourceOptions(
-        signal=Signal(stations=(row["station"],) if row["station"] else ()),
+        selection=Selection(stations=(row["station"],) if row["station"] else ()),
         starts=(row["start"],) if row["start"] else (),
         from_time=row["from"] or None,
         until_time=row["until"] or None,

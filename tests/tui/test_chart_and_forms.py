@@ -91,7 +91,7 @@ def test_lines_are_drawn_in_braille_and_share_cells():
 
 
 def read(form, **texts):
-    return form.read(forms.Typed({field.label: field.text for field in form.fields} | texts))
+    return form.read(forms.Answers({field.label: field.text for field in form.fields} | texts))
 
 
 @pytest.mark.parametrize(

@@ -1,2 +1,0 @@
-from .bench import Bench as Bench
-from .stream import SimulatedStream as SimulatedStream

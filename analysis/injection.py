@@ -35,7 +35,7 @@ class Slug:
 
 @dataclass(frozen=True)
 class Injection:
-    """What went into the stream. Times are seconds from the record's origin. None means not known."""
+    """What went into the stream, with times in seconds from the origin. None is not known."""
 
     kind: Kind | None = None
     start_s: float | None = None

@@ -10,12 +10,41 @@ import click
 
 from mariotte.analysis.errors import InputError, MariotteError
 
+# The summaries stand here too, so that --help need not load every command.
 _SECTIONS = {
-    "Try it": ("demo", "sim", "replay"),
-    "Before the release": ("new", "plan", "ports", "check", "calibrate"),
-    "On the bank": ("run", "attach", "status", "send"),
-    "Afterwards": ("inspect", "import", "analyze", "report", "export", "compare", "uptake"),
-    "Models": ("fit", "simulate", "otis", "storm"),
+    "Try it": {
+        "demo": "Watch a whole release on a simulated stream.",
+        "sim": "Serve simulated instruments for a release file, to rehearse with.",
+        "replay": "Play an old release through the live screen and its decisions.",
+    },
+    "Before the release": {
+        "new": "Write a commented release file, from a few questions.",
+        "plan": "Work out the rate, brine, salt and time for a release.",
+        "ports": "List this computer's serial ports, with their USB serial numbers.",
+        "check": "Try each instrument of a release file.",
+        "calibrate": "Calibrate a probe, or a pump's or a bottle's rate.",
+    },
+    "On the bank": {
+        "run": "Run a release, or resume an unfinished one.",
+        "attach": "Open the screen of a running release.",
+        "status": "Say how a release stands.",
+        "send": "Tell a running release what to do.",
+    },
+    "Afterwards": {
+        "inspect": "Show what is understood from a logger's file or a log.",
+        "import": "Add a logger to a log as another station, or make a log of it.",
+        "analyze": "Plateau, discharge, travel time and transport fit.",
+        "report": "Write a release's report as one HTML file.",
+        "export": "Write a release as tidy CSV, a workbook, or decks for OTIS.",
+        "compare": "Table transport across releases, beside published reaches.",
+        "uptake": "Nutrient uptake, and where in the stream it happens.",
+    },
+    "Models": {
+        "fit": "Fit the transient storage model, with every choice open.",
+        "simulate": "The curves that a release would give, as CSV.",
+        "otis": "Run decks written for the USGS programs OTIS and OTIS-P.",
+        "storm": "Storm loops of concentration against flow, and mixing models.",
+    },
 }
 
 
@@ -32,8 +61,8 @@ class Commands(click.Group):
         return [name for names in _SECTIONS.values() for name in names]
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, names in _SECTIONS.items():
-            rows = [(f"{name:9}", _load(name).get_short_help_str(100)) for name in names]
+        for title, summaries in _SECTIONS.items():
+            rows = [(f"{name:9}", summary) for name, summary in summaries.items()]
             with formatter.section(title):
                 formatter.write_dl(rows)
 

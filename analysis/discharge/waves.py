@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
-from scipy.signal import find_peaks
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.discharge.trace import Trace
@@ -91,6 +90,8 @@ def _crests(trace: Trace, after_s: float) -> NDArray[np.intp]:
     # A faint slope leaves only one crest where a logger's steps make several equal.
     heights *= 1 + np.linspace(0, 1e-12, len(heights))
     least = max(_least_height(trace), 1e-9 * float(np.abs(trace.values).max()))
+    from scipy.signal import find_peaks  # slow to load, and a drip never needs it
+
     crests, found = find_peaks(heights, prominence=least)
     # A bump on the side of a wave is part of it.
     apart = found["prominences"] >= 0.5 * heights[crests]

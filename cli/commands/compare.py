@@ -34,7 +34,7 @@ _COLUMNS = {
 def command(
     sources: Sequence[Path], no_published: bool, options: SourceOptions, as_json: bool
 ) -> None:
-    """A table of transport across releases, with published reaches for scale.
+    """Table transport across releases, beside published reaches.
 
     Flags apply to every SOURCE. One that cannot be analysed is left out, with a warning.
 

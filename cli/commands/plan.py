@@ -14,7 +14,7 @@ from mariotte.cli.planning.options import Flags, plan_options
 @plan_options
 @json_option
 def command(file: Path | None, flags: Flags, as_json: bool) -> None:
-    """Work out the rate, the brine, the salt and the time that a release needs.
+    """Work out the rate, brine, salt and time for a release.
 
     FILE is a release file. Flags add to it, or take the place of what it says.
 

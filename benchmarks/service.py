@@ -78,7 +78,7 @@ def memory(folder: Path, hours: int = 72) -> None:
     with Bench(stream, clock.now, latency=0) as bench:
         pump = {"driver": "new-era", "port": bench.add_pump("new-era", {}), "lease": "4 min"}
         probes = [
-            {"name": name, "distance": f"{metres} m", "driver": "aqua-troll", "interval": "2 s"}
+            {"name": name, "distance": f"{metres} m", "driver": "aqua-troll", "interval": "5 s"}
             | {"port": bench.add_probe(name, "aqua-troll", metres, {})}
             for name, metres in (("middle", 50), ("lower", 107))
         ]
@@ -95,7 +95,7 @@ def memory(folder: Path, hours: int = 72) -> None:
         service.shut_down("done")
         thread.join()
     print(
-        f"Two probes at 2 s for {hours} simulated hours, {Remote(log).status().readings} readings"
+        f"Two probes at 5 s for {hours} simulated hours, {Remote(log).status().readings} readings"
     )
     print("  most memory:", ", ".join(f"{mb:.0f} MB by {h} h" for h, mb in megabytes.items()))
 

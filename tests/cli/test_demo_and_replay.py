@@ -1,5 +1,6 @@
 """A whole release through the real drivers, and what can be made of its log."""
 
+import csv
 import json
 import math
 import re
@@ -22,6 +23,8 @@ from mariotte.hardware_sims.stream import SimulatedStream
 from support.field_day import MARIOTTE
 from support.tabletop import release_text
 
+FITTED = ("area_m2", "storage_area_m2", "exchange_per_s")
+
 
 def states_of(events):
     return [(e.time_s, e.detail["probe"], e.detail["state"]) for e in events if e.kind == "state"]
@@ -33,10 +36,22 @@ def logged_and_replayed(log):
     return logged, states_of(Playback(logged_records(log)()).advance(math.inf))
 
 
-def test_the_demo_finds_the_reach_that_it_simulates_and_replays_alike(tmp_path, mariotte):
-    log = tmp_path / "demo.db"
+def published_row(request, name):
+    """Discharge, A, As and α."""
+    if name == "pine-summer":  # D'Angelo et al. 1993, tables 1 and 2
+        return [0.002, 0.002 / 0.064, 0.025, 0.0013]
+    with (request.getfixturevalue("shared") / "reference" / "streams.csv").open() as file:
+        row = next(row for row in csv.DictReader(file) if row["stream"] == name)
+    return [float(row[key]) for key in ("discharge_m3_s", *FITTED)]
+
+
+@pytest.mark.parametrize("name", ["pine-summer", "snake-den-may"])
+def test_the_demo_finds_the_reach_that_it_simulates_and_replays_alike(
+    name, request, tmp_path, mariotte
+):
+    log, (discharge_m3_s, *hydraulics) = tmp_path / "demo.db", published_row(request, name)
     demo = subprocess.run(
-        [*MARIOTTE, "demo", "--headless", "--stream", "snake-den-may", "--log", log],
+        [*MARIOTTE, "demo", "--headless", "--stream", name, "--log", log],
         capture_output=True,
         encoding="utf-8",
         errors="replace",
@@ -45,13 +60,8 @@ def test_the_demo_finds_the_reach_that_it_simulates_and_replays_alike(tmp_path, 
     assert (demo.returncode, demo.stderr, "ALARM" in demo.stdout) == (0, "", False)
 
     lower = json.loads(mariotte("analyze", log, "--json").stdout)["stations"][0]
-    fit = {
-        name: lower["fit"][name]["value"]
-        for name in ("area_m2", "storage_area_m2", "exchange_per_s")
-    }
-    # Thomas et al. 2003, May: u 0.083 m/s, A 0.067 m², As 0.090 m², α 0.0252 per min.
-    assert lower["discharge_m3_s"]["value"] == pytest.approx(0.083 * 0.067, rel=0.03)
-    assert list(fit.values()) == pytest.approx([0.067, 0.090, 0.0252 / 60], rel=0.1)
+    assert lower["discharge_m3_s"]["value"] == pytest.approx(discharge_m3_s, rel=0.03)
+    assert [lower["fit"][key]["value"] for key in FITTED] == pytest.approx(hydraulics, rel=0.1)
 
     logged, replayed = logged_and_replayed(log)
     assert replayed == logged

@@ -108,13 +108,33 @@ def _observed(
     if (background := find()) is None or len(trace.between(climb.arrival_s, climb.until_s)) < 2:
         return None
     excess = trace.less(background.at(trace.time_s))
-    end_s = _top_end_s(excess.between(climb.arrival_s, climb.until_s), climb.fell)
+    climbing = excess.between(climb.arrival_s, climb.until_s)
+    end_s = _before_unseen_fall(climbing, climb.flagged_s) or _top_end_s(climbing, climb.fell)
     integral = _whole_curve(excess, climb.arrival_s, end_s)
     if integral and integral.after_s:
         background = find(integral.after_s[0]) or background
         excess = trace.less(background.at(trace.time_s))
     top = _top(excess.between(climb.arrival_s, end_s), climb.flagged_s)
     return Rise(pumping, climb, background, excess, top, integral)
+
+
+def _longest_gap_s(trace: Trace) -> tuple[float, float] | None:
+    """If it is long enough to hide a change of course."""
+    steps_s = np.diff(trace.time_s)
+    at = int(steps_s.argmax())
+    if steps_s[at] < max(10 * trace.interval_s, 0.1 * steps_s.sum()):
+        return None
+    return float(trace.time_s[at]), float(trace.time_s[at + 1])
+
+
+def _before_unseen_fall(climb: Trace, flagged_s: float | None) -> float | None:
+    """Where a gap began in which the curve came down: what follows it is not the top."""
+    if (gap := _longest_gap_s(climb)) is None or (flagged_s or -math.inf) >= gap[1]:
+        return None
+    before, after = climb.between(-math.inf, gap[0]), climb.between(gap[1], math.inf)
+    level = float(np.median(before.values[-_FEWEST_READINGS:]))
+    fell = len(before) > 1 and np.quantile(after.values, 0.9) < (1 - _SAME_LEVEL) * level
+    return gap[0] if fell else None
 
 
 def _top_end_s(climb: Trace, fell: bool) -> float:
@@ -168,6 +188,8 @@ def _by_slope(rise: Rise) -> Estimate | None:
     gain, reached = late.slope_per_s().scaled(age_s), rise.reached
     if len(late) < 3 or gain.high > reached:
         return None
+    if gain.high < -_SAME_LEVEL * reached:
+        return None  # already falling, so its top was not seen
     return Estimate(reached + max(gain.value, 0) / 4, reached, reached + max(gain.high, 0))
 
 

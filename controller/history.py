@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mariotte.analysis.calibration.series import Dated
 from mariotte.analysis.calibration.trust import notices_of
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
@@ -52,12 +51,6 @@ def read_log(path: Path | str, column: str | None = None) -> Recording:
             notices=(*_notices(events, ledger), *(n for _, each in readings for n in each)),
         )
         return with_imports(recording, log, events)
-
-
-def read_calibrations(path: Path | str) -> list[Dated]:
-    """Those that stand, in time order."""
-    with open_log(Path(path)) as log:
-        return Ledger(log.events()).calibrations.all
 
 
 def read_curves(

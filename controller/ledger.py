@@ -75,10 +75,6 @@ class Ledger:
         """Those of one kind that stand, in time order."""
         return sorted((e for e in self.book.values() if e.kind == kind), key=lambda e: e.time_s)
 
-    def state_of(self, probe: str) -> State | None:
-        changes = self.states.get(probe)
-        return changes[-1].state if changes else None
-
     def is_lifted(self, probe: str, time_s: float) -> bool:
         return any(out_s < time_s <= back_s for out_s, back_s in self.lifts.get(probe, ()))
 

@@ -51,7 +51,7 @@ def lifted(book: CalibrationBook, station: Station) -> Iterator[None]:
     book.enter(Lift(station.name, out=False))
 
 
-class Session:
+class LiveCalibration:
     def __init__(self, book: CalibrationBook, station: Station, given: Given, polls: Polls) -> None:
         self._book = book
         self._station = station

@@ -12,7 +12,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import Method
 from mariotte.cli.calibrating import printing, rate
 from mariotte.cli.calibrating.book import CalibrationBook
-from mariotte.cli.calibrating.live import Session, ion_of_probe, lifted
+from mariotte.cli.calibrating.live import LiveCalibration, ion_of_probe, lifted
 from mariotte.cli.calibrating.meters import polls_of
 from mariotte.cli.calibrating.options import Given
 from mariotte.cli.calibrating.sheet import CalibrationSheet
@@ -89,10 +89,10 @@ def live(
 ) -> None:
     station = book.station(probe)
     with polls_of(book) as polls:
-        session = Session(book, station, given, polls)
+        live = LiveCalibration(book, station, given, polls)
         with lifted(book, station):
-            calibration = session.by_additions() if additions else session.in_standards()
-            printing.print_kept(book, book.keep(calibration, session.at_s), (), as_json)
+            calibration = live.by_additions() if additions else live.in_standards()
+            printing.print_kept(book, book.keep(calibration, live.at_s), (), as_json)
 
 
 def run_pump(book: CalibrationBook, seconds: float, as_json: bool) -> None:

@@ -103,18 +103,6 @@ class Port:
                 self.sleep(0)  # the port's owner may break off here, for a pump on the same bus
         return data
 
-    def read_exactly(self, count: int, deadline: float) -> bytes:
-        """Raises ``NoReply`` if fewer come, and leaves those to be read."""
-        data = b""
-        while len(data) < count:
-            more = self.receive(deadline)
-            if not more:
-                self.unread(data)
-                raise self.no_reply("The instrument")
-            data += more
-        self.unread(data[count:])
-        return data[:count]
-
     def unread(self, data: bytes) -> None:
         """Put bytes back, to be received next."""
         self._unread = data + self._unread

@@ -177,11 +177,11 @@ ANY_POINT = st.builds(
     st.sampled_from(["specific_conductance", "chloride"]),
     st.lists(st.lists(ANY_POINT, max_size=4), min_size=1, max_size=3),
 )
-def test_any_points_are_refused_or_give_finite_values(procedure, analyte, sessions):
+def test_any_points_are_refused_or_give_finite_values(procedure, analyte, point_sets):
     found = dated(
-        *((n, Calibration(procedure, "lower", analyte, tuple(p))) for n, p in enumerate(sessions))
+        *((n, Calibration(procedure, "lower", analyte, tuple(p))) for n, p in enumerate(point_sets))
     )
-    assert len(found.all) + len(found.unusable) == len(sessions)
+    assert len(found.all) + len(found.unusable) == len(point_sets)
     json.dumps([(each.to_json(), each.drift_rows) for each in found.all], allow_nan=False)
     if found.all and procedure != "additions":
         values = corrected(found.all, np.array([0, 0.5, 1.5]), np.array([-2000.0, 0, 1e5]))

@@ -9,7 +9,7 @@ from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
 from mariotte.controller.clock import RealClock
 from mariotte.controller.fitter import Fitter
-from mariotte.controller.history import read_calibrations, read_log
+from mariotte.controller.history import read_log
 from mariotte.controller.journal import Past
 from mariotte.controller.replay import Playback, logged_records
 from mariotte.daq.log import open_log
@@ -147,7 +147,7 @@ def test_a_handheld_meter_is_calibrated_by_typing(calibrate, written):
     answers = "84 uS/cm\n900\nundo\n84 uS/cm\n90\n10 mg/L Cl\n1413 uS/cm\n1450\n"
     points = calibrate(file, input=answers)["points"]
     assert [(point["known"], point["reading"]) for point in points] == [(84, 90), (1413, 1450)]
-    assert len(read_calibrations(file.with_suffix(".db"))) == 1
+    assert len(calibrate(file, "--list")["calibrations"]) == 1
 
 
 @pytest.fixture

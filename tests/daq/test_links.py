@@ -141,16 +141,14 @@ def test_the_trace_sees_every_byte_even_those_dropped():
     assert seen == [("sent", b"R\r"), ("received", b"R\r")]
 
 
-def test_part_of_a_line_or_a_packet_is_kept_and_not_given_out():
+def test_part_of_a_line_is_kept_and_not_given_out():
     port = scripted((b"R\r", b"141"))
     lines = LineLink(port)
     lines.send(b"R\r")
     assert lines.next_reply(port.now() + 1) is None
-    with pytest.raises(NoReply):
-        port.read_exactly(4, port.now() + 1)
     port.output += b"3\r\n\r\n*OK\r7"
     assert lines.waiting_lines() == [b"1413", b"*OK"]
-    assert port.read_exactly(1, 0) == b"7"
+    assert port.receive() == b"7"
 
 
 @pytest.mark.parametrize(

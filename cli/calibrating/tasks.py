@@ -89,10 +89,10 @@ def live(
 ) -> None:
     station = book.station(probe)
     with polls_of(book) as polls:
-        live = LiveCalibration(book, station, given, polls)
+        dipping = LiveCalibration(book, station, given, polls)
         with lifted(book, station):
-            calibration = live.by_additions() if additions else live.in_standards()
-            printing.print_kept(book, book.keep(calibration, live.at_s), (), as_json)
+            calibration = dipping.by_additions() if additions else dipping.in_standards()
+            printing.print_kept(book, book.keep(calibration, dipping.at_s), (), as_json)
 
 
 def run_pump(book: CalibrationBook, seconds: float, as_json: bool) -> None:

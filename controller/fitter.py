@@ -10,6 +10,7 @@ from mariotte.controller.status import Results
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event
 
+_MILESTONES = (State.LEVELLING, State.PLATEAU, State.RECOVERED)
 _ROUTINE_EVERY_S = 2.0
 _ROUTINE_REST = 50  # times as long as the last fit took: 2% of a core
 
@@ -24,7 +25,7 @@ class _Job:
 
 def occasion_of(event: Event) -> str | None:
     """Whether this event calls for results of its own."""
-    if event.kind == "state" and event.detail["state"] in (State.PLATEAU, State.RECOVERED):
+    if event.kind == "state" and event.detail["state"] in _MILESTONES:
         return str(event.detail["state"])
     return event.kind if event.kind in ("rate_check", "correction", "calibration") else None
 

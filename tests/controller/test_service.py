@@ -119,6 +119,8 @@ def test_kill_9_loses_no_reading_and_the_pump_stops_within_its_lease(tmp_path):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_stops_the_pump_and_leaves_the_log_to_be_resumed(tmp_path, name):
     with FieldDay(tmp_path, lease="4 min") as day:
+        # Under nohup the service would inherit an ignored hang-up, and rightly go on ignoring it.
+        day.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL))
         service = day.launch("--start-after", "0 s")
         eventually(lambda: day.remote.status().phase is Phase.INJECTING)
         service.send_signal(signal.SIGTSTP)  # which must not freeze it

@@ -4,5 +4,5 @@ from .commands import Sample as Sample
 from .commands import SetRate as SetRate
 from .commands import Start as Start
 from .commands import Stop as Stop
-from .history import read_log as read_log
-from .remote import Remote as Remote
+from .record.history import read_log as read_log
+from .watching.remote import Remote as Remote

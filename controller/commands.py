@@ -10,7 +10,7 @@ from mariotte.analysis.calibration.points import Calibration
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.species import Mass
-from mariotte.controller.setup import revive
+from mariotte.controller.record.setup import revive
 from mariotte.daq.quantities import Quantity
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]

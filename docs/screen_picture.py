@@ -13,8 +13,8 @@ from PIL import Image, ImageDraw, ImageFont
 from rich.segment import Segment
 
 from mariotte.analysis.states import State
-from mariotte.cli.demo_release import DemoRelease
-from mariotte.controller.feed import LiveFeed
+from mariotte.cli.rehearsal.demo_release import DemoRelease
+from mariotte.controller.watching.feed import LiveFeed
 from mariotte.tui.app import ReleaseApp
 
 COLUMNS, ROWS = 132, 36

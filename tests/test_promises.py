@@ -14,8 +14,13 @@ import pytest
 
 from mariotte.cli.main import mariotte as command_line
 from mariotte.controller import read_log
+from mariotte.controller.files.release_tables import (
+    HoldTable,
+    ProbeTable,
+    ReleaseTable,
+    SimulationTable,
+)
 from mariotte.controller.pumps.drivers import PUMPS
-from mariotte.controller.release_tables import HoldTable, ProbeTable, ReleaseTable, SimulationTable
 from mariotte.daq.log import FORMAT
 from mariotte.daq.probes.drivers import PROBES
 

@@ -10,11 +10,11 @@ from textual.binding import Binding, BindingType
 from textual.content import Content
 
 from mariotte.controller.commands import Stop
-from mariotte.controller.feed import LiveFeed
-from mariotte.controller.machine import Phase
-from mariotte.controller.setup import Setup
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Setup
+from mariotte.controller.record.wording import printable
 from mariotte.controller.status import Status
-from mariotte.controller.wording import printable
+from mariotte.controller.watching.feed import LiveFeed
 from mariotte.tui import keys, panels, questions
 from mariotte.tui.bell import Bell
 from mariotte.tui.chart import Window
@@ -28,7 +28,7 @@ from mariotte.tui.themes import NIGHT, SUN
 from mariotte.tui.view import Mode, View
 
 if TYPE_CHECKING:
-    from mariotte.controller.replay import Replay
+    from mariotte.controller.watching.replay import Replay
 
 _BEAT_S = 0.5
 _REPLY_S, _REFUSAL_S = 5.0, 12.0

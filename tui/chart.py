@@ -9,7 +9,7 @@ import numpy as np
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.states import State
 from mariotte.analysis.units import MICROSIEMENS
-from mariotte.controller.setup import HANDHELD
+from mariotte.controller.record.setup import HANDHELD
 from mariotte.controller.status import ProbeStatus
 from mariotte.tui.ticks import Span, level_axis
 from mariotte.tui.view import View

@@ -10,7 +10,7 @@ from textual.containers import Vertical, VerticalScroll
 from textual.content import Content
 from textual.widget import Widget
 
-from mariotte.controller.wording import printable
+from mariotte.controller.record.wording import printable
 from mariotte.daq.records import Event
 from mariotte.tui import panels
 from mariotte.tui.text import ALARM, cap, clipped, lines

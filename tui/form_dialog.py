@@ -10,7 +10,7 @@ from textual.content import Content
 from textual.widgets import Input
 
 from mariotte.analysis.errors import InputError
-from mariotte.controller.wording import printable
+from mariotte.controller.record.wording import printable
 from mariotte.tui.dialogs import Dialog
 from mariotte.tui.forms import Answers, FieldError, Form
 from mariotte.tui.text import WARNING, lines, padded

@@ -11,8 +11,8 @@ from mariotte.analysis.results import figures
 from mariotte.analysis.species import Mass
 from mariotte.controller import commands
 from mariotte.controller.commands import Command
-from mariotte.controller.setup import HANDHELD
-from mariotte.controller.wording import parse_past_time
+from mariotte.controller.record.setup import HANDHELD
+from mariotte.controller.record.wording import parse_past_time
 from mariotte.daq.quantities import SPECIES, UNITS, Quantity, parse_reading
 from mariotte.daq.records import Event
 from mariotte.tui.view import View

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from textual.binding import Binding
 
 from mariotte.controller import commands
-from mariotte.controller.machine import Phase
-from mariotte.controller.setup import BOTTLE
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import BOTTLE
 from mariotte.controller.status import Status
 
 

@@ -14,8 +14,8 @@ from textual.message import Message
 
 from mariotte.analysis.errors import MariotteError
 from mariotte.controller.commands import Command, Stop
-from mariotte.controller.feed import Feed, Traces
 from mariotte.controller.status import Status
+from mariotte.controller.watching.feed import Feed, Traces
 
 Post = Callable[[Message], object]
 Then = Callable[["Answered"], None]

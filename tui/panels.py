@@ -8,8 +8,8 @@ from textual.content import Content
 from mariotte.analysis.results import figures
 from mariotte.analysis.states import State
 from mariotte.analysis.units import format_duration, format_pump_rate
+from mariotte.controller.record.wording import describe, printable
 from mariotte.controller.status import ProbeStatus
-from mariotte.controller.wording import describe, printable
 from mariotte.daq.records import Event
 from mariotte.tui import headline, keys, results
 from mariotte.tui.text import ALARM, WARNING, cap, clipped, height_of, lines, packed, padded, place

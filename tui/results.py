@@ -7,8 +7,8 @@ from textual.content import Content
 
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import discharge_unit, format_duration
+from mariotte.controller.record.wording import printable
 from mariotte.controller.status import ProbeStatus
-from mariotte.controller.wording import printable
 from mariotte.tui.text import WARNING, cap, packed, ranged
 from mariotte.tui.view import View
 

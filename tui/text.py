@@ -6,8 +6,8 @@ from rich.cells import cell_len
 from textual.content import Content
 
 from mariotte.analysis.results import figures
+from mariotte.controller.record.wording import printable
 from mariotte.controller.status import ProbeStatus
-from mariotte.controller.wording import printable
 
 ALARM = "bold $background on $error"
 WARNING = "bold $warning"

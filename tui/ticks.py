@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, timedelta
 
-from mariotte.controller.wording import clock_time
+from mariotte.controller.record.wording import clock_time
 
 Span = tuple[float, float]
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from mariotte.controller import guide
-from mariotte.controller.alarms import Alarm
-from mariotte.controller.feed import Traces
-from mariotte.controller.guide import Prompt
-from mariotte.controller.machine import Phase
-from mariotte.controller.setup import BOTTLE
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.alarms import Alarm
+from mariotte.controller.record.setup import BOTTLE
+from mariotte.controller.record.wording import clock_time
 from mariotte.controller.status import ProbeStatus, Status
-from mariotte.controller.wording import clock_time
+from mariotte.controller.watching import guide
+from mariotte.controller.watching.feed import Traces
+from mariotte.controller.watching.guide import Prompt
 
 Mode = Literal["live", "demo", "replay"]
 

@@ -11,15 +11,15 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import Method
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.units import parse_duration
-from mariotte.controller import entries
-from mariotte.controller.calibrated import why_unfit
 from mariotte.controller.channel import NoService, ask
 from mariotte.controller.commands import Calibrate, Entry
-from mariotte.controller.journal import Past
-from mariotte.controller.ledger import Ledger
+from mariotte.controller.deciding import entries
+from mariotte.controller.files.release_file import ReleaseFile, parse_release_file
 from mariotte.controller.lock import sole_writer
-from mariotte.controller.release_file import ReleaseFile, parse_release_file
-from mariotte.controller.setup import Station, revive
+from mariotte.controller.record.calibrated import why_unfit
+from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import Station, revive
+from mariotte.controller.running.journal import Past
 from mariotte.daq.files.moments import parse_moment
 from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.log import is_blank, open_log

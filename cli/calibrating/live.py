@@ -19,8 +19,8 @@ from mariotte.cli.calibrating.meters import Meter, Polls, Settled
 from mariotte.cli.calibrating.options import Given, parse_solution
 from mariotte.cli.questions import NoMoreAnswers, ask, confirm, say
 from mariotte.controller.commands import Lift
-from mariotte.controller.setup import HANDHELD, Setup, Station
-from mariotte.controller.signals import followed
+from mariotte.controller.record.setup import HANDHELD, Setup, Station
+from mariotte.controller.record.tracer import followed
 from mariotte.daq.instrument import InstrumentError
 from mariotte.daq.quantities import SPECIES, UNITS, Quantity, parse_reading
 

@@ -15,8 +15,8 @@ from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import figures
 from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.controller.checks.ports import CheckPorts
-from mariotte.controller.release_file import ReleaseFile
-from mariotte.controller.setup import Station
+from mariotte.controller.files.release_file import ReleaseFile
+from mariotte.controller.record.setup import Station
 from mariotte.daq.instrument import InstrumentError
 from mariotte.daq.log import open_log
 from mariotte.daq.probes.drivers import PROBES

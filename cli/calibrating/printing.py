@@ -11,7 +11,7 @@ from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_pump_rate
 from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.cli.output import print_json, print_notices, print_table
-from mariotte.controller.wording import clock_time, printable
+from mariotte.controller.record.wording import clock_time, printable
 
 
 def print_alone(calibration: Calibration, fit: Fit, assumed: Sequence[str], as_json: bool) -> None:

@@ -18,8 +18,8 @@ from mariotte.cli.calibrating.options import Given
 from mariotte.cli.calibrating.sheet import CalibrationSheet
 from mariotte.cli.output import print_json
 from mariotte.controller.commands import Correct, Lift
-from mariotte.controller.release_file import read_release_file
-from mariotte.controller.remote import Remote
+from mariotte.controller.files.release_file import read_release_file
+from mariotte.controller.watching.remote import Remote
 from mariotte.daq.files.layout import Layout
 from mariotte.daq.files.table import read_table
 from mariotte.daq.log import is_log, open_log

@@ -6,7 +6,7 @@ import click
 
 from mariotte.cli.options import json_option
 from mariotte.cli.output import print_json, working
-from mariotte.cli.source import SourceOptions, load_source, source_argument, source_options
+from mariotte.cli.sources.source import SourceOptions, load_source, source_argument, source_options
 
 
 @click.command("analyze")

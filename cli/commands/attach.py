@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from mariotte.cli.live.screen import require_terminal, watch
 from mariotte.cli.options import ANY_PATH
-from mariotte.cli.screen import require_terminal, watch
 
 
 @click.command("attach")

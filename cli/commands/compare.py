@@ -10,7 +10,7 @@ from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.cli.options import ANY_PATH, json_option
 from mariotte.cli.output import print_json, print_notices, print_table, working
-from mariotte.cli.source import SourceOptions, load_source, source_options
+from mariotte.cli.sources.source import SourceOptions, load_source, source_options
 
 Row = dict[str, Any]
 

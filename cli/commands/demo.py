@@ -29,8 +29,8 @@ def command(stream: str, speed: float | None, headless: bool, log: Path | None) 
         mariotte demo
         mariotte demo --headless --stream pine-summer --log pine.db
     """
-    from mariotte.cli.demo_release import DemoRelease
-    from mariotte.cli.screen import require_terminal
+    from mariotte.cli.live.screen import require_terminal
+    from mariotte.cli.rehearsal.demo_release import DemoRelease
 
     demo = DemoRelease(stream)
     if log and log.exists():

@@ -7,7 +7,7 @@ import click
 from mariotte.analysis.errors import InputError
 from mariotte.cli.options import ANY_PATH, force_option
 from mariotte.cli.output import check_not_source, new_file, print_notices, working
-from mariotte.cli.source import SourceOptions, source_argument, source_options
+from mariotte.cli.sources.source import SourceOptions, source_argument, source_options
 
 
 @click.command("export")

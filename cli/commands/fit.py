@@ -9,10 +9,10 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.cli.layout import positive
 from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
 from mariotte.cli.output import print_json, print_notices, working
-from mariotte.cli.source import SourceOptions, load_source, source_argument, source_options
+from mariotte.cli.sources.layout import positive
+from mariotte.cli.sources.source import SourceOptions, load_source, source_argument, source_options
 
 if TYPE_CHECKING:
     from mariotte.analysis.stations.result import StationResult

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from mariotte.cli.layout import layout_options
 from mariotte.cli.options import json_option
 from mariotte.cli.output import print_json, working
-from mariotte.cli.source import open_source, selection_options, source_argument
+from mariotte.cli.sources.layout import layout_options
+from mariotte.cli.sources.source import open_source, selection_options, source_argument
 from mariotte.daq.files.layout import Layout, Selection
 
 
@@ -28,7 +28,7 @@ def command(source: Path, as_json: bool, selection: Selection, layout: Layout) -
       mariotte inspect logger.csv
       mariotte inspect gauging.xlsx --sheet Data --column E --interval "5 s"
     """
-    from mariotte.cli.inspection import print_summary, summary_json
+    from mariotte.cli.sources.inspection import print_summary, summary_json
     from mariotte.daq.files.windows import Timetable
 
     with working(f"Reading {source.name}"):

@@ -24,7 +24,7 @@ def command(file: Path, defaults: bool, force: bool) -> None:
     """
     from mariotte.cli.planning.interview import Interview
     from mariotte.cli.planning.template import next_steps, release_text
-    from mariotte.controller.wording import printable
+    from mariotte.controller.record.wording import printable
 
     if file.suffix.lower() == ".db":
         raise InputError(f"{file} is the name for a log. Use {file.with_suffix('.toml')}.")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
+from mariotte.cli.live.screen import require_terminal
 from mariotte.cli.options import ANY_PATH
 from mariotte.cli.output import working
-from mariotte.cli.screen import require_terminal
-from mariotte.cli.source import SourceOptions, source_options
+from mariotte.cli.sources.source import SourceOptions, source_options
 
 
 @click.command("replay")
@@ -28,7 +28,7 @@ def command(source: Path, speed: float | None, headless: bool, options: SourceOp
         mariotte replay snake-den.db
         mariotte replay sonde.csv --start 10:49 --distance "260 m"
     """
-    from mariotte.cli.replaying import open_replay, print_replay
+    from mariotte.cli.live.replaying import open_replay, print_replay
 
     if not headless:
         require_terminal("Add --headless.")
@@ -38,7 +38,7 @@ def command(source: Path, speed: float | None, headless: bool, options: SourceOp
         print_replay(recording, records, speed)
         return
 
-    from mariotte.controller.replay import Replay
+    from mariotte.controller.watching.replay import Replay
     from mariotte.tui.app import ReleaseApp
 
     replay = Replay(recording, records, speed)

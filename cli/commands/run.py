@@ -30,20 +30,20 @@ def command(file: Path, log: Path | None, headless: bool, start_after: float | N
         mariotte run snake-den.toml
         mariotte run snake-den.toml --headless --start-after "20 min"
     """
-    from mariotte.controller.release_file import read_release_file
+    from mariotte.controller.files.release_file import read_release_file
 
     release = read_release_file(file)
     log = log or file.with_suffix(".db")
     if start_after is not None and release.setup.kind == "monitor":
         raise InputError("A monitor release has nothing to start. Leave out --start-after.")
     if headless:
-        from mariotte.cli.serving import serve_release
+        from mariotte.cli.live.serving import serve_release
 
         serve_release(release, log, start_after)
         return
 
-    from mariotte.cli.launch import is_running, launch
-    from mariotte.cli.screen import require_terminal, watch
+    from mariotte.cli.live.launch import is_running, launch
+    from mariotte.cli.live.screen import require_terminal, watch
 
     require_terminal("Add --headless.")
     if not is_running(log, release.text):

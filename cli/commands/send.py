@@ -33,7 +33,7 @@ def command(context: click.Context, log: Path) -> None:
 
 
 def _send(word: str, **fields: Any) -> None:
-    from mariotte.cli.sending import send
+    from mariotte.cli.live.sending import send
 
     send(click.get_current_context().obj, word, fields)
 
@@ -157,8 +157,8 @@ def correct(
     entry: int, time: str | None, distance: float | None, strike: bool, **fields: Any
 ) -> None:
     """Correct an entry, by the number that `status` shows. Also works on a finished log."""
-    from mariotte.controller.remote import Remote
-    from mariotte.controller.wording import parse_past_time
+    from mariotte.controller.record.wording import parse_past_time
+    from mariotte.controller.watching.remote import Remote
 
     status = Remote(click.get_current_context().obj).status()
     at_s = time and parse_past_time(time, status.origin, status.now_s)

@@ -59,7 +59,7 @@ def command(
     from mariotte.cli.rehearsal.copy import free_name
     from mariotte.cli.rehearsal.serve import rehearse
     from mariotte.cli.rehearsal.stream import nutrient_for, stream_for
-    from mariotte.controller.release_file import read_release_file
+    from mariotte.controller.files.release_file import read_release_file
 
     release = read_release_file(file)
     if discharge == 0:

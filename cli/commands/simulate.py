@@ -14,9 +14,9 @@ from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import DEFAULT_FACTOR
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.layout import Decorator, gathered, positive
 from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
 from mariotte.cli.output import new_file, print_json
+from mariotte.cli.sources.layout import Decorator, gathered, positive
 
 if TYPE_CHECKING:
     from mariotte.analysis.curve import Array

@@ -17,8 +17,8 @@ def command(log: Path, as_json: bool) -> None:
     \b
         mariotte status snake-den.db
     """
-    from mariotte.cli.status_text import print_status
-    from mariotte.controller.remote import Remote
+    from mariotte.cli.live.status_text import print_status
+    from mariotte.controller.watching.remote import Remote
 
     status = Remote(log).status()
     if as_json:

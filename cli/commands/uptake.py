@@ -8,10 +8,10 @@ import click
 
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
-from mariotte.cli.layout import layout_options
 from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
 from mariotte.cli.output import print_json, print_notices, print_table, working
-from mariotte.cli.source import SourceOptions, load_source
+from mariotte.cli.sources.layout import layout_options
+from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.cli.uptake.options import FLOW, LENGTH, NUMBER, NutrientOptions, nutrient_options
 from mariotte.daq.files.layout import Layout, Selection
 

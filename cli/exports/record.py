@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.cli.exports.tables import Cell, ExportTable, moment
-from mariotte.controller.wording import describe
+from mariotte.controller.record.wording import describe
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.archive.form import CONTINUED, FORMAT, HEADING, READING, detail_cells
 from mariotte.daq.quantities import UNITS

@@ -16,8 +16,8 @@ from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.parameters import HYDRAULICS
 from mariotte.analysis.units import MICROSIEMENS, ML_PER_MIN, format_pump_rate
 from mariotte.cli.planning.options import Flags
-from mariotte.controller.release_file import ReleaseFile, longest_bound_s
-from mariotte.controller.setup import Station
+from mariotte.controller.files.release_file import ReleaseFile, longest_bound_s
+from mariotte.controller.record.setup import Station
 from mariotte.daq.quantities import SPECIES
 
 T = TypeVar("T", SiteFacts, Outfit)
@@ -102,7 +102,7 @@ def _site_of_flags(site: SiteFacts, flags: Flags) -> SiteFacts:
 
 
 def _site_of_log(path: Path) -> SiteFacts:
-    from mariotte.cli.source import load_source
+    from mariotte.cli.sources.source import load_source
     from mariotte.cli.summary import analyze_recording
 
     stations = analyze_recording(load_source(path)).stations

@@ -8,8 +8,8 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.layout import gathered, positive
 from mariotte.cli.options import ANY_PATH, Typed
+from mariotte.cli.sources.layout import gathered, positive
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import tomlkit
 
-from mariotte.controller.setup import BOTTLE, HANDHELD
+from mariotte.controller.record.setup import BOTTLE, HANDHELD
 
 Table = dict[str, str]
 

@@ -9,8 +9,8 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import figures
 from mariotte.analysis.species import Concentration, conducts_like_nacl
 from mariotte.cli.rehearsal.stream import factor_of, reach_length_m
-from mariotte.controller.release_file import ReleaseFile
-from mariotte.controller.setup import BOTTLE
+from mariotte.controller.files.release_file import ReleaseFile
+from mariotte.controller.record.setup import BOTTLE
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream, Water
 

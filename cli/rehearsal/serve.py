@@ -19,7 +19,7 @@ from mariotte.cli.rehearsal.copy import pointed_at
 from mariotte.cli.rehearsal.stream import reach_length_m, water_for
 from mariotte.cli.typed_lines import TypedLines
 from mariotte.controller.clock import RealClock
-from mariotte.controller.release_file import ReleaseFile
+from mariotte.controller.files.release_file import ReleaseFile
 from mariotte.hardware_sims.bench import PUMP, Bench
 from mariotte.hardware_sims.pumps.pump import SimulatedPump
 from mariotte.hardware_sims.stream import Nutrient

@@ -10,8 +10,8 @@ from mariotte.analysis.units import format_pump_rate
 from mariotte.cli.report.blocks import Block, KeepTogether, Listing, Points, Row
 from mariotte.cli.report.release import ReportedRelease
 from mariotte.controller.imports.loggers import loggers_in
-from mariotte.controller.ledger import state_event
-from mariotte.controller.wording import describe
+from mariotte.controller.record.ledger import state_event
+from mariotte.controller.record.wording import describe
 from mariotte.daq.quantities import UNITS
 from mariotte.daq.records import Event
 

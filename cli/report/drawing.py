@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from mariotte.analysis.curve import Array
 from mariotte.cli import plots
 from mariotte.cli.report.release import ReportedRelease
-from mariotte.controller.wording import printable
+from mariotte.controller.record.wording import printable
 from mariotte.daq.files.stamps import DAY_S
 
 WIDTH_IN = 7.4

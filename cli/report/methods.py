@@ -10,7 +10,7 @@ from mariotte.analysis.units import MICROSIEMENS, format_duration
 from mariotte.cli.report.blocks import Block, Paragraph, Points
 from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.terms import injectate_words, rate_words
-from mariotte.controller.setup import BOTTLE
+from mariotte.controller.record.setup import BOTTLE
 
 _WEBSTER, _WORKSHOP = "Webster and Ehrman 1996", "Stream Solute Workshop 1990"
 

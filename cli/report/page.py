@@ -7,14 +7,14 @@ from pathlib import Path
 import jinja2
 
 from mariotte.analysis.release import analyze_release
-from mariotte.cli.logs import as_log
 from mariotte.cli.report import book, discharge
 from mariotte.cli.report.blocks import Block, Listing, Picture, Points, Section
 from mariotte.cli.report.curves import curve_blocks
 from mariotte.cli.report.methods import method_blocks
 from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.report.transport import transport_blocks
-from mariotte.cli.source import SourceOptions, load_source
+from mariotte.cli.sources.logs import as_log
+from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
 from mariotte.cli.uptake.options import NutrientOptions

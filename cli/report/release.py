@@ -7,7 +7,7 @@ from functools import cached_property
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.stations.result import StationResult
 from mariotte.controller.imports.founding import is_finished
-from mariotte.controller.ledger import Ledger
+from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from mariotte.analysis import units
-from mariotte.cli.layout import Function, gathered, layout_options, positive
 from mariotte.cli.options import EXISTING_FILE, Typed
+from mariotte.cli.sources.layout import Function, gathered, layout_options, positive
 from mariotte.daq.files.layout import Layout
 
 

@@ -106,7 +106,7 @@ def _left_out(table: Table, column: Column, time_s: Array, values: Array) -> lis
 
 
 def _from_log(path: Path, options: StormOptions) -> Series:
-    from mariotte.controller.history import read_log
+    from mariotte.controller.record.history import read_log
 
     recording = read_log(path, options.solute)
     curves = [curve for curve in recording.curves if len(curve.time_s)]

@@ -19,7 +19,7 @@ from mariotte.analysis.uptake.statistics import as_estimate, spread
 from mariotte.cli.uptake.measures import Measure
 from mariotte.cli.uptake.release import NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
-from mariotte.controller.ledger import Ledger
+from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.files.timeline import Times
 from mariotte.daq.recording import Recording

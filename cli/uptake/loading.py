@@ -11,15 +11,15 @@ from mariotte.analysis.injection import Injection, Slug
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES
-from mariotte.cli.logs import as_log
-from mariotte.cli.source import SourceOptions
+from mariotte.cli.sources.logs import as_log
+from mariotte.cli.sources.source import SourceOptions
 from mariotte.cli.uptake import columns, joining, sheet
 from mariotte.cli.uptake.neon import read_gas_profile
 from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.cli.uptake.release import NutrientRelease
 from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples, listed
-from mariotte.controller.history import read_curves
-from mariotte.controller.ledger import Ledger
+from mariotte.controller.record.history import read_curves
+from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.archive.sheets import is_export
 from mariotte.daq.files.layout import Layout
 from mariotte.daq.files.sheets import refusing_unreadable

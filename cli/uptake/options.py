@@ -8,8 +8,8 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.layout import Decorator, gathered, positive
 from mariotte.cli.options import EXISTING_FILE, Typed
+from mariotte.cli.sources.layout import Decorator, gathered, positive
 
 
 @dataclass(frozen=True)

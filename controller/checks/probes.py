@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mariotte.controller.checks.ports import CheckPorts
-from mariotte.controller.setup import Setup, Station
-from mariotte.controller.signals import followed
+from mariotte.controller.record.setup import Setup, Station
+from mariotte.controller.record.tracer import followed
 from mariotte.daq.instrument import Identity, InstrumentError, PortError
 from mariotte.daq.links.settings import PortSettings
 from mariotte.daq.probes.base import Measurement, Probe

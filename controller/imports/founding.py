@@ -8,9 +8,9 @@ import numpy as np
 
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.results import jsonable
-from mariotte.controller.history import records_of, station_of
+from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.imports.loggers import Logger, Source
-from mariotte.controller.machine import Phase
+from mariotte.controller.record.history import records_of, station_of
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.log import Reading
 from mariotte.daq.recording import Recording

@@ -10,12 +10,12 @@ from pathlib import Path
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import Method
 from mariotte.analysis.results import Notice
-from mariotte.controller.history import read_log
 from mariotte.controller.imports import clocks
 from mariotte.controller.imports.founding import contents_of, finished, is_finished
 from mariotte.controller.imports.joining import Added, ImportRequest, Joining
 from mariotte.controller.imports.loggers import warnings_in
-from mariotte.controller.ledger import Ledger
+from mariotte.controller.record.history import read_log
+from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.log import Reading, open_log
 from mariotte.daq.recording import Recording

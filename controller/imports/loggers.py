@@ -10,7 +10,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.results import Notice
-from mariotte.controller.setup import revive
+from mariotte.controller.record.setup import revive
 from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.files.windows import Timetable
 from mariotte.daq.log import LogReader

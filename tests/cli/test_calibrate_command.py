@@ -8,10 +8,10 @@ import pytest
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
 from mariotte.controller.clock import RealClock
-from mariotte.controller.fitter import Fitter
-from mariotte.controller.history import read_log
-from mariotte.controller.journal import Past
-from mariotte.controller.replay import Playback, logged_records
+from mariotte.controller.record.history import read_log
+from mariotte.controller.running.fitter import Fitter
+from mariotte.controller.running.journal import Past
+from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq.log import open_log
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream

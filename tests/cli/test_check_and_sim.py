@@ -14,7 +14,7 @@ from mariotte.analysis.transport.published import published_reach
 from mariotte.cli.rehearsal.console import Console
 from mariotte.cli.rehearsal.copy import pointed_at
 from mariotte.cli.rehearsal.stream import stream_for, water_for
-from mariotte.controller.release_file import parse_release_file, read_release_file
+from mariotte.controller.files.release_file import parse_release_file, read_release_file
 from mariotte.daq.links import adapters
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream

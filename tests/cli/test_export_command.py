@@ -8,7 +8,7 @@ import pytest
 
 from mariotte.analysis.results import jsonable
 from mariotte.cli.exports import workbook
-from mariotte.cli.source import load_source
+from mariotte.cli.sources.source import load_source
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.archive.reading import read_export
 from mariotte.daq.log_writer import LogWriter

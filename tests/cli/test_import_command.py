@@ -5,11 +5,11 @@ import shlex
 import pytest
 
 from mariotte.analysis.errors import InputError
-from mariotte.controller.history import read_log
-from mariotte.controller.journal import past_of
+from mariotte.controller.files.release_file import parse_release_file
 from mariotte.controller.lock import sole_writer
-from mariotte.controller.release_file import parse_release_file
-from mariotte.controller.replay import Playback, logged_records
+from mariotte.controller.record.history import read_log
+from mariotte.controller.running.journal import past_of
+from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq import log_writer
 from support.made_logs import DISCHARGE_M3_S, analysis, query, write_log, write_logger
 from support.tabletop import release_text

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from mariotte.controller.history import read_log
-from mariotte.controller.release_file import read_release_file
+from mariotte.controller.files.release_file import read_release_file
+from mariotte.controller.record.history import read_log
 from support.tabletop import release_text
 
 EXAMPLE = ["--target", "12 mg/L Cl", "--injectate", "238 g/L NaCl", "--distance", "100 m"]

@@ -7,8 +7,8 @@ import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import ML_PER_MIN
+from mariotte.controller.files.release_file import parse_release_file
 from mariotte.controller.pumps.drivers import PUMPS
-from mariotte.controller.release_file import parse_release_file
 from mariotte.daq.instrument import InstrumentError
 from support.pump_rig import KEYS, RATE, PumpRig, release_text
 

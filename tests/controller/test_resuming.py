@@ -16,11 +16,11 @@ from mariotte.controller.commands import (
     Start,
     Suspend,
 )
-from mariotte.controller.release_file import parse_release_file
-from mariotte.controller.remote import Remote
-from mariotte.controller.replay import Playback, logged_records
-from mariotte.controller.rig import Rig
-from mariotte.controller.service import Service
+from mariotte.controller.files.release_file import parse_release_file
+from mariotte.controller.running.rig import Rig
+from mariotte.controller.running.service import Service
+from mariotte.controller.watching.remote import Remote
+from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq.instrument import Identity
 from mariotte.daq.links import adapters
 from mariotte.daq.log import open_log

@@ -14,19 +14,19 @@ from contextlib import contextmanager
 import pytest
 
 from mariotte.analysis.errors import InputError
-from mariotte.cli import screen
-from mariotte.cli.status_text import left_flowing
+from mariotte.cli.live import screen
+from mariotte.cli.live.status_text import left_flowing
 from mariotte.controller import channel
-from mariotte.controller.autopilot import DelayedStart
 from mariotte.controller.clock import RealClock, steady_s
 from mariotte.controller.commands import Finish, Note, Start, Stop
-from mariotte.controller.conductor import Conductor
+from mariotte.controller.deciding.conductor import Conductor
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.deciding.monitor import Monitor
+from mariotte.controller.files.release_file import read_release_file
 from mariotte.controller.lock import runtime_file
-from mariotte.controller.machine import Phase
-from mariotte.controller.monitor import Monitor
-from mariotte.controller.release_file import read_release_file
-from mariotte.controller.remote import Remote
-from mariotte.controller.service import Service
+from mariotte.controller.running.autopilot import DelayedStart
+from mariotte.controller.running.service import Service
+from mariotte.controller.watching.remote import Remote
 from support.field_day import FieldDay, eventually
 from support.tabletop import release_text
 
@@ -254,9 +254,7 @@ def test_an_open_bottle_is_resumed_without_an_order_to_shut_it(day, mariotte):
 
 
 def test_the_service_needs_no_slow_library_to_reach_the_pump():
-    script = (
-        "import sys, mariotte.cli.serving; sys.exit(bool({'scipy', 'pandas'} & {*sys.modules}))"
-    )
+    script = "import sys, mariotte.cli.live.serving; sys.exit(bool({'scipy', 'pandas'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
@@ -304,7 +302,7 @@ def test_only_the_owner_can_reach_the_service(day):
 
 
 def test_the_files_that_lead_to_the_service_never_look_old(day, monkeypatch):
-    monkeypatch.setattr("mariotte.controller.laptop._LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr("mariotte.controller.running.laptop._LOOK_EVERY_S", 0.05)
     with serving(day):
         key = runtime_file(day.log, ".key")
         os.utime(key, (0, 0))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mariotte.analysis.errors import InputError
-from mariotte.cli.source import load_source
+from mariotte.cli.sources.source import load_source
 from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.recordings import read_recording
 from mariotte.daq.files.table import read_table

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import jsonable
-from mariotte.cli.inspection import summary_json
+from mariotte.cli.sources.inspection import summary_json
 from mariotte.daq.files import decoding
 from mariotte.daq.files.recordings import read_recording
 from mariotte.daq.files.windows import Timetable

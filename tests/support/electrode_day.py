@@ -14,9 +14,9 @@ from mariotte.analysis.transport.published import published_reach
 from mariotte.cli.main import mariotte
 from mariotte.controller.clock import SteppedClock
 from mariotte.controller.commands import Finish, Start, Stop
-from mariotte.controller.release_file import read_release_file
-from mariotte.controller.remote import Remote
-from mariotte.controller.service import Service
+from mariotte.controller.files.release_file import read_release_file
+from mariotte.controller.running.service import Service
+from mariotte.controller.watching.remote import Remote
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream, Water
 from support.tabletop import release_text

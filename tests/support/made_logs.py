@@ -11,7 +11,7 @@ import numpy as np
 from mariotte.analysis.calibration.points import Calibration, Point
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.species import Concentration
-from mariotte.controller.setup import Setup, Station
+from mariotte.controller.record.setup import Setup, Station
 from mariotte.daq.log_writer import LogWriter
 from mariotte.daq.records import Event, Poll
 

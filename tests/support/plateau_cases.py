@@ -13,7 +13,7 @@ from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.transport.model import Inlet, Stream
 from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.analysis.transport.spectral import solve
-from mariotte.cli.source import SourceOptions, load_source
+from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.windows import Timetable
 

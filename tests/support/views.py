@@ -9,10 +9,10 @@ import numpy as np
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.states import Progress, State, StateChange
-from mariotte.controller.feed import LiveFeed
-from mariotte.controller.machine import Phase
-from mariotte.controller.setup import Setup
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Setup
 from mariotte.controller.status import ProbeStatus, PumpView, Status
+from mariotte.controller.watching.feed import LiveFeed
 from mariotte.daq.records import Event
 
 

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from mariotte.controller.alarms import Alarm
 from mariotte.controller.commands import Finish, Start, Stop
-from mariotte.controller.machine import Phase
-from mariotte.controller.setup import Setup
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.alarms import Alarm
+from mariotte.controller.record.setup import Setup
 from mariotte.controller.status import Laptop, Results
 from mariotte.tui import app as app_module
 from mariotte.tui.bell import Bell

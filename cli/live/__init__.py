@@ -1,0 +1,1 @@
+"""Starting, watching and steering a release from the command line."""

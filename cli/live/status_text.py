@@ -1,0 +1,107 @@
+"""A release's status and events as lines of text."""
+
+import sys
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import click
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import figures
+from mariotte.analysis.units import format_discharge, format_duration, format_pump_rate
+from mariotte.cli.output import print_table
+from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.wording import clock_time, describe, printable
+from mariotte.controller.status import ProbeStatus, Status
+from mariotte.daq.records import Event
+
+if TYPE_CHECKING:
+    from mariotte.daq.recording import Recording
+
+
+def print_event(event: Event, origin: datetime | None) -> None:
+    if words := describe(event):
+        bell = "\a" if event.kind == "alarm" and sys.stdout.isatty() else ""
+        click.echo(f"{clock_time(origin, event.time_s)}  {words}{bell}")
+
+
+def print_results(recording: "Recording") -> None:
+    """As ``analyze`` does, except that a release with no curve is no error."""
+    from mariotte.cli.summary import analyze_recording, print_summary
+
+    click.echo()
+    try:
+        print_summary(recording, analyze_recording(recording))
+    except InputError as no_curve:
+        click.echo(no_curve)
+
+
+def print_status(status: Status) -> None:
+    click.echo(f"{printable(status.setup.name)}: {_standing(status)}")
+    if status.pump:
+        click.echo(f"{_pump(status)} {left_flowing(status)}".rstrip())
+    click.echo(f"{status.readings} readings in the log.\n")
+    print_table([_probe_row(probe, status) for probe in status.probes])
+    if status.book:
+        click.echo()
+        print_table(
+            [
+                [f"entry {e.id}", clock_time(status.origin, e.time_s), describe(e) or e.kind]
+                for e in status.book
+            ]
+        )
+    for alarm in status.alarms:
+        over = "" if alarm.ongoing and status.live else " (past)"
+        when = clock_time(status.origin, alarm.time_s)
+        click.echo(f"\nALARM at {when}{over}: {printable(alarm.message)}")
+
+
+def left_flowing(status: Status) -> str:
+    """A warning if the service has gone and left the injection on, and otherwise nothing."""
+    pump, setup = status.pump, status.setup
+    if status.live or pump is None or pump.state == "off":
+        return ""
+    if not setup.drives_pump:
+        return "THE BOTTLE WAS LEFT OPEN."
+    if not setup.stops_by_itself or any(alarm.urgent for alarm in status.alarms):
+        return "THE PUMP MAY STILL BE RUNNING: stop it by hand, or resume."
+    lefts_s = [s for s in (setup.lease_s, pump.empty_in_s, pump.limit_in_s) if s is not None]
+    when = clock_time(status.origin, status.now_s + min(lefts_s))
+    return f"THE PUMP WAS LEFT RUNNING, to stop by itself at about {when}. Check it by eye."
+
+
+def _standing(status: Status) -> str:
+    when = clock_time(status.origin, status.now_s)
+    if status.live or status.phase is Phase.FINISHED:
+        return f"{status.phase} at {when}."
+    return (
+        f"NOT RUNNING. The log ends at {when}, in the phase {status.phase}. "
+        "Resume it with `mariotte run FILE`."
+    )
+
+
+def _pump(status: Status) -> str:
+    pump = status.pump
+    assert pump
+    state = pump.state if status.live or pump.state == "off" else f"last seen {pump.state}"
+    rate = f" at {format_pump_rate(pump.rate_m3_s)}" if pump.state != "off" else ""
+    silent = ", NOT ANSWERING" if status.live and not pump.answering else ""
+    left = f", {figures(pump.left_m3 * 1000)} L left" if pump.left_m3 is not None else ""
+    used = figures(pump.pumped_m3 * 1000)
+    return f"Pump ({pump.driver}): {state}{rate}{silent}; {used} L used{left}."
+
+
+def _probe_row(probe: ProbeStatus, status: Status) -> list[str]:
+    reading = ""
+    if probe.value is not None and probe.age_s is not None:
+        reading = f"{figures(probe.value, 4)} {probe.unit}, {format_duration(probe.age_s)} ago"
+    stations = status.results.analysis["stations"] if status.results else []
+    found = next((s["discharge_m3_s"] for s in stations if s["name"] == probe.name), None)
+    return [
+        printable(probe.name),
+        "" if probe.distance_m is None else f"{probe.distance_m:g} m",
+        probe.state or "no readings",
+        reading,
+        f"discharge {format_discharge(found['value'])}" if found else "",
+        probe.progress.reason if probe.progress else "",
+    ]

@@ -1,0 +1,1 @@
+"""Every decision of a release. Time is an input: nothing here reads a clock or a port."""

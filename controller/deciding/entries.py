@@ -1,0 +1,113 @@
+"""Checks what the operator writes in the field book, and turns it into events."""
+
+import dataclasses
+from typing import Any
+
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import jsonable
+from mariotte.analysis.units import format_pump_rate
+from mariotte.controller.commands import (
+    ENTRIES,
+    Calibrate,
+    CheckRate,
+    Correct,
+    Entry,
+    Handheld,
+    Lift,
+    MarkPlateau,
+    Sample,
+    SetRate,
+    Start,
+    command_from_json,
+)
+from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import HANDHELD
+from mariotte.daq.records import Event
+
+
+def enter(time_s: float, entry: Entry, ledger: Ledger) -> tuple[Event, str]:
+    """The event for a new entry, and the reply."""
+    entry = _completed(entry, ledger)
+    return Event(time_s, entry.word, jsonable(entry)), _reply(entry, ledger)
+
+
+def correct(time_s: float, correction: Correct, ledger: Ledger) -> tuple[Event, str]:
+    entry = ledger.book.get(correction.entry)
+    if entry is None:
+        raise InputError(f"There is no entry {correction.entry}. `mariotte status` lists them.")
+    if correction.void and entry.kind == "pump":
+        raise InputError("What the pump did cannot be struck out. Correct its time instead.")
+    if not correction.void and not correction.changes:
+        raise InputError("Say what to change, or strike the entry out.")
+    changes = {k: v for k, v in correction.changes.items() if k != "at_s"}
+    changes = _checked_changes(entry, changes, ledger) if changes else {}
+    if "at_s" in correction.changes:
+        changes |= _checked_time(entry, correction.changes["at_s"], time_s, ledger)
+    event = Event(time_s, "correction", jsonable(dataclasses.replace(correction, changes=changes)))
+    return event, f"Entry {entry.id} {'struck out' if correction.void else 'corrected'}."
+
+
+def _completed(entry: Entry, ledger: Ledger, replacing: int | None = None) -> Entry:
+    if isinstance(entry, Sample):
+        taken = [e.detail["number"] for e in ledger.entries("sample") if e.id != replacing]
+        if entry.number in taken:
+            raise InputError(f"Sample {entry.number} is taken. The next is {max(taken) + 1}.")
+        distances = [s.distance_m for s in ledger.stations.values() if s.distance_m is not None]
+        lowest_m = max(distances, default=None)
+        return dataclasses.replace(
+            entry,
+            number=entry.number or max(taken, default=0) + 1,
+            distance_m=lowest_m if entry.distance_m is None else entry.distance_m,
+        )
+    # A log that has not been run yet knows no probes, and may still be given calibrations.
+    named = isinstance(entry, Handheld | MarkPlateau | Lift | Calibrate) and entry.probe
+    if named and ledger.stations and named not in ledger.stations:
+        raise InputError(f"No probe is called {named!r}. Use: {', '.join(ledger.stations)}.")
+    if isinstance(entry, Calibrate):
+        ledger.calibrations.fit_next(entry, entry.at_s)
+    if isinstance(entry, Handheld) and entry.probe is None and entry.distance_m is None:
+        meters = [s.name for s in ledger.stations.values() if s.driver == HANDHELD]
+        if len(meters) > 1:
+            raise InputError(f"Say which probe was read: {', '.join(meters)}.")
+        return dataclasses.replace(entry, probe=meters[0]) if meters else entry
+    if isinstance(entry, MarkPlateau) and ledger.injection.start_s is None:
+        raise InputError("There can be no plateau before the start. Start the injection first.")
+    return entry
+
+
+def _reply(entry: Entry, ledger: Ledger) -> str:
+    if isinstance(entry, Sample):
+        place = "" if entry.distance_m is None else f" at {entry.distance_m:g} m"
+        return f"Sample {entry.number} marked{place}."
+    if isinstance(entry, CheckRate):
+        rate_m3_s = entry.volume_m3 / entry.seconds
+        rates = [step.rate_m3_s for step in ledger.injection.steps if step.rate_m3_s]
+        expected = rates[-1] if rates else ledger.setup.rate_m3_s
+        off = f", {rate_m3_s / expected - 1:+.1%} from the set rate" if expected else ""
+        return f"Rate check: {format_pump_rate(rate_m3_s)}{off}."
+    return "Plateau marked." if isinstance(entry, MarkPlateau) else "Logged."
+
+
+def _checked_changes(entry: Event, changes: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
+    if entry.kind in ENTRIES:
+        changed = command_from_json({**entry.detail, **changes, "command": entry.kind})
+        assert isinstance(changed, Entry)
+        checked = jsonable(_completed(changed, ledger, replacing=entry.id))
+    elif entry.kind == "slug" and changes.get("mass"):
+        checked = jsonable(command_from_json({**changes, "command": Start.word}))
+    elif entry.kind == "pump" and entry.detail["rate_m3_s"]:
+        checked = jsonable(command_from_json({**changes, "command": SetRate.word}))
+    else:
+        raise InputError(f"Only the time of entry {entry.id} can be corrected that way.")
+    return {key: checked[key] for key in changes if key in checked}
+
+
+def _checked_time(entry: Event, at_s: Any, now_s: float, ledger: Ledger) -> dict[str, Any]:
+    if not isinstance(at_s, int | float) or not -86400 < at_s <= now_s:
+        raise InputError("That time is in the future, or long before the log. Give another.")
+    if entry.kind != "pump":
+        return {"at_s": at_s}
+    for step in ledger.entries("pump"):
+        if step.id != entry.id and (step.id < entry.id) != (step.time_s < at_s):
+            raise InputError(f"That would put it on the other side of entry {step.id}. Check it.")
+    return {"at_s": at_s, "estimated": False}

@@ -1,0 +1,108 @@
+"""A log's calibrations, applied to a probe's readings: as they come, or with hindsight."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration
+from mariotte.analysis.calibration.series import Dated, corrected
+from mariotte.analysis.calibration.trust import notices_of, trust
+from mariotte.analysis.cleaning.compensation import compensate
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.results import Notice
+from mariotte.analysis.units import MICROSIEMENS
+from mariotte.controller.record.ledger import Ledger
+from mariotte.daq.quantities import SPECIES, UNITS, Quantity
+
+
+def needs_calibration(probe: str) -> str:
+    return (
+        f"{probe} gives only millivolts, so it has no curve until it is calibrated. Its readings "
+        "are kept meanwhile. Run `mariotte calibrate FILE`, before the start if you can."
+    )
+
+
+def series_for(ledger: Ledger, probe: str, quantity: Quantity) -> list[Dated]:
+    """The calibrations that turn this quantity into what is truly in the water."""
+    if quantity == "potential":
+        return ledger.calibrations.of("electrode", probe)
+    analyte = CONDUCTANCE if UNITS[quantity] == MICROSIEMENS else quantity
+    return ledger.calibrations.of("standards", probe, analyte)
+
+
+def ion_of(electrode: Sequence[Dated]) -> Quantity:
+    return next(ion for ion in SPECIES if ion == electrode[0].calibration.analyte)
+
+
+def why_unfit(calibration: Calibration, offered: Collection[Quantity]) -> str | None:
+    """Why a calibration cannot be of a probe that has given these quantities."""
+    needed = "potential" if calibration.procedure == "electrode" else calibration.analyte
+    channels = {CONDUCTANCE if each == "conductivity" else each for each in offered}
+    if not channels or needed in channels:
+        return None
+    return f"It is for {needed.replace('_', ' ')}, which {calibration.probe} does not give."
+
+
+def unused(
+    ledger: Ledger, probe: str, offered: Collection[Quantity], followed: Quantity
+) -> Iterator[Notice]:
+    for dated in ledger.calibrations.all:
+        calibration = dated.calibration
+        why = why_unfit(calibration, offered)
+        if not why and calibration.procedure == "electrode" and calibration.analyte == followed:
+            why = f'It is of millivolts, but {probe} is followed in mg/L. Set follow = "potential".'
+        if why and calibration.probe == probe:
+            yield not_used(dated.entry, why)
+
+
+def not_used(entry: int, why: str) -> Notice:
+    return Notice("calibration_unused", f"The calibration in entry {entry} is not used. {why}")
+
+
+def live_value(series: Sequence[Dated], ledger: Ledger, value: float) -> float:
+    """By the latest calibration, bar one made after the injection, which would put a step in."""
+    injection = ledger.injection
+    over_s = injection.start_s if injection.kind == "slug" else injection.stop_s
+    in_time = [dated for dated in series if over_s is None or dated.time_s <= over_s]
+    response = (in_time[-1] if in_time else series[0]).fit.response
+    assert response
+    return float(response.known(value))
+
+
+def with_hindsight(
+    curve: Curve, quantity: Quantity, ledger: Ledger, water_c: float | None
+) -> tuple[Curve, list[Notice]]:
+    """The curve with drift taken out, and with what is known of its calibration."""
+    at_s = _passing_s(ledger)
+    notices: list[Notice] = []
+    if series := series_for(ledger, curve.name, quantity):
+        if quantity == "potential":
+            ion = ion_of(series)
+            curve = dataclasses.replace(curve, unit=UNITS[ion], species=SPECIES[ion], column=ion)
+        values = _corrected(curve, series, ledger)
+        error, notices = trust(series, at_s, values, water_c)
+        in_mg_l = curve.unit != MICROSIEMENS
+        curve = dataclasses.replace(
+            curve, values=values, calibration_error=error if in_mg_l else None
+        )
+    if curve.unit == MICROSIEMENS and (factor := ledger.calibrations.factor(curve.name, at_s)):
+        curve = dataclasses.replace(curve, factor=factor)
+        for dated in ledger.calibrations.of("additions", curve.name):
+            notices += notices_of(dated)
+    return curve, notices
+
+
+def _corrected(curve: Curve, series: Sequence[Dated], ledger: Ledger) -> Array:
+    """Standards are at 25 °C, but a raw curve stays raw, so that its compensation can be chosen."""
+    ones = dataclasses.replace(curve, values=np.ones(len(curve.values)))
+    to_25_c = compensate(ones, ledger.setup.method).values
+    return corrected(series, curve.time_s, curve.values * to_25_c) / to_25_c
+
+
+def _passing_s(ledger: Ledger) -> float:
+    """When the readings that decide discharge were taken: near the stop, or after the pour."""
+    injection = ledger.injection
+    latest_s = max((entry.time_s for entry in ledger.book.values()), default=-math.inf)
+    return next(t for t in (injection.stop_s, injection.start_s, latest_s) if t is not None)

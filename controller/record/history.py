@@ -1,0 +1,259 @@
+"""A log as the analysis wants it, and a recording as the log wants it."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mariotte.analysis.calibration.trust import notices_of
+from mariotte.analysis.curve import Array, Curve
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import Notice, jsonable
+from mariotte.analysis.units import MICROSIEMENS, format_duration
+from mariotte.controller.imports.loggers import with_imports
+from mariotte.controller.record.calibrated import (
+    ion_of,
+    needs_calibration,
+    not_used,
+    series_for,
+    unused,
+    with_hindsight,
+)
+from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import HANDHELD, Setup, Station
+from mariotte.controller.record.tracer import THERMOMETER_PATIENCE_S, followed
+from mariotte.daq.log import LogReader, open_log
+from mariotte.daq.quantities import SPECIES, UNITS, Quantity
+from mariotte.daq.recording import Recording
+from mariotte.daq.records import Event, Poll, Record
+
+
+def read_log(path: Path | str, column: str | None = None) -> Recording:
+    """The curves and the injection in a log. ``column`` names another quantity to follow."""
+    with open_log(Path(path)) as log:
+        events = list(log.events())
+        ledger = Ledger(events)
+        readings = [_read(log, ledger, s, -math.inf, column) for s in ledger.stations.values()]
+        curves = tuple(curve for curve, _ in readings if curve)
+        if column and not curves:
+            held = dict.fromkeys(q for name in ledger.stations for q in log.quantities(name))
+            raise InputError(f"{path} holds no {column}. Use one of: {', '.join(held)}.")
+        recording = Recording(
+            name=ledger.setup.name,
+            format="mariotte log",
+            origin=log.origin,
+            curves=curves,
+            injection=ledger.injection,
+            method=ledger.setup.method,
+            notices=(*_notices(events, ledger), *(n for _, each in readings for n in each)),
+        )
+        return with_imports(recording, log, events)
+
+
+def read_curves(
+    log: LogReader, ledger: Ledger, after_s: float = -math.inf, column: str | None = None
+) -> tuple[Curve, ...]:
+    """A calibrated curve for each probe that has given the tracer's quantity."""
+    found = (_read(log, ledger, station, after_s, column) for station in ledger.stations.values())
+    return tuple(curve for curve, _ in found if curve)
+
+
+def _read(
+    log: LogReader, ledger: Ledger, station: Station, after_s: float, column: str | None
+) -> tuple[Curve | None, list[Notice]]:
+    typed = [
+        entry
+        for entry in ledger.entries("handheld")
+        if station.driver == HANDHELD and entry.detail["probe"] == station.name
+    ]
+    offered = [*log.quantities(station.name), *(entry.detail["quantity"] for entry in typed)]
+    electrode = series_for(ledger, station.name, "potential") if "potential" in offered else []
+    if column:
+        quantity = next((each for each in offered if each == column), None)
+        quantity = quantity or ("potential" if electrode and ion_of(electrode) == column else None)
+    else:
+        quantity = followed(station, ledger.setup, offered)
+    if quantity is None:
+        return None, []
+    if quantity == "potential" and not electrode and not column:
+        return None, [Notice("needs_calibration", needs_calibration(station.name))]
+    if typed:
+        kept = [e for e in typed if e.detail["quantity"] == quantity and e.time_s > after_s]
+        time_s = np.array([entry.time_s for entry in kept], np.float64)
+        values = np.array([entry.detail["value"] for entry in kept], np.float64)
+    else:
+        time_s, values = log.series(station.name, quantity, after_s)
+    wet = _in_stream(ledger, station.name, time_s)
+    curve = _curve(log, ledger, station, quantity, (time_s[wet], values[wet]), after_s)
+    if column == "potential":
+        return curve, []
+    curve, notices = with_hindsight(curve, quantity, ledger, _water_c(log, ledger, station))
+    return curve, [*notices, *unused(ledger, station.name, offered, quantity)]
+
+
+def _in_stream(ledger: Ledger, probe: str, time_s: Array) -> NDArray[np.bool_]:
+    wet = np.ones(len(time_s), bool)
+    for out_s, back_s in ledger.lifts.get(probe, ()):
+        wet &= (time_s <= out_s) | (time_s > back_s)
+    return wet
+
+
+def _water_c(log: LogReader, ledger: Ledger, station: Station) -> float | None:
+    """The stream's temperature as the injection ended."""
+    if isinstance(station.temperature, float):
+        return station.temperature
+    injection = ledger.injection
+    at_s = injection.start_s if injection.stop_s is None else injection.stop_s
+    return None if at_s is None else _last_c(log, ledger, station.temperature or station.name, at_s)
+
+
+def _last_c(log: LogReader, ledger: Ledger, thermometer: str, until_s: float) -> float | None:
+    """The last temperature that it read in the stream."""
+    found = log.latest(thermometer, "temperature", until_s)
+    for out_s, back_s in reversed(ledger.lifts.get(thermometer, [])):
+        if found and out_s < found[0] <= back_s:
+            found = log.latest(thermometer, "temperature", out_s)
+    return found[1] if found else None
+
+
+def _curve(
+    log: LogReader,
+    ledger: Ledger,
+    station: Station,
+    quantity: Quantity,
+    series: tuple[Array, Array],
+    after_s: float,
+) -> Curve:
+    time_s, values = series
+    raw = quantity == "conductivity"
+    curve = Curve(
+        name=station.name,
+        time_s=time_s,
+        values=values,
+        unit=UNITS[quantity],
+        species=SPECIES.get(quantity),
+        compensated=not raw,
+        temperature_c=_temperatures(log, ledger, station, time_s, after_s) if raw else None,
+        distance_m=station.distance_m,
+        factor=station.factor,
+        plateau_marks_s=tuple(
+            mark.time_s for mark in ledger.entries("plateau_mark") if marks(mark, station)
+        ),
+        column=quantity,
+    )
+    return _without_wait_for_thermometer(curve) if station.temperature is not None else curve
+
+
+def marks(mark: Event, station: Station) -> bool:
+    """Whether an operator's plateau mark is meant for this station."""
+    if mark.detail["probe"] is None:
+        return station.distance_m is None or station.distance_m >= 0
+    return bool(mark.detail["probe"] == station.name)
+
+
+def _temperatures(
+    log: LogReader, ledger: Ledger, station: Station, time_s: Array, after_s: float
+) -> Array | None:
+    """The last one known at each reading, just as the live run had it."""
+    if isinstance(station.temperature, float):
+        return np.full(len(time_s), station.temperature)
+    thermometer = station.temperature or station.name
+    taken_s, temperatures_c = log.series(thermometer, "temperature", after_s)
+    wet = _in_stream(ledger, thermometer, taken_s)
+    earlier_c = _last_c(log, ledger, thermometer, after_s)
+    if earlier_c is None and not wet.any():
+        return None
+    known_c = np.concatenate([[math.nan if earlier_c is None else earlier_c], temperatures_c[wet]])
+    return known_c[np.searchsorted(taken_s[wet], time_s, "right")]
+
+
+def _without_wait_for_thermometer(curve: Curve) -> Curve:
+    if curve.temperature_c is None or not len(curve.time_s):
+        return curve
+    waited = curve.time_s - curve.time_s[0] >= THERMOMETER_PATIENCE_S
+    usable = waited | np.isfinite(curve.temperature_c)
+    return curve.between(curve.time_s[usable][0] if usable.any() else math.inf, None)
+
+
+def _notices(events: list[Event], ledger: Ledger) -> Iterator[Notice]:
+    gaps_s = [event.time_s - event.detail["from_s"] for event in events if event.kind == "gap"]
+    if gaps_s:
+        yield Notice(
+            "log_gap",
+            f"Nothing was logged for {format_duration(sum(gaps_s))} in all, while the laptop "
+            "slept or mariotte was not running.",
+        )
+    yield from _of_calibrations(ledger)
+    for step in ledger.entries("pump"):
+        if step.detail.get("estimated"):
+            yield Notice(
+                "stop_estimated",
+                "The time at which the pump stopped is an estimate. If you know it, correct "
+                f"entry {step.id} with `mariotte send LOG correct {step.id} --time TIME`.",
+            )
+
+
+def _of_calibrations(ledger: Ledger) -> Iterator[Notice]:
+    for dated in ledger.calibrations.of("cylinder", None)[-1:]:
+        yield from notices_of(dated)
+    for entry, why in ledger.calibrations.unusable.items():
+        yield not_used(entry, why)
+    for dated in ledger.calibrations.all:
+        if dated.calibration.probe not in (None, *ledger.stations):
+            yield not_used(dated.entry, f"It is of {dated.calibration.probe}, which is not logged.")
+
+
+def records_of(recording: Recording) -> Iterator[Record]:
+    """A recording as the records that a log of it would hold, in time order."""
+    first_s = min((c.time_s[0] for c in recording.curves if len(c.time_s)), default=0.0)
+    injection = recording.injection
+    setup = Setup(
+        name=recording.name,
+        kind=injection.kind,
+        injectate=injection.injectate,
+        injectate_us_cm=injection.injectate_us_cm,
+        rate_m3_s=injection.rate_m3_s,
+        method=recording.method,
+    )
+    yield Event(float(first_s), "setup", jsonable(setup))
+    yield Event(float(first_s), "injection", jsonable(injection))
+    for curve in recording.curves:
+        yield Event(float(first_s), "station", jsonable(station_of(curve)))
+    marked = sorted(
+        (time_s, curve.name) for curve in recording.curves for time_s in curve.plateau_marks_s
+    )
+    sources: list[Iterator[Record]] = [polls_of(curve) for curve in recording.curves]
+    sources.append(Event(time_s, "plateau_mark", {"probe": name}) for time_s, name in marked)
+    yield from heapq.merge(*sources, key=lambda record: record.time_s)
+
+
+def station_of(curve: Curve) -> Station:
+    return Station(curve.name, curve.distance_m, follow=_quantity_of(curve), factor=curve.factor)
+
+
+def polls_of(curve: Curve) -> Iterator[Poll]:
+    quantity = _quantity_of(curve)
+    unknown = np.full(len(curve.time_s), math.nan)
+    temperatures_c = unknown if curve.temperature_c is None else curve.temperature_c
+    columns = (curve.time_s.tolist(), curve.values.tolist(), temperatures_c.tolist())
+    for time_s, value, temperature_c in zip(*columns, strict=True):
+        if math.isnan(temperature_c):
+            yield Poll(time_s, curve.name, ((quantity, value, None),))
+        else:
+            yield Poll(
+                time_s, curve.name, ((quantity, value, None), ("temperature", temperature_c, None))
+            )
+
+
+def _quantity_of(curve: Curve) -> Quantity:
+    if curve.unit == MICROSIEMENS:
+        return "specific_conductance" if curve.compensated else "conductivity"
+    for quantity, species in SPECIES.items():
+        if quantity == curve.column or (species == curve.species and curve.column not in SPECIES):
+            return quantity
+    if curve.unit == UNITS["concentration"]:
+        return "concentration"
+    raise InputError(f"{curve.name} is in {curve.unit}. Give conductivity or a concentration.")

@@ -1,0 +1,110 @@
+"""Which of a probe's quantities carries the tracer, and its value as each poll comes in."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from mariotte.analysis.cleaning.compensation import compensate_value
+from mariotte.analysis.species import goes_with
+from mariotte.controller.record.calibrated import ion_of, live_value, series_for
+from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import HANDHELD, Setup, Station
+from mariotte.daq.quantities import SPECIES, UNITS, Quantity
+from mariotte.daq.records import Event, Poll, Record
+
+THERMOMETER_PATIENCE_S = 120.0
+"""How long raw conductivity waits for a first temperature from another probe."""
+
+_CONDUCTIVITIES: tuple[Quantity, ...] = ("specific_conductance", "conductivity")
+
+
+def followed(station: Station, setup: Setup, offered: Collection[Quantity]) -> Quantity | None:
+    """Conductivity for common salt; for any other tracer, its own channel if there is one."""
+    if station.follow:
+        return station.follow if station.follow in offered else None
+    tracer = setup.injectate or setup.mass
+    species = tracer.species if tracer else "NaCl"
+    own = [quantity for quantity in SPECIES if goes_with(species, SPECIES[quantity])]
+    if station.ion and goes_with(species, station.ion):
+        own.append("potential")
+    liked = [*_CONDUCTIVITIES, *own] if species in ("NaCl", "Cl") else [*own, *_CONDUCTIVITIES]
+    ranked: list[Quantity] = [*liked, *SPECIES, "potential"]
+    return next((quantity for quantity in ranked if quantity in offered), None)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The tracer's reading, calibrated, and with conductivity referred to 25 °C where it can be."""
+
+    time_s: float
+    probe: str
+    value: float
+    quantity: Quantity
+
+    @property
+    def unit(self) -> str:
+        return UNITS[self.quantity]
+
+
+class Signals:
+    """Uses only the past, so a replay gives the very values that the live run had."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._followed: dict[str, Quantity] = {}
+        self._first_s: dict[str, float] = {}
+        self._temperatures_c: dict[str, float] = {}
+
+    def of(self, record: Record) -> Signal | None:
+        poll = record if isinstance(record, Poll) else handheld_poll(record, self._ledger)
+        if poll is None or poll.probe not in self._ledger.stations:
+            return None
+        if self._ledger.is_lifted(poll.probe, poll.time_s):
+            return None
+        station = self._ledger.stations[poll.probe]
+        if (temperature_c := poll.good("temperature")) is not None:
+            self._temperatures_c[poll.probe] = temperature_c
+        quantity = self._quantity(station, poll)
+        if quantity is None or (value := poll.good(quantity)) is None:
+            return None
+        if quantity == "conductivity":
+            waited_s = poll.time_s - self._first_s.setdefault(poll.probe, poll.time_s)
+            if (temperature_c := self.temperature_c(station)) is not None:
+                value = compensate_value(value, temperature_c, self._ledger.setup.method)
+            elif station.temperature is not None and waited_s < THERMOMETER_PATIENCE_S:
+                return None
+        return self._calibrated(Signal(poll.time_s, poll.probe, value, quantity))
+
+    def is_uncalibrated(self, probe: str) -> bool:
+        """It gives millivolts, which mean nothing yet."""
+        in_mv = self._followed.get(probe) == "potential"
+        return in_mv and not series_for(self._ledger, probe, "potential")
+
+    def temperature_c(self, station: Station) -> float | None:
+        if isinstance(station.temperature, float):
+            return station.temperature
+        return self._temperatures_c.get(station.temperature or station.name)
+
+    def _calibrated(self, raw: Signal) -> Signal | None:
+        series = series_for(self._ledger, raw.probe, raw.quantity)
+        if not series:
+            return None if raw.quantity == "potential" else raw
+        quantity = ion_of(series) if raw.quantity == "potential" else raw.quantity
+        return Signal(raw.time_s, raw.probe, live_value(series, self._ledger, raw.value), quantity)
+
+    def _quantity(self, station: Station, poll: Poll) -> Quantity | None:
+        if station.name not in self._followed:
+            offered = [quantity for quantity, _, _ in poll.readings]
+            if quantity := followed(station, self._ledger.setup, offered):
+                self._followed[station.name] = quantity
+        return self._followed.get(station.name)
+
+
+def handheld_poll(event: Event, ledger: Ledger) -> Poll | None:
+    """A typed reading as a poll, if it belongs to a handheld probe's curve."""
+    if event.kind != "handheld":
+        return None
+    station = ledger.stations.get(event.detail["probe"])
+    if station is None or station.driver != HANDHELD:
+        return None
+    reading = (event.detail["quantity"], event.detail["value"], None)
+    return Poll(event.time_s, station.name, (reading,))

@@ -1,0 +1,1 @@
+"""The service and its threads, which carry out what is decided."""

@@ -1,0 +1,1 @@
+"""A release as a screen or a script sees it, live or replayed."""

@@ -3,7 +3,6 @@
 If the analysis fails, the release goes on under an alarm: the readings matter more.
 """
 
-import importlib
 import math
 import threading
 from collections import deque
@@ -29,8 +28,8 @@ _QUIET_STATES = (State.BACKGROUND, State.RECOVERED)
 
 def load_analysis() -> None:
     """This takes seconds, which a resumed release cannot spare before it has hold of its pump."""
-    for module in ("monitor", "results"):
-        importlib.import_module(f"mariotte.controller.{module}")
+    import mariotte.controller.deciding.monitor
+    import mariotte.controller.running.results  # noqa: F401
 
 
 class Analyst:

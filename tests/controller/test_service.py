@@ -254,7 +254,8 @@ def test_an_open_bottle_is_resumed_without_an_order_to_shut_it(day, mariotte):
 
 
 def test_the_service_needs_no_slow_library_to_reach_the_pump():
-    script = "import sys, mariotte.cli.live.serving; sys.exit(bool({'scipy', 'pandas'} & {*sys.modules}))"
+    script = "import sys, mariotte.cli.live.serving\n"
+    script += "sys.exit(bool({'scipy', 'pandas'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 

@@ -6,8 +6,6 @@ from .injection import RateCheck as RateCheck
 from .injection import RateStep as RateStep
 from .injection import Slug as Slug
 from .method import Method as Method
-from .plateau.tracker import Tracker as Tracker
-from .plateau.tracker import track_curves as track_curves
 from .release import ReleaseResult as ReleaseResult
 from .release import analyze_release as analyze_release
 from .results import Estimate as Estimate

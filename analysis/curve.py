@@ -1,7 +1,7 @@
 """What one station saw."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class Curve:
     time_s: Array
     """Seconds from the record's origin, on the same axis as the injection."""
     values: Array
+    _: KW_ONLY
     unit: str = MICROSIEMENS
     """µS/cm, or mg/L of ``species``."""
     species: str | None = None

@@ -1,7 +1,7 @@
 """What went into the stream and when, as far as it is known."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from mariotte.analysis.species import Concentration, Mass
@@ -38,6 +38,7 @@ class Injection:
     """What went into the stream, with times in seconds from the origin. None is not known."""
 
     kind: Kind | None = None
+    _: KW_ONLY
     start_s: float | None = None
     """When the pump first ran, or the first slug was poured."""
     stop_s: float | None = None

@@ -7,7 +7,7 @@ DEFAULT_FACTOR = 0.486
 """mg/L of NaCl per µS/cm at 25 °C, until a calibration replaces it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Method:
     """The plateau tolerance, and how raw conductivity is referred to 25 °C."""
 

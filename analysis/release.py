@@ -31,7 +31,7 @@ _DEFAULT_METHOD = Method()
 _NO_TRACK = Track((), Progress(State.BACKGROUND, "Nothing is known."))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ReleaseResult:
     """What a release showed, at each station and along the reach."""
 
@@ -110,7 +110,13 @@ def analyze_release(
     stations = [station.noting(*quality.of_reach(station, segments)) for station in stations]
     first_s = min((float(curve.time_s[0]) for curve in curves if len(curve.time_s)), default=0.0)
     zero_s = first_s if injection.start_s is None else injection.start_s
-    return ReleaseResult(kind, tuple(stations), segments, zero_s, injection.start_s is not None)
+    return ReleaseResult(
+        kind=kind,
+        stations=tuple(stations),
+        segments=segments,
+        zero_s=zero_s,
+        timed=injection.start_s is not None,
+    )
 
 
 def _start_s(injection: Injection) -> float | None:

@@ -169,12 +169,12 @@ def _amount_of(dimension: Dimension, text: str, species: str | None) -> tuple[fl
     return amount, species
 
 
-def parse_concentration(text: str, species: str | None = None) -> Concentration:
+def parse_concentration(text: str, *, species: str | None = None) -> Concentration:
     """From "238 g/L NaCl". ``species`` is taken where the text names none."""
     return Concentration(*_amount_of(CONCENTRATION, text, species))
 
 
-def parse_mass(text: str, species: str | None = "NaCl") -> Mass:
+def parse_mass(text: str, *, species: str | None = "NaCl") -> Mass:
     """From "2 kg NaCl". What is weighed is the salt, so a bare "2 kg" is NaCl."""
     return Mass(*_amount_of(MASS, text, species))
 

@@ -84,7 +84,7 @@ def read(stream: Stream, time_s: Array, excess: Array, noise: float, seed: int) 
 
 def drip(stream: Stream, stop_s: float | None = None) -> Injection:
     rate = stream.discharge_m3_s * RISE / (BRINE.mg_l / DEFAULT_FACTOR - BACKGROUND)
-    return Injection("constant", 0.0, stop_s, rate, injectate=BRINE)
+    return Injection("constant", start_s=0.0, stop_s=stop_s, rate_m3_s=rate, injectate=BRINE)
 
 
 def constant_run(stream: Stream, noise: float, seed: int) -> Iterator[StationResult]:
@@ -115,7 +115,7 @@ def slug_run(stream: Stream, cut: float, drift: float, noise: float, seed: int) 
     excess = RISE * (shape / shape.max() + drift * time_s / time_s[-1])
     mass = Mass(RISE / shape.max() * stream.discharge_m3_s * DEFAULT_FACTOR / 1000, "NaCl")
     curve = read(stream, time_s[kept], excess[kept], noise, seed)
-    injection = Injection("slug", 0.0, slugs=(Slug(0.0, mass),))
+    injection = Injection("slug", start_s=0.0, slugs=(Slug(0.0, mass),))
     # Slugs are measured with hindsight, so the live detector can be spared.
     tracks = {curve.name: Track((), Progress(State.BACKGROUND, ""))}
     return analyze_release([curve], injection, fit=False, tracks=tracks).stations[0]

@@ -113,11 +113,11 @@ def releases():
         travel_s = length_m / published.velocity_m_s
         time_s = np.linspace(-travel_s, 16 * travel_s, 1500)
         grams_s = 50 * stream.discharge_m3_s
-        pump = Injection("constant", 0.0, 8 * travel_s, grams_s / 2e5)
+        pump = Injection("constant", start_s=0.0, stop_s=8 * travel_s, rate_m3_s=grams_s / 2e5)
         pour = Slug(0.0, Mass(grams_s * travel_s / 1000, "NaCl"))
         for inlet, injection in (
             (step(0, 8 * travel_s), replace(pump, injectate=Concentration(2e5, "NaCl"))),
-            (slug(0, travel_s), Injection("slug", 0.0, slugs=(pour,))),
+            (slug(0, travel_s), Injection("slug", start_s=0.0, slugs=(pour,))),
         ):
             values = 60 + 50 / 0.486 * solve_on_grid(stream, inlet, length_m, time_s)
             values += noise.normal(0, 0.2, len(time_s))

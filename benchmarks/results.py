@@ -36,7 +36,13 @@ def write_log(path: Path, hours: float) -> None:
         curves.append(
             Curve(f"at {distance_m}", time_s, values, temperature_c=water_c, distance_m=distance_m)
         )
-    pump = Injection("constant", start_s, stop_s, 7e-7, injectate=Concentration(238e3, "NaCl"))
+    pump = Injection(
+        "constant",
+        start_s=start_s,
+        stop_s=stop_s,
+        rate_m3_s=7e-7,
+        injectate=Concentration(238e3, "NaCl"),
+    )
     origin = datetime(2025, 6, 12, 8, tzinfo=UTC)
     recording = Recording("Benchmark", "", origin, tuple(curves), pump, one_release=True)
     contents_of(recording, "made up").append_to(path)

@@ -202,7 +202,7 @@ def _fit_rows(station: StationResult) -> Iterator[Row]:
 
 
 def _state_rows(station: StationResult, clock: Clock) -> Iterator[Row]:
-    changes = station.track.changes
+    changes = station.states
     for index, change in enumerate(changes[:_MOST_STATES]):
         climbs_on = change.withdrawn and change.state in (State.RISING, State.LEVELLING)
         withdrawn = " (plateau withdrawn)" if climbs_on else ""

@@ -263,7 +263,7 @@ def _stopwatch(text: str) -> float:
 
 
 def _mass(text: str, planned: Mass | None) -> Mass:
-    mass = units.parse_mass(text, planned.species if planned else "NaCl")
+    mass = units.parse_mass(text, species=planned.species if planned else "NaCl")
     if mass.kg <= 0:
         raise InputError(f"{text!r} must be more than zero.")
     return mass

@@ -1,7 +1,7 @@
 """What one station showed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from mariotte.analysis.discharge.budget import Gauging, Term
 from mariotte.analysis.discharge.slugs import SlugResult
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.states import Track
+from mariotte.analysis.states import StateChange, Track
 from mariotte.analysis.transport.result import TransportFit
 
 Moment = Callable[[float], dict[str, Any]]
@@ -25,6 +25,7 @@ class StationResult:
 
     cleaned: Cleaned
     track: Track
+    _: KW_ONLY
     background: float | None = None
     """Just before the tracer came."""
     baseline: Trace | None = None
@@ -67,6 +68,11 @@ class StationResult:
     @property
     def unit(self) -> str:
         return self.cleaned.curve.unit
+
+    @property
+    def states(self) -> tuple[StateChange, ...]:
+        """Each change, at the moment that a live run would have announced it."""
+        return self.track.changes
 
     @property
     def upstream(self) -> bool:
@@ -126,7 +132,7 @@ class StationResult:
             "states": [
                 {**moment(c.time_s), "state": c.state.value, "reason": c.reason}
                 | ({"withdrawn": True} if c.withdrawn else {})
-                for c in self.track.changes
+                for c in self.states
             ],
             "plateau": self.plateau,
             "rise": self.rise,

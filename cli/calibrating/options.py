@@ -24,7 +24,7 @@ class Given:
 
 
 def parse_solution(text: str) -> Concentration:
-    solution = units.parse_concentration(text, "NaCl")
+    solution = units.parse_concentration(text, species="NaCl")
     if solution.mg_l * conducts_like_nacl(solution.species) <= 0:
         raise InputError(f'{text!r} holds no salt. Write it like "10 g/L NaCl".')
     return solution

@@ -149,7 +149,7 @@ def _events(release: ReportedRelease) -> Iterator[Event]:
         if event.kind not in _ELSEWHERE and not unconfirmed:
             yield release.ledger.book.get(event.id, event)
     for station in release.stations:
-        yield from (state_event(station.name, change) for change in station.track.changes)
+        yield from (state_event(station.name, change) for change in station.states)
 
 
 def _words(event: Event) -> str | None:

@@ -124,8 +124,8 @@ def _draw_marks(
 
 
 def _draw_states(strip: Axes, station: StationResult, span_s: float) -> None:
-    changes = station.track.changes[:_MOST_STATES]
-    ends_s = [*(c.time_s for c in station.track.changes[1:]), station.cleaned.curve.time_s[-1]]
+    changes = station.states[:_MOST_STATES]
+    ends_s = [*(c.time_s for c in station.states[1:]), station.cleaned.curve.time_s[-1]]
     for change, end_s in zip(changes, ends_s, strict=False):
         strip.axvspan(change.time_s, end_s, fc=_STATE_COLOURS[change.state], ec="white", lw=0.8)
         room = int((end_s - change.time_s) / (span_s or 1.0) * _LETTERS_ACROSS)

@@ -195,7 +195,7 @@ def _slugs(known: Injection, options: SourceOptions, starts_s: list[float]) -> I
     )
     return Injection(
         "slug",
-        slugs[0].time_s,
+        start_s=slugs[0].time_s,
         slugs=tuple(slugs),
         logged=known.logged and slugs[0].time_s is not None,
     )

@@ -39,7 +39,7 @@ class NutrientOptions:
 def parse_added(text: str) -> Mass | Concentration:
     """A slug's mass, or an injectate's concentration."""
     per_volume = re.search(r"(?i)/|pp[mb]", text)
-    added = units.parse_concentration(text) if per_volume else units.parse_mass(text, None)
+    added = units.parse_concentration(text) if per_volume else units.parse_mass(text, species=None)
     if not (added.kg if isinstance(added, Mass) else added.mg_l):
         raise InputError(f"{text!r} is nothing. Give the amount of nutrient that was added.")
     return added

@@ -88,7 +88,11 @@ def _check(source: TomlSource) -> ReleaseFile:
         max_duration_s=release.max_duration,
         pump=driver,
         lease_s=pump.lease if pump and pump.stops_by_itself and pump.lease != "release" else None,
-        method=Method(release.tolerance, release.compensation, release.compensation_coefficient),
+        method=Method(
+            tolerance=release.tolerance,
+            compensation=release.compensation,
+            coefficient_per_c=release.compensation_coefficient,
+        ),
         stops_by_itself=pump.stops_by_itself if pump else driver != BOTTLE,
     )
     return ReleaseFile(

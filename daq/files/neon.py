@@ -165,15 +165,16 @@ def _injection(
         poured_s = _time_s(release, "slugpourtime", recording)
         slug = Slug(poured_s, Mass(slug_g / 1000, "NaCl"))
         message = f"NEON does not name the slug's salt. If it was not {slug.mass}, add --mass."
-        return Injection("slug", poured_s, slugs=(slug,)), [Notice("slug_salt_assumed", message)]
+        poured = Injection("slug", start_s=poured_s, slugs=(slug,))
+        return poured, [Notice("slug_salt_assumed", message)]
     recipe = Concentration(1000 * mass_g / volume_l, salt) if mass_g and volume_l else None
     injectate, notices = _injectate(recipe, _lab_injectate(release, folder))
     rate_ml_min, rate_notices = _drip_rate(release)
     injection = Injection(
         "constant" if injectate or rate_ml_min else None,
-        _time_s(release, "dripstarttime", recording),
-        _time_s(release, "dripendtime", recording),
-        rate_ml_min * ML_PER_MIN if rate_ml_min else None,
+        start_s=_time_s(release, "dripstarttime", recording),
+        stop_s=_time_s(release, "dripendtime", recording),
+        rate_m3_s=rate_ml_min * ML_PER_MIN if rate_ml_min else None,
         injectate=injectate,
     )
     return injection, notices + rate_notices

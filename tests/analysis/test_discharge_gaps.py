@@ -20,8 +20,14 @@ def test_a_top_that_was_never_seen_is_not_claimed(died_s, down_s, until_s):
     stop_s = died_s + 240
     added = 1e-6 * 238_000 / DISCHARGE * solve(stream, inlets.step(0, stop_s), 100, time_s)
     values = 5 + added + np.random.default_rng(0).normal(0, 0.05, len(time_s))
-    injection = Injection("constant", 0, stop_s, 1e-6, injectate=Concentration(238_000, "NaCl"))
-    curve = Curve("lower", time_s, values, "mg/L", "NaCl", distance_m=100)
+    injection = Injection(
+        "constant",
+        start_s=0,
+        stop_s=stop_s,
+        rate_m3_s=1e-6,
+        injectate=Concentration(238_000, "NaCl"),
+    )
+    curve = Curve("lower", time_s, values, unit="mg/L", species="NaCl", distance_m=100)
 
     (station,) = analyze_release([curve], injection, fit=False).stations
     found = station.discharge_m3_s

@@ -181,7 +181,9 @@ def test_an_upstream_probe_takes_the_drift_out():
 def test_concentrations_over_a_background_of_nothing(noise):
     rates = ((0.0, 1.0), (2400.0, 0.0))
     curve = release(5000, rates, noise=noise)
-    bromide = Curve("lower", curve.time_s, (curve.values - BACKGROUND) / 100, "mg/L", "Br")
+    bromide = Curve(
+        "lower", curve.time_s, (curve.values - BACKGROUND) / 100, unit="mg/L", species="Br"
+    )
     assert story(follow(bromide, pumped(rates))) == "background rising plateau falling recovered"
 
 

@@ -20,7 +20,7 @@ def slugs(poured_s, until_s, stream=CREEK):
 
 
 def logged(*poured_s):
-    return Injection("slug", poured_s[0], slugs=tuple(map(Slug, poured_s)), logged=True)
+    return Injection("slug", start_s=poured_s[0], slugs=tuple(map(Slug, poured_s)), logged=True)
 
 
 @pytest.mark.parametrize("injection", [logged(0.0), Injection()], ids=["logged", "untold"])
@@ -75,7 +75,7 @@ def test_three_days_of_readings_take_bounded_room_and_keep_their_sum():
 )
 def test_any_record_gives_ordered_changes_and_finite_numbers(corners, interval_s, injection, unit):
     values = np.interp(np.arange(60), np.linspace(0, 59, len(corners)), corners)
-    track = follow(Curve("a", interval_s * np.arange(60), values, unit), injection)
+    track = follow(Curve("a", interval_s * np.arange(60), values, unit=unit), injection)
     assert np.all(np.diff([change.time_s for change in track.changes]) >= 0)
     for estimate in filter(None, [track.progress.plateau, track.progress.share]):
         assert -np.inf < estimate.low <= estimate.value <= estimate.high < np.inf

@@ -218,7 +218,9 @@ def test_stations_of_another_release_do_not_take_its_mass(file):
 
 def test_flags_correct_a_logs_pump_history():
     steps = (RateStep(100, 2e-7), RateStep(300, 4e-7), RateStep(500, 0))
-    logged = Injection("constant", 100, 500, 2e-7, steps, logged=True)
+    logged = Injection(
+        "constant", start_s=100, stop_s=500, rate_m3_s=2e-7, steps=steps, logged=True
+    )
     recording = Recording(
         "log", "log", ORIGIN, (Curve("a", np.arange(900.0), np.ones(900)),), logged
     )

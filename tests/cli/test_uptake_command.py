@@ -141,10 +141,12 @@ def log(tmp_path_factory):
     nitrate = 0.01 + 400 * 25e-6 / 60 / 0.004 * nutrients.curve(time_s, **RATES) + noise / 1000
     curves = (
         Curve("lower", time_s, tracer, distance_m=100.0),
-        Curve("optical", time_s, nitrate, "mg/L", "N", distance_m=100.0, column="nitrate"),
+        Curve(
+            "optical", time_s, nitrate, unit="mg/L", species="N", distance_m=100.0, column="nitrate"
+        ),
     )
     brine = parse_concentration("238 g/L NaCl")
-    injection = Injection("constant", 0.0, rate_m3_s=25e-6 / 60, injectate=brine)
+    injection = Injection("constant", start_s=0.0, rate_m3_s=25e-6 / 60, injectate=brine)
     marks = [(t, None) for t in (*nutrients.RISING_S, -900, -600, -300)]
     marks += [(29000.0, x) for x in (25.0, 50.0, 75.0)]
     origin = datetime(2024, 6, 1, 9, tzinfo=UTC)

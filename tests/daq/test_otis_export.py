@@ -19,7 +19,9 @@ from mariotte.daq.recording import Recording
 
 CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, 0.1, 1e-3),))
 TIME_S = np.arange(0.0, 12_000, 30)
-PUMP = Injection("constant", 900.0, 7000.0, 2e-6, injectate=Concentration(2e5, "NaCl"))
+PUMP = Injection(
+    "constant", start_s=900.0, stop_s=7000.0, rate_m3_s=2e-6, injectate=Concentration(2e5, "NaCl")
+)
 
 
 def exported(folder, inlet, injection, distances_m=(60,)):
@@ -38,7 +40,7 @@ def exported(folder, inlet, injection, distances_m=(60,)):
     ("inlet", "injection"),
     [
         (step(900, 7000, 20 / 0.486), PUMP),
-        (slug(900, 30_000), Injection("slug", 900.0, slugs=(Slug(900.0),))),
+        (slug(900, 30_000), Injection("slug", start_s=900.0, slugs=(Slug(900.0),))),
     ],
 )
 def test_the_deck_gives_back_the_curve(tmp_path, inlet, injection):

@@ -53,7 +53,7 @@ def drip(**changes):
 def slugs(*pours):
     """From (time, kilograms)."""
     poured = tuple(Slug(time_s, Mass(kg, "NaCl")) for time_s, kg in pours or [(0.0, 1.0)])
-    return Injection("slug", poured[0].time_s, slugs=poured)
+    return Injection("slug", start_s=poured[0].time_s, slugs=poured)
 
 
 def codes(result):

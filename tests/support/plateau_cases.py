@@ -54,11 +54,11 @@ def pumped(rates=((0.0, 1.0),)):
     """The log of a pump that ran at these multiples of its nominal rate."""
     steps = tuple(RateStep(time_s, rate * RATE_M3_S) for time_s, rate in rates)
     stop_s = rates[-1][0] if rates[-1][1] == 0 else None
-    return Injection("constant", rates[0][0], stop_s, steps=steps, logged=True)
+    return Injection("constant", start_s=rates[0][0], stop_s=stop_s, steps=steps, logged=True)
 
 
 def follow(curve, injection=None, tolerance=0.05):
-    return track_curves([curve], injection or Injection(), Method(tolerance))[curve.name]
+    return track_curves([curve], injection or Injection(), Method(tolerance=tolerance))[curve.name]
 
 
 def first_time(changes, state):

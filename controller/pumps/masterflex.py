@@ -81,14 +81,15 @@ class Masterflex(Pump[MasterflexSettings]):
         checked_for_pump(self.settings, rate_m3_s, seconds)
         rpm = self.settings.rpm_for(rate_m3_s)
         self._state()
-        self._order("R")
         self._start(rpm, _revolutions(rpm, seconds))
         return rpm * self.settings.revolution_m3 / 60
 
     def renew(self, rate_m3_s: float, seconds: float) -> None:
-        rpm, left = abs(self._number("S")), self._number("E")
+        rpm = self.settings.rpm_for(rate_m3_s)
         wanted, slack = _revolutions(rpm, seconds), rpm * SLACK_S / 60
         most = wanted + slack
+        # At any other speed than ours, what it has left is of no use.
+        left = self._number("E") if self._number("S") == self._signed(rpm) else 0.0
         if (1 - LAZY_SHARE) * wanted < left <= most or self._state() != _RUNNING:
             return
         self._if_still = LEASE_RAN_OUT
@@ -114,8 +115,8 @@ class Masterflex(Pump[MasterflexSettings]):
 
     def _start(self, rpm: float, revolutions: float) -> None:
         """From rest, since slowing a drive would stretch the revolutions that it has left."""
-        speed = rpm if self.settings.direction == "clockwise" else -rpm
-        for command in ("H", "Z", f"S{speed:+06.1f}", f"V{revolutions:.2f}"):
+        speed = self._signed(rpm)
+        for command in ("R", "H", "Z", f"S{speed:+06.1f}", f"V{revolutions:.2f}"):
             self._order(command)
         if (held := (self._number("S"), self._number("E"))) != (speed, revolutions):
             raise InstrumentError(
@@ -124,6 +125,9 @@ class Masterflex(Pump[MasterflexSettings]):
             )
         self._if_still = LEASE_RAN_OUT
         self._accepts("G")  # a drive has been seen to refuse this and run, so only its status tells
+
+    def _signed(self, rpm: float) -> float:
+        return rpm if self.settings.direction == "clockwise" else -rpm
 
     def _top_up(self, left: float, wanted: float) -> float:
         """Returns the revolutions left afterwards."""

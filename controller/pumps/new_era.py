@@ -103,14 +103,17 @@ class NewEra(Pump[NewEraSettings]):
     def stop(self) -> None:
         self._started, self._lease_ends_s = False, None
         if self._link.safe is None:
-            with suppress(NoReply):  # one that cannot answer may still hear
+            with suppress(InstrumentError):  # one that cannot answer may still hear
                 self._read_state()
         # The first STP only pauses, and RUN would then resume the old program.
         for _ in range(3):
-            self._link.ask("STP", urgent=True)
+            self._send_stop()
             if self._read_state() == "S":
                 self._link.alarm = None
                 return
+        # Each new try feeds the watchdog, so it is left too short to outlast the gaps between them.
+        with suppress(InstrumentError):
+            self._set_timeout(1)
         raise InstrumentError("The pump does not obey the order to stop. Switch it off.")
 
     def status(self) -> PumpStatus:
@@ -122,6 +125,13 @@ class NewEra(Pump[NewEraSettings]):
         if alarm is None or (alarm in "RT" and not self._started):
             return PumpStatus(state not in _AT_REST)
         return PumpStatus(state not in _AT_REST, _ALARMS.get(alarm, f"it raised alarm {alarm}"))
+
+    def _send_stop(self) -> None:
+        try:
+            self._link.ask("STP", urgent=True)
+        except NoReply:
+            self._link.safe = None  # a spare pump, put in this one's place, may be in another mode
+            raise
 
     def _start(self, rate: str, seconds: float, leased: bool) -> None:
         self.stop()

@@ -230,6 +230,17 @@ def test_a_stop_gets_through_though_its_answer_does_not(driver, fault, fresh):
 
 
 @pytest.mark.parametrize("driver", PUMPS)
+def test_a_spare_that_takes_the_place_of_a_dead_pump_confirms_the_stop(driver):
+    rig = rig_for(driver)
+    rig.start(LEASE_S)
+    rig.fault("power-cut")
+    rig.bus.attach(type(rig.sim)(rig.sim.setup))
+    rig.attempt("stop")
+    rig.pump.stop()
+    assert not rig.pump.status().running
+
+
+@pytest.mark.parametrize("driver", PUMPS)
 @pytest.mark.parametrize("fault", ["stall", "empty"])
 def test_nothing_is_delivered_while_stalled_or_dry(driver, fault):
     rig = rig_for(driver)

@@ -66,6 +66,38 @@ def test_a_masterflex_top_up_whose_answer_was_lost_is_not_sent_twice():
     assert 55 < rig.sim.stops_at_s - rig.now() <= 60
 
 
+@pytest.mark.parametrize("lease", ["1 min", "release"])
+def test_retrying_a_stop_does_not_feed_the_watchdog_of_a_new_era_that_disobeys(lease):
+    rig = PumpRig("new-era", lease=lease)
+    rig.start(60)
+    rig.sim._stop = lambda _: None
+    for _ in range(3):
+        rig.attempt("stop")
+        rig.wait(2)
+    assert rig.bucket.volume_m3 < 2 * RATE
+
+
+def test_a_new_era_that_refuses_a_query_is_still_told_to_stop():
+    rig = PumpRig("new-era")
+    rig.start(60)
+    rig.crash()
+    hear = rig.port.hear
+    rig.port.hear = lambda data: hear(data.replace(b"SAF", b"SAG"))
+    rig.attempt("stop")
+    assert not rig.sim.running
+
+
+@pytest.mark.parametrize("by_hand", [b"S+050.0", b"HZG0L"])
+def test_a_masterflex_that_was_handled_meanwhile_is_renewed_as_ordered(by_hand):
+    rig = PumpRig("masterflex", tubing=16)
+    rig.start(60)
+    rig.sim.receive(b"\x02P01" + by_hand + b"\r")
+    rig.crash()
+    rig.pump.renew(RATE, 60)
+    assert rig.sim.rate_m3_s == pytest.approx(RATE)
+    assert rig.sim.stops_at_s - rig.now() == pytest.approx(60, abs=0.1)
+
+
 def test_a_relay_that_follows_its_input_is_refused():
     with pytest.raises(InstrumentError, match="control mode to normal"):
         PumpRig("waveshare-relay", ["linkage-mode"]).pump.connect()

@@ -9,12 +9,12 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import format_pump_rate
 from mariotte.controller.pumps.base import PumpSettings
 from mariotte.controller.pumps.bounds import rounded_down
+from mariotte.controller.pumps.searching import SearchingLink
 from mariotte.daq.links.port import Port
 from mariotte.daq.settings import Volume
 
 _NOMINAL_ML = {13: 0.06, 14: 0.22, 16: 0.8, 17: 2.8, 18: 3.8, 25: 1.7}
 _MOST_RPM = 600.0
-_LONGEST_REPLY = 128
 
 
 class DriveSettings(PumpSettings):
@@ -50,24 +50,13 @@ class DriveSettings(PumpSettings):
             )
 
 
-class PatternLink:
+class PatternLink(SearchingLink):
     """A reply is whichever of a pattern's two groups matches first."""
 
     def __init__(self, port: Port, pattern: re.Pattern[bytes]) -> None:
-        self._port = port
+        super().__init__(port)
         self._pattern = pattern
 
-    def send(self, data: bytes) -> None:
-        self._port.discard()
-        self._port.write(data)
-
-    def next_reply(self, deadline: float) -> bytes | None:
-        heard = b""
-        while more := self._port.receive(deadline):
-            heard = heard[-_LONGEST_REPLY:] + more
-            if found := self._pattern.search(heard):
-                self._port.unread(heard[found.end() :])
-                return found[1] or found[2]
-            if self._port.now() >= deadline:
-                break
-        return None
+    def _find(self, heard: bytes) -> tuple[bytes, int] | None:
+        found = self._pattern.search(heard)
+        return (found[1] or found[2], found.end()) if found else None

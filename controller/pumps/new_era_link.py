@@ -4,6 +4,7 @@ import binascii
 import re
 from dataclasses import dataclass
 
+from mariotte.controller.pumps.searching import SearchingLink
 from mariotte.daq.instrument import InstrumentError
 from mariotte.daq.links.exchange import Exchange, Request
 from mariotte.daq.links.port import Port
@@ -12,7 +13,6 @@ VERSION = r"[A-Z][ -~]*"
 """The NE-9000's own text is not documented. No other reply of ours begins with a letter."""
 
 _TIMEOUT_S = 0.5
-_LONGEST_PACKET = 257
 _BASIC_REPLY = re.compile(rb"\x02([ -~]+)\x03")
 
 
@@ -24,17 +24,17 @@ class Answer:
     """Begins with "?" where the command was refused."""
 
 
-def safe_packet(text: bytes) -> bytes:
+def _safe_packet(text: bytes) -> bytes:
     return bytes([2, len(text) + 4]) + text + binascii.crc_hqx(text, 0).to_bytes(2) + b"\x03"
 
 
-class NewEraLink:
+class NewEraLink(SearchingLink):
     def __init__(self, port: Port, address: int) -> None:
+        super().__init__(port)
         self.alarm: str | None = None
         """The letter of the last alarm that was heard, prompted or not."""
         self.safe: bool | None = None
         """The mode that it last answered in. Until that is known, commands go in both."""
-        self._port = port
         self._address = address
         self._prefix = f"0?{address}"
         self._exchange = Exchange(port, self, "The New Era pump", "Check its address too.")
@@ -55,32 +55,22 @@ class NewEraLink:
     def _request(self, command: str, data: str, *, fresh: bool = True) -> Request:
         text = f"{self._address}{command}".encode()
         if self.safe or command.startswith("SAF"):
-            framed = safe_packet(text)
+            framed = _safe_packet(text)
         elif self.safe is None:
-            framed = safe_packet(text) + text + b"\r"
+            framed = _safe_packet(text) + text + b"\r"
         else:
             framed = text + b"\r"
         reply = rf"{self._prefix}(A\?[A-Z]|[IWXTUPS](\?[A-Z]*|{data}))"
         return Request(framed, reply.encode(), fresh)
 
-    def send(self, data: bytes) -> None:
-        self._port.discard()
-        self._port.write(data)
-
-    def next_reply(self, deadline: float) -> bytes | None:
-        heard = b""
-        while more := self._port.receive(deadline):
-            heard = heard[-_LONGEST_PACKET:] + more
-            if found := _find_packet(heard):
-                text, end, safe = found
-                self._port.unread(heard[end:])
-                if ours := re.match(self._prefix.encode() + rb"(?:A\?([A-Z])|[IWXTUPS])", text):
-                    self.safe = safe
-                    self.alarm = ours[1].decode() if ours[1] else self.alarm
-                return text
-            if self._port.now() >= deadline:
-                break
-        return None
+    def _find(self, heard: bytes) -> tuple[bytes, int] | None:
+        if not (found := _find_packet(heard)):
+            return None
+        text, end, safe = found
+        if ours := re.match(self._prefix.encode() + rb"(?:A\?([A-Z])|[IWXTUPS])", text):
+            self.safe = safe
+            self.alarm = ours[1].decode() if ours[1] else self.alarm
+        return text, end
 
 
 def _find_packet(heard: bytes) -> tuple[bytes, int, bool] | None:
@@ -89,7 +79,7 @@ def _find_packet(heard: bytes) -> tuple[bytes, int, bool] | None:
         # The length and the CRC can look like STX or ETX, so a Safe packet is read by length.
         end = start + 1 + heard[start + 1]
         text = heard[start + 2 : end - 3]
-        if len(text) < 252 and heard[start:end] == safe_packet(text):
+        if len(text) < 252 and heard[start:end] == _safe_packet(text):
             return text, end, True
         if basic := _BASIC_REPLY.match(heard, start):
             return basic[1], basic.end(), False

@@ -24,7 +24,7 @@ _MOST_TICKS = 0x7FFF
 _TRIAL_S = 0.3
 
 
-class RelaySettings(PumpSettings, ModbusSettings):
+class WaveshareRelaySettings(PumpSettings, ModbusSettings):
     channel: int = Field(default=1, ge=1, le=32)
     """As printed on the board, from 1."""
 
@@ -40,11 +40,14 @@ class RelaySettings(PumpSettings, ModbusSettings):
             )
 
 
-class WaveshareRelay(TimedPump[RelaySettings]):
-    settings_type = RelaySettings
+class WaveshareRelay(TimedPump[WaveshareRelaySettings]):
+    settings_type = WaveshareRelaySettings
 
     def __init__(
-        self, port: Port, settings: RelaySettings, now: Callable[[], float] = time.monotonic
+        self,
+        port: Port,
+        settings: WaveshareRelaySettings,
+        now: Callable[[], float] = time.monotonic,
     ) -> None:
         super().__init__(port, settings, now)
         self._link = ModbusLink(port, settings.address, settings.timeout)

@@ -17,7 +17,7 @@ _ON, _OFF, _TOGGLE = 0xFF00, 0x0000, 0x5500
 _ALL, _FLASH_ON = 0x00FF, 0x0200
 
 
-class SimulatedRelay(SimulatedPump, ModbusDevice):
+class SimulatedWaveshareRelay(SimulatedPump, ModbusDevice):
     """By default a second flash restarts the timer, and switching cancels it."""
 
     QUIRKS = (

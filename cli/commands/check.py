@@ -43,9 +43,11 @@ def command(file: Path, in_bucket: bool, trace: Path | None, force: bool, as_jso
             scratch = files.enter_context(new_file(trace, force))
             lines = files.enter_context(scratch.open("w", encoding="utf-8"))
         check = Check(release, interrupted, lines, quiet=as_json)
-        check.run(in_bucket)
-        if check.pump_may_be_running:
-            click.secho(_MAY_BE_RUNNING, fg="red", bold=True, err=True)
+        try:
+            check.run(in_bucket)
+        finally:
+            if check.pump_may_be_running:
+                click.secho(_MAY_BE_RUNNING, fg="red", bold=True, err=True)
     if as_json:
         print_json(check.to_json())
     else:

@@ -1,8 +1,6 @@
 """Runs a pump into a cylinder for a measured time."""
 
-from mariotte.controller.checks.ports import CheckPorts
-from mariotte.controller.checks.pump import PumpTrial
-from mariotte.controller.pumps.base import PumpSettings
+from mariotte.controller.checks.trial import PumpTrial
 from mariotte.daq.instrument import InstrumentError
 
 _SPARE_S = 60.0  # some pumps round a bound down to whole minutes
@@ -10,12 +8,6 @@ _SPARE_S = 60.0  # some pumps round a bound down to whole minutes
 
 class PumpCatch(PumpTrial):
     """Under the release's own lease, so that renewals cost what they will on the day."""
-
-    def __init__(
-        self, driver: str, settings: PumpSettings, rate_m3_s: float, ports: CheckPorts
-    ) -> None:
-        super().__init__(driver, settings, rate_m3_s, ports)
-        self._settings = settings
 
     def run_for(self, seconds: float) -> tuple[float, float]:
         """The rate that was set, and how long it ran. ``result.stopped`` says if it is now off."""
@@ -32,7 +24,8 @@ class PumpCatch(PumpTrial):
                     raise InstrumentError(f"The pump stopped early: {status.fault or 'check it'}.")
                 if bound_s < seconds + _SPARE_S:
                     pump.renew(self._rate_m3_s, bound_s)
+            ran_s = ports.now() - began_s  # a stop acts at once, but may be slow to confirm
             pump.stop()
-            return set_m3_s, ports.now() - began_s
+            return set_m3_s, ran_s
         finally:
             self._make_safe()

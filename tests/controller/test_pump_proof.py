@@ -4,8 +4,9 @@ import math
 
 import pytest
 
+from mariotte.controller.checks.catch import PumpCatch
 from mariotte.controller.checks.ports import Interrupted
-from mariotte.controller.checks.pump import PumpTrial
+from mariotte.controller.checks.proof import PumpProof
 from mariotte.controller.pumps.drivers import PUMPS
 from support.pump_rig import KEYS, RATE, PumpRig
 
@@ -28,64 +29,86 @@ class RigPorts:
             raise Interrupted
 
 
-def trial_of(driver, waits=math.inf, **keys):
+def proof_of(driver, waits=math.inf, **keys):
     rig = PumpRig(driver, **KEYS[driver], **keys)
-    return rig, PumpTrial(driver, rig.settings, RATE, RigPorts(rig, waits))
+    return rig, PumpProof(driver, rig.settings, RATE, RigPorts(rig, waits))
 
 
-def outcome(trial):
+def outcome(proof):
     steps = []
-    trial.greet()
-    trial.prove(steps.append)
+    proof.greet()
+    proof.prove(steps.append)
     return {step.code: step.passed for step in steps}
 
 
 @pytest.mark.parametrize("driver", PUMPS)
 @pytest.mark.parametrize(("lease", "middle"), [("4 min", "renews"), ("release", "rides_through")])
 def test_a_sound_pump_passes_in_the_time_announced(driver, lease, middle):
-    rig, trial = trial_of(driver, lease=lease)
+    rig, proof = proof_of(driver, lease=lease)
     steps = ["starts", "stops"] + ([middle, "runs_out"] if driver != "kamoer" else [])
-    assert outcome(trial) == dict.fromkeys(steps, True)
-    assert (trial.result.stopped, trial.result.error, rig.sim.running) == (True, None, False)
-    assert rig.bucket.volume_m3 <= RATE * (trial.duration_s + 1)
+    assert outcome(proof) == dict.fromkeys(steps, True)
+    assert (proof.result.stopped, proof.result.error, rig.sim.running) == (True, None, False)
+    assert rig.bucket.volume_m3 <= RATE * (proof.duration_s + 1)
 
 
 @pytest.mark.parametrize("driver", [driver for driver in PUMPS if driver != "kamoer"])
 def test_a_pump_that_ignores_its_bound_fails_and_is_stopped(driver):
-    rig, trial = trial_of(driver)
+    rig, proof = proof_of(driver)
     drive = rig.sim.drive
     rig.sim.drive = lambda rate, until_s: drive(rate, math.inf if until_s > rig.now() else until_s)
     rig.sim.keep_time = lambda: None
     rig.sim._closed = lambda relay: relay == 0 and rig.sim.running
-    steps = outcome(trial)
+    steps = outcome(proof)
     assert (steps["renews"], steps["runs_out"], rig.sim.running) == (True, False, False)
 
 
 def test_a_lease_that_does_not_renew_fails(monkeypatch):
     monkeypatch.setattr(PUMPS["new-era"], "renew", lambda *_: None)
-    _, trial = trial_of("new-era")
-    assert outcome(trial) == {"starts": True, "stops": True, "renews": False}
+    _, proof = proof_of("new-era")
+    assert outcome(proof) == {"starts": True, "stops": True, "renews": False}
 
 
 @pytest.mark.parametrize("waits", range(6))
 def test_an_interruption_at_any_point_stops_the_pump(waits):
-    rig, trial = trial_of("kamoer" if waits == 0 else "masterflex", waits)
+    rig, proof = proof_of("kamoer" if waits == 0 else "masterflex", waits)
     with pytest.raises(Interrupted):
-        outcome(trial)
-    assert (trial.result.stopped, rig.sim.running) == (True, False)
+        outcome(proof)
+    assert (proof.result.stopped, rig.sim.running) == (True, False)
 
 
 def test_a_stop_that_cannot_be_confirmed_is_not_claimed():
-    rig, trial = trial_of("kamoer")
-    trial.greet()
-    trial.prove(lambda _: rig.fault("silence"))
-    assert (trial.result.stopped, rig.sim.running) == (False, True)
+    rig, proof = proof_of("kamoer")
+    proof.greet()
+    proof.prove(lambda _: rig.fault("silence"))
+    assert (proof.result.stopped, rig.sim.running) == (False, True)
 
 
 @pytest.mark.parametrize("mute", [False, True])
 def test_a_pump_found_running_is_stopped(mute):
-    rig, trial = trial_of("new-era")
+    rig, proof = proof_of("new-era")
     rig.start(60)
     rig.fault("mute", on=mute)
-    assert trial.greet() != mute
+    assert proof.greet() != mute
     assert not rig.sim.running
+
+
+def test_a_pump_found_running_that_will_not_stop_is_an_error_at_once():
+    rig, proof = proof_of("masterflex-usb")
+    rig.start(60)
+    rig.sim.halt = lambda: None
+    assert proof.greet()
+    assert (proof.result.stopped, "Switch it off" in proof.result.error) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("driver", "quirks"),
+    [*((driver, []) for driver in PUMPS), ("atlas-pmp", ["timed-run-shown-idle"])],
+)
+def test_a_catch_is_timed_by_the_flow_and_not_by_the_confirming_of_its_stop(driver, quirks):
+    rig = PumpRig(driver, quirks, lease="4 min", **KEYS[driver])
+    catch = PumpCatch(driver, rig.settings, RATE / 20, RigPorts(rig))
+    set_m3_s, ran_s = catch.run_for(30)
+    flow_m3_s = set_m3_s if rig.settings.adjustable else RATE
+    # The relay's trial pulse, before its first start, takes the most of this allowance.
+    assert ran_s == pytest.approx(rig.bucket.volume_m3 / flow_m3_s, abs=0.2)
+    assert (catch.result.stopped, rig.sim.running) == (True, False)

@@ -2,59 +2,33 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 from mariotte.analysis.errors import InputError
 from mariotte.controller.checks.ports import CheckPorts
+from mariotte.controller.checks.trial import ProofStep, PumpTrial
 from mariotte.controller.pumps.base import Pump, PumpSettings
-from mariotte.controller.pumps.drivers import PUMPS
-from mariotte.daq.instrument import Identity, InstrumentError
+from mariotte.daq.instrument import InstrumentError
 
 _SHORT_LEASE_S = 6.0
 _LONGEST_LEASE_S = 240.0
 _RENEWALS = 4
-_STOP_TRIES = 3
-
-
-@dataclass(frozen=True)
-class ProofStep:
-    code: str
-    passed: bool
-    message: str
-
-
-@dataclass
-class PumpCheck:
-    """Filled in as the check goes, so that it is true wherever the check is interrupted."""
-
-    driver: str
-    port: str
-    identity: Identity | None = None
-    proof: list[ProofStep] = field(default_factory=list)
-    stopped: bool | None = None
-    """False where it may be running. None where it was never reached."""
-    error: str | None = None
 
 
 class _Failed(Exception):
     """A step failed, and the later ones would mean nothing."""
 
 
-class PumpTrial:
+class PumpProof(PumpTrial):
     def __init__(
         self, driver: str, settings: PumpSettings, rate_m3_s: float, ports: CheckPorts
     ) -> None:
-        self.result = PumpCheck(driver, settings.port)
-        self._rate_m3_s = rate_m3_s
-        self._ports = ports
         self._bound_s = _short_bound_s(settings, rate_m3_s, ports.speed)
         # Timers run a little slow, and a fast clock magnifies every delay.
         self._margin_s = max(1.0, 0.05 * self._bound_s, 0.2 * ports.speed)
         self._leased = settings.lease != "release"
-        self._settings = settings.model_copy(
-            update={"lease": self._bound_s} if self._leased else {}
-        )
+        shortened = settings.model_copy(update={"lease": self._bound_s} if self._leased else {})
+        super().__init__(driver, shortened, rate_m3_s, ports)
         self._report: Callable[[ProofStep], None] = lambda _: None
 
     @property
@@ -64,7 +38,7 @@ class PumpTrial:
         return 2.0 + self._bound_s * (1 + self._leased * _RENEWALS / 3) + self._margin_s
 
     def greet(self) -> bool:
-        """Identify the pump. Returns whether it was running, in which case it is now stopped."""
+        """Identify the pump. Returns whether it was running, and so has been told to stop."""
         running = False
         try:
             pump = self._new_driver()
@@ -77,6 +51,8 @@ class PumpTrial:
                 self._new_driver().stop()
         if running:
             self._make_safe()
+            if not self.result.stopped:
+                self.result.error = "It is running, and its stop was not confirmed. Switch it off."
         return running
 
     def prove(self, report: Callable[[ProofStep], None]) -> None:
@@ -127,24 +103,6 @@ class PumpTrial:
         self._report(self.result.proof[-1])
         if not passed:
             raise _Failed
-
-    def _make_safe(self) -> None:
-        for _ in range(_STOP_TRIES):
-            with suppress(InstrumentError):
-                pump = self._new_driver()
-                pump.stop()
-                self.result.stopped = not pump.status().running
-            if self.result.stopped:
-                return
-
-    def _connected_driver(self) -> Pump[Any]:
-        pump = self._new_driver()
-        pump.connect()
-        return pump
-
-    def _new_driver(self) -> Pump[Any]:
-        port = self._ports.open(self._settings)
-        return PUMPS[self.result.driver](port, self._settings, self._ports.now)
 
 
 def _short_bound_s(settings: PumpSettings, rate_m3_s: float, speed: float) -> float:

@@ -8,8 +8,9 @@ from pathlib import Path
 from mariotte.cli.live.status_text import print_event, print_results
 from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
-from mariotte.controller.record.history import records_of
-from mariotte.controller.watching.replay import Playback, Records, logged_records
+from mariotte.controller.deciding.monitor import Records
+from mariotte.controller.record.transcript import records_of
+from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq.log import is_log
 from mariotte.daq.recording import Recording
 
@@ -27,7 +28,7 @@ def open_replay(source: Path, options: SourceOptions) -> tuple[Recording, Record
 
 
 def print_replay(recording: Recording, records: Records, speed: float | None) -> None:
-    playback = Playback(records())
+    playback = Playback(records)
     first_s, began = playback.time_s, time.monotonic()
     for event in playback.advance(math.inf):
         if speed:

@@ -95,12 +95,11 @@ def _probe_row(probe: ProbeStatus, status: Status) -> list[str]:
     reading = ""
     if probe.value is not None and probe.age_s is not None:
         reading = f"{figures(probe.value, 4)} {probe.unit}, {format_duration(probe.age_s)} ago"
-    stations = status.results.analysis["stations"] if status.results else []
-    found = next((s["discharge_m3_s"] for s in stations if s["name"] == probe.name), None)
+    found = status.results.station(probe.name).get("discharge_m3_s") if status.results else None
     return [
         printable(probe.name),
         "" if probe.distance_m is None else f"{probe.distance_m:g} m",
-        probe.state or "no readings",
+        probe.state or ("no readings" if probe.driver else "imported"),
         reading,
         f"discharge {format_discharge(found['value'])}" if found else "",
         probe.progress.reason if probe.progress else "",

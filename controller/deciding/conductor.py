@@ -10,7 +10,7 @@ from mariotte.analysis.units import format_duration
 from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, Lift, SetRate
 from mariotte.controller.deciding import entries
 from mariotte.controller.deciding.machine import LONGEST_QUIET_S, Machine, Phase
-from mariotte.controller.deciding.orders import LeftRunning, PumpReport
+from mariotte.controller.deciding.orders import LeftRunning, ProbeReport, PumpReport
 from mariotte.controller.deciding.probe_watch import ProbeWatch
 from mariotte.controller.deciding.strength import Ceiling, held_rate
 from mariotte.controller.files.release_file import ReleaseFile, longest_bound_s
@@ -19,7 +19,6 @@ from mariotte.controller.record.calibrated import needs_calibration
 from mariotte.controller.record.ledger import Ledger
 from mariotte.controller.record.setup import BOTTLE
 from mariotte.controller.record.tracer import Signal, Signals
-from mariotte.controller.running.probe_duty import ProbeReport
 from mariotte.daq.records import Event, Poll
 
 _PUMP_SILENCE_BEFORE_ALARM_S = 3.0
@@ -143,8 +142,9 @@ class Conductor:
             self.record([Event(time_s, "alive")])
         lost = self.watch.tick(time_s)
         self.record(e for e in lost if not self.ledger.is_lifted(e.detail["subject"], time_s))
-        for probe in self.ledger.stations:
-            self._follow_calibration(time_s, probe)
+        for probe in self._release.probes:
+            self._follow_calibration(time_s, probe.station.name)
+            self._follow_lift(time_s, probe.station.name)
         if self.ledger.setup.pump == BOTTLE:
             overdue = self.machine.may_be_flowing and not self.machine.ordered_m3_s
             trouble = overdue and "SHUT THE BOTTLE NOW, then say so with stop."
@@ -175,15 +175,7 @@ class Conductor:
 
     def _follow_calibration(self, time_s: float, probe: str) -> None:
         blind = needs_calibration(probe) if self._signals.is_uncalibrated(probe) else None
-        news = self.ledger.alarms.follow(time_s, "needs_calibration", blind, probe)
-        self.record(news)
-        if news and not blind and self.ledger.injection.start_s is not None:
-            message = (
-                f"{probe} was calibrated after the start, so its live state has no background. "
-                "Judge plateau by eye. `mariotte analyze` will use all of its readings."
-            )
-            self.record([alarm(time_s, "calibrated_late", message, subject=probe)])
-        self._follow_lift(time_s, probe)
+        self.record(self.ledger.alarms.follow(time_s, "needs_calibration", blind, probe))
 
     def _follow_lift(self, time_s: float, probe: str) -> None:
         lifted = None

@@ -1,59 +1,113 @@
 """Turns records into states. It is pure, so a replay announces just what the live run did."""
 
+import itertools
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.plateau.tracker import Tracker
-from mariotte.analysis.states import Progress, Track
+from mariotte.analysis.states import Progress, State, StateChange, Track
 from mariotte.controller.record.history import marks
 from mariotte.controller.record.ledger import Ledger, state_event
-from mariotte.controller.record.tracer import Signal, Signals
+from mariotte.controller.record.tracer import Signal, Signals, poll_in, terms_of
 from mariotte.daq.records import Event, Record
+
+Records = Callable[[], Iterator[Record]]
+"""Gives the records from the beginning, as often as it is called."""
+
+_Changes = list[tuple[str, StateChange]]
 
 
 class Monitor:
-    def __init__(self) -> None:
+    def __init__(self, past: Records) -> None:
+        """``past`` is gone through again when a calibration or an edit changes what it meant."""
+        self._past = past
         self._ledger = Ledger()
-        self._signals = Signals(self._ledger)
-        self._tracker: Tracker | None = None
-        self._tracked: list[str] = []
-        self._injection: Injection | None = None
+        self._detector = _Detector(self._ledger)
+        self._announced: dict[str, State] = {}
+        self._may_be_outdated = False
 
     def feed(self, record: Record) -> list[Event]:
         """The ``state`` events that this record settles."""
+        changes = []
         if isinstance(record, Event):
             self._ledger.apply(record)
-            if record.kind == "plateau_mark":
-                return self._mark(record)
+            self._may_be_outdated = True
+        # Only at a reading, since an edited release file comes as several events.
+        if self._may_be_outdated and poll_in(record, self._ledger):
+            self._may_be_outdated = False
+            if self._detector.is_outdated():
+                changes = self._relearn(record.time_s)
+        changes += self._detector.take(record)
+        self._announced.update((probe, change.state) for probe, change in changes)
+        return [state_event(probe, change) for probe, change in changes]
+
+    def progress(self) -> dict[str, Progress]:
+        return {name: self._detector.tracker.progress(name) for name in self._detector.tracked}
+
+    def tracks(self) -> dict[str, Track]:
+        return {name: self._detector.tracker.track(name) for name in self._detector.tracked}
+
+    def _relearn(self, now_s: float) -> _Changes:
+        """What was announced stays on record. Only a present state that differs is news."""
+        detector = _Detector(self._ledger)
+        latest: dict[str, StateChange] = {}
+        for record in itertools.takewhile(lambda each: each.time_s < now_s, self._past()):
+            latest.update(detector.take(record))
+        self._detector, news = detector, []
+        for probe, change in latest.items():
+            before = self._announced.get(probe)
+            if change.state is not before:
+                withdrawn = before is State.PLATEAU and self._ledger.injection.stop_s is None
+                news.append((probe, StateChange(now_s, change.state, change.reason, withdrawn)))
+        return news
+
+
+class _Detector:
+    """The tracker and its supply of readings, for as long as each probe is read the same way."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.tracked: list[str] = []
+        self._ledger = ledger
+        self._signals = Signals(ledger)
+        self._terms: dict[str, object] = {}
+        self._injection: Injection | None = None
+
+    @cached_property
+    def tracker(self) -> Tracker:
+        """Made at the first reading, when the method is known."""
+        return Tracker(self._ledger.setup.method)
+
+    def is_outdated(self) -> bool:
+        return any(terms != terms_of(self._ledger, name) for name, terms in self._terms.items())
+
+    def take(self, record: Record) -> _Changes:
+        if isinstance(record, Event) and record.kind == "plateau_mark":
+            return self._mark(record)
+        poll = poll_in(record, self._ledger)
+        if poll and poll.probe not in self._terms:
+            self._terms[poll.probe] = terms_of(self._ledger, poll.probe)
         signal = self._signals.of(record)
         if signal is None:
             return []
-        changes = self._tracker_for(signal).add(signal.probe, signal.time_s, signal.value)
-        return [state_event(signal.probe, change) for change in changes]
+        self._prepare_for(signal)
+        changes = self.tracker.add(signal.probe, signal.time_s, signal.value)
+        return [(signal.probe, change) for change in changes]
 
-    def progress(self) -> dict[str, Progress]:
-        tracker = self._tracker
-        return {name: tracker.progress(name) for name in self._tracked} if tracker else {}
-
-    def tracks(self) -> dict[str, Track]:
-        tracker = self._tracker
-        return {name: tracker.track(name) for name in self._tracked} if tracker else {}
-
-    def _tracker_for(self, signal: Signal) -> Tracker:
-        if self._tracker is None:
-            self._tracker = Tracker(self._ledger.setup.method)
-        if signal.probe not in self._tracked:
+    def _prepare_for(self, signal: Signal) -> None:
+        if signal.probe not in self.tracked:
             distance_m = self._ledger.stations[signal.probe].distance_m
-            self._tracker.add_station(signal.probe, distance_m, signal.unit)
-            self._tracked.append(signal.probe)
+            self.tracker.add_station(signal.probe, distance_m, signal.unit)
+            self.tracked.append(signal.probe)
         injection = self._ledger.injection.known_at(signal.time_s)
         if injection != self._injection:
             self._injection = injection
-            self._tracker.inform(injection)
-        return self._tracker
+            self.tracker.inform(injection)
 
-    def _mark(self, mark: Event) -> list[Event]:
+    def _mark(self, mark: Event) -> _Changes:
         return [
-            state_event(name, change)
-            for name in self._tracked
-            if self._tracker and marks(mark, self._ledger.stations[name])
-            for change in self._tracker.mark_plateau(name, mark.time_s)
+            (name, change)
+            for name in self.tracked
+            if marks(mark, self._ledger.stations[name])
+            for change in self.tracker.mark_plateau(name, mark.time_s)
         ]

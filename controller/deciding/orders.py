@@ -1,6 +1,10 @@
-"""What passes between the state machine and the worker that talks to the pump."""
+"""What passes between the deciding parts and the workers that talk to the instruments."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+from mariotte.daq.probes.base import Measurement
 
 
 @dataclass(frozen=True)
@@ -50,3 +54,11 @@ class PumpReport:
     """It was found running with no order to."""
     already: bool = False
     """It was running before this confirmation: an earlier attempt to start it had worked."""
+
+
+@dataclass(frozen=True)
+class ProbeReport:
+    probe: str
+    measurements: Sequence[Measurement] = ()
+    trouble: str | None = None
+    asked_s: float = math.inf

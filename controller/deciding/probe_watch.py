@@ -5,11 +5,11 @@ import statistics
 from collections import deque
 
 from mariotte.analysis.results import jsonable
+from mariotte.controller.deciding.orders import ProbeReport
 from mariotte.controller.record.alarms import alarm
 from mariotte.controller.record.ledger import Ledger
 from mariotte.controller.record.setup import Station
 from mariotte.controller.record.tracer import Signal
-from mariotte.controller.running.probe_duty import ProbeReport
 from mariotte.daq.instrument import Identity
 from mariotte.daq.records import Event, Poll
 

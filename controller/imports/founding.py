@@ -10,7 +10,7 @@ from mariotte.analysis.curve import Curve
 from mariotte.analysis.results import jsonable
 from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.imports.loggers import Logger, Source
-from mariotte.controller.record.history import records_of, station_of
+from mariotte.controller.record.transcript import records_of, station_of
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.log import Reading
 from mariotte.daq.recording import Recording

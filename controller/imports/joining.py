@@ -14,8 +14,8 @@ from mariotte.analysis.results import Notice, jsonable
 from mariotte.controller.imports import clocks
 from mariotte.controller.imports.founding import logger_of, readings_of
 from mariotte.controller.imports.loggers import loggers_in, source_in
-from mariotte.controller.record.history import station_of
 from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.transcript import station_of
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.log import LogReader

@@ -61,14 +61,12 @@ def not_used(entry: int, why: str) -> Notice:
     return Notice("calibration_unused", f"The calibration in entry {entry} is not used. {why}")
 
 
-def live_value(series: Sequence[Dated], ledger: Ledger, value: float) -> float:
-    """By the latest calibration, bar one made after the injection, which would put a step in."""
+def in_force(series: Sequence[Dated], ledger: Ledger) -> Dated:
+    """For live values: the latest, bar one made after the injection, which only shows drift."""
     injection = ledger.injection
     over_s = injection.start_s if injection.kind == "slug" else injection.stop_s
     in_time = [dated for dated in series if over_s is None or dated.time_s <= over_s]
-    response = (in_time[-1] if in_time else series[0]).fit.response
-    assert response
-    return float(response.known(value))
+    return in_time[-1] if in_time else series[0]
 
 
 def with_hindsight(

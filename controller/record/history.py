@@ -1,6 +1,5 @@
-"""A log as the analysis wants it, and a recording as the log wants it."""
+"""A log as the analysis wants it: calibrated curves, and the injection."""
 
-import heapq
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +10,8 @@ from numpy.typing import NDArray
 from mariotte.analysis.calibration.trust import notices_of
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.results import Notice, jsonable
-from mariotte.analysis.units import MICROSIEMENS, format_duration
+from mariotte.analysis.results import Notice
+from mariotte.analysis.units import format_duration
 from mariotte.controller.imports.loggers import with_imports
 from mariotte.controller.record.calibrated import (
     ion_of,
@@ -23,12 +22,12 @@ from mariotte.controller.record.calibrated import (
     with_hindsight,
 )
 from mariotte.controller.record.ledger import Ledger
-from mariotte.controller.record.setup import HANDHELD, Setup, Station
+from mariotte.controller.record.setup import HANDHELD, Station
 from mariotte.controller.record.tracer import THERMOMETER_PATIENCE_S, followed
 from mariotte.daq.log import LogReader, open_log
 from mariotte.daq.quantities import SPECIES, UNITS, Quantity
 from mariotte.daq.recording import Recording
-from mariotte.daq.records import Event, Poll, Record
+from mariotte.daq.records import Event
 
 
 def read_log(path: Path | str, column: str | None = None) -> Recording:
@@ -204,56 +203,3 @@ def _of_calibrations(ledger: Ledger) -> Iterator[Notice]:
     for dated in ledger.calibrations.all:
         if dated.calibration.probe not in (None, *ledger.stations):
             yield not_used(dated.entry, f"It is of {dated.calibration.probe}, which is not logged.")
-
-
-def records_of(recording: Recording) -> Iterator[Record]:
-    """A recording as the records that a log of it would hold, in time order."""
-    first_s = min((c.time_s[0] for c in recording.curves if len(c.time_s)), default=0.0)
-    injection = recording.injection
-    setup = Setup(
-        name=recording.name,
-        kind=injection.kind,
-        injectate=injection.injectate,
-        injectate_us_cm=injection.injectate_us_cm,
-        rate_m3_s=injection.rate_m3_s,
-        method=recording.method,
-    )
-    yield Event(float(first_s), "setup", jsonable(setup))
-    yield Event(float(first_s), "injection", jsonable(injection))
-    for curve in recording.curves:
-        yield Event(float(first_s), "station", jsonable(station_of(curve)))
-    marked = sorted(
-        (time_s, curve.name) for curve in recording.curves for time_s in curve.plateau_marks_s
-    )
-    sources: list[Iterator[Record]] = [polls_of(curve) for curve in recording.curves]
-    sources.append(Event(time_s, "plateau_mark", {"probe": name}) for time_s, name in marked)
-    yield from heapq.merge(*sources, key=lambda record: record.time_s)
-
-
-def station_of(curve: Curve) -> Station:
-    return Station(curve.name, curve.distance_m, follow=_quantity_of(curve), factor=curve.factor)
-
-
-def polls_of(curve: Curve) -> Iterator[Poll]:
-    quantity = _quantity_of(curve)
-    unknown = np.full(len(curve.time_s), math.nan)
-    temperatures_c = unknown if curve.temperature_c is None else curve.temperature_c
-    columns = (curve.time_s.tolist(), curve.values.tolist(), temperatures_c.tolist())
-    for time_s, value, temperature_c in zip(*columns, strict=True):
-        if math.isnan(temperature_c):
-            yield Poll(time_s, curve.name, ((quantity, value, None),))
-        else:
-            yield Poll(
-                time_s, curve.name, ((quantity, value, None), ("temperature", temperature_c, None))
-            )
-
-
-def _quantity_of(curve: Curve) -> Quantity:
-    if curve.unit == MICROSIEMENS:
-        return "specific_conductance" if curve.compensated else "conductivity"
-    for quantity, species in SPECIES.items():
-        if quantity == curve.column or (species == curve.species and curve.column not in SPECIES):
-            return quantity
-    if curve.unit == UNITS["concentration"]:
-        return "concentration"
-    raise InputError(f"{curve.name} is in {curve.unit}. Give conductivity or a concentration.")

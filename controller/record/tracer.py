@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mariotte.analysis.cleaning.compensation import compensate_value
 from mariotte.analysis.species import goes_with
-from mariotte.controller.record.calibrated import ion_of, live_value, series_for
+from mariotte.controller.record.calibrated import in_force, ion_of, series_for
 from mariotte.controller.record.ledger import Ledger
 from mariotte.controller.record.setup import HANDHELD, Setup, Station
 from mariotte.daq.quantities import SPECIES, UNITS, Quantity
@@ -55,10 +55,10 @@ class Signals:
         self._temperatures_c: dict[str, float] = {}
 
     def of(self, record: Record) -> Signal | None:
-        poll = record if isinstance(record, Poll) else handheld_poll(record, self._ledger)
-        if poll is None or poll.probe not in self._ledger.stations:
-            return None
-        if self._ledger.is_lifted(poll.probe, poll.time_s):
+        if isinstance(record, Event) and record.kind == "station":
+            self._followed.pop(record.detail["name"], None)
+        poll = poll_in(record, self._ledger)
+        if poll is None or self._ledger.is_lifted(poll.probe, poll.time_s):
             return None
         station = self._ledger.stations[poll.probe]
         if (temperature_c := poll.good("temperature")) is not None:
@@ -89,7 +89,9 @@ class Signals:
         if not series:
             return None if raw.quantity == "potential" else raw
         quantity = ion_of(series) if raw.quantity == "potential" else raw.quantity
-        return Signal(raw.time_s, raw.probe, live_value(series, self._ledger, raw.value), quantity)
+        response = in_force(series, self._ledger).fit.response
+        assert response
+        return Signal(raw.time_s, raw.probe, float(response.known(raw.value)), quantity)
 
     def _quantity(self, station: Station, poll: Poll) -> Quantity | None:
         if station.name not in self._followed:
@@ -99,12 +101,25 @@ class Signals:
         return self._followed.get(station.name)
 
 
-def handheld_poll(event: Event, ledger: Ledger) -> Poll | None:
-    """A typed reading as a poll, if it belongs to a handheld probe's curve."""
-    if event.kind != "handheld":
-        return None
-    station = ledger.stations.get(event.detail["probe"])
+def poll_in(record: Record, ledger: Ledger) -> Poll | None:
+    """The record as a poll of a known station. A handheld probe's typed reading is one too."""
+    if isinstance(record, Poll):
+        return record if record.probe in ledger.stations else None
+    station = ledger.stations.get(record.detail["probe"]) if record.kind == "handheld" else None
     if station is None or station.driver != HANDHELD:
         return None
-    reading = (event.detail["quantity"], event.detail["value"], None)
-    return Poll(event.time_s, station.name, (reading,))
+    reading = (record.detail["quantity"], record.detail["value"], None)
+    return Poll(record.time_s, station.name, (reading,))
+
+
+def terms_of(ledger: Ledger, probe: str) -> object:
+    """All that decides what the live detector makes of a probe's readings."""
+    station, setup = ledger.stations.get(probe), ledger.setup
+    series = (series_for(ledger, probe, quantity) for quantity in UNITS)
+    return station and (
+        setup.method,
+        followed(station, setup, UNITS),
+        station.temperature,
+        (station.distance_m or 0.0) < 0,
+        [in_force(each, ledger).calibration for each in series if each],
+    )

@@ -6,7 +6,7 @@ If the analysis fails, the release goes on under an alarm: the readings matter m
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -82,7 +82,11 @@ class Analyst:
     def _monitor(self) -> "Monitor":
         from mariotte.controller.deciding.monitor import Monitor
 
-        return Monitor()
+        return Monitor(self._logged_records)
+
+    def _logged_records(self) -> Iterator[Record]:
+        with open_log(self._log) as log:
+            yield from log.records()
 
     def _read_log(self) -> Recording:
         from mariotte.controller.record.history import read_log

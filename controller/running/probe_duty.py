@@ -1,23 +1,15 @@
 """Polls one probe on its schedule, backing off while it is lost."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
+from mariotte.controller.deciding.orders import ProbeReport
 from mariotte.controller.running.contact import Contact
 from mariotte.daq.instrument import InstrumentError, InstrumentReset
-from mariotte.daq.probes.base import Measurement, Probe
+from mariotte.daq.probes.base import Probe
 
 _LONGEST_BACK_OFF_S = 15.0
-
-
-@dataclass(frozen=True)
-class ProbeReport:
-    probe: str
-    measurements: Sequence[Measurement] = ()
-    trouble: str | None = None
-    asked_s: float = math.inf
 
 
 class ProbeDuty:

@@ -7,12 +7,12 @@ from functools import partial
 
 from mariotte.analysis.errors import InputError
 from mariotte.controller.clock import Clock
-from mariotte.controller.deciding.orders import LeftRunning, PumpOrder, PumpReport
+from mariotte.controller.deciding.orders import LeftRunning, ProbeReport, PumpOrder, PumpReport
 from mariotte.controller.files.release_file import ReleaseFile
 from mariotte.controller.pumps.drivers import PUMPS
 from mariotte.controller.running.contact import Contact
 from mariotte.controller.running.port_worker import PortWorker
-from mariotte.controller.running.probe_duty import ProbeDuty, ProbeReport
+from mariotte.controller.running.probe_duty import ProbeDuty
 from mariotte.controller.running.pump_duty import PumpDuty
 from mariotte.daq.instrument import Identity, PortError
 from mariotte.daq.links import adapters

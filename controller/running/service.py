@@ -25,7 +25,7 @@ from mariotte.controller.commands import (
 )
 from mariotte.controller.deciding.conductor import Conductor
 from mariotte.controller.deciding.machine import Phase
-from mariotte.controller.deciding.orders import PumpReport
+from mariotte.controller.deciding.orders import ProbeReport, PumpReport
 from mariotte.controller.files.release_file import ReleaseFile
 from mariotte.controller.lock import sole_writer
 from mariotte.controller.record.alarms import alarm
@@ -35,7 +35,6 @@ from mariotte.controller.running.autopilot import Autopilot, DelayedStart
 from mariotte.controller.running.inbox import Inbox
 from mariotte.controller.running.journal import Journal, Listener, past_of
 from mariotte.controller.running.laptop import LaptopWatch
-from mariotte.controller.running.probe_duty import ProbeReport
 from mariotte.controller.running.rig import Introduction, News, Rig
 from mariotte.controller.status import Status, status_of
 from mariotte.daq.records import Event
@@ -257,8 +256,11 @@ class Service:
         status = status_of(
             conductor.ledger, conductor.machine, self.origin, now_s, latest, analyst.progress
         )
+        polled = [probe.station.name for probe in self._release.probes]
         return dataclasses.replace(
             status,
+            # One that was imported, or taken out of the file, would be waited for in vain.
+            probes=tuple(probe for probe in status.probes if probe.name in polled),
             live=True,
             results=analyst.fitter.results or status.results,
             fitting=analyst.fitter.fitting,

@@ -6,11 +6,11 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from mariotte.controller.deciding.machine import Machine, Phase
-from mariotte.controller.deciding.monitor import Monitor
+from mariotte.controller.deciding.monitor import Monitor, Records
 from mariotte.controller.record.alarms import Alarm
 from mariotte.controller.record.ledger import Ledger
 from mariotte.controller.record.tracer import Signal, Signals
@@ -27,10 +27,6 @@ _LONGEST_CATCH_UP_S = 0.25
 _BOOKMARKS = 20
 
 
-Records = Callable[[], Iterator[Record]]
-"""Gives the records from the beginning, as often as it is called."""
-
-
 def logged_records(log: Path) -> Records:
     with open_log(log) as reader:
         records = [
@@ -44,14 +40,14 @@ def logged_records(log: Path) -> Records:
 class Playback:
     """Goes forward through the records, and says what a live run would have said."""
 
-    def __init__(self, records: Iterator[Record]) -> None:
+    def __init__(self, records: Records) -> None:
         self.ledger = Ledger()
         self.machine = Machine()
-        self.monitor = Monitor()
+        self.monitor = Monitor(records)
         self.latest: dict[str, Signal] = {}
         self._signals = Signals(self.ledger)
-        self._records = records
-        self._next = next(records, None)
+        self._records = records()
+        self._next = next(self._records, None)
         self._taken = 1
         self.time_s = self._next.time_s if self._next else 0.0
 
@@ -90,7 +86,7 @@ class Replay:
         times = [curve.time_s for curve in recording.curves if len(curve.time_s)]
         self._recording = recording
         self._records = records
-        self._playback = Playback(self._records())
+        self._playback = Playback(records)
         self._bookmarks = [self._playback.fork(iter(()))]
         """To go back to, since the monitor cannot unlearn."""
         self.first_s = self._playback.time_s

@@ -204,7 +204,7 @@ def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_
         with open_log(day.log) as log:
             events = list(log.events())
         live = [(e.time_s, e.detail["state"]) for e in events if e.kind == "state"]
-        replayed = Playback(logged_records(day.log)()).advance(float("inf"))
+        replayed = Playback(logged_records(day.log)).advance(float("inf"))
         assert [(e.time_s, e.detail["state"]) for e in replayed if e.kind == "state"] == live
         assert "plateau" in dict(live).values()
         assert [e.detail["code"] for e in events if e.kind == "alarm"] == ["needs_calibration"]

@@ -33,7 +33,7 @@ def states_of(events):
 def logged_and_replayed(log):
     with open_log(log) as reader:
         logged = states_of(reader.events())
-    return logged, states_of(Playback(logged_records(log)()).advance(math.inf))
+    return logged, states_of(Playback(logged_records(log)).advance(math.inf))
 
 
 def published_row(request, name):

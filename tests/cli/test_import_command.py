@@ -48,7 +48,7 @@ def test_a_logger_becomes_a_station(mariotte, add, log, tmp_path):
     assert (far["name"], far["distance_m"]) == ("far", 150)
     assert far["half_rise_s"] == pytest.approx(600, abs=5)
     assert far["discharge_m3_s"]["value"] == pytest.approx(DISCHARGE_M3_S, rel=0.01)
-    replayed = Playback(logged_records(log)()).advance(1400)
+    replayed = Playback(logged_records(log)).advance(1400)
     assert ("far", "rising") in [(e.detail.get("probe"), e.detail.get("state")) for e in replayed]
     assert "far" in mariotte("status", log).output
 

@@ -7,7 +7,7 @@ import pytest
 
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.storms import search
-from mariotte.controller.record.history import records_of
+from mariotte.controller.record.transcript import records_of
 from mariotte.daq.log_writer import LogWriter
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Poll

@@ -12,7 +12,7 @@ from mariotte.analysis import Curve, Injection, parse_concentration, parse_mass
 from mariotte.cli.rehearsal.stream import nutrient_for, stream_for, water_for
 from mariotte.cli.uptake.measures import nutrient_measure
 from mariotte.controller.files.release_file import read_release_file
-from mariotte.controller.record.history import records_of
+from mariotte.controller.record.transcript import records_of
 from mariotte.daq.log_writer import LogWriter
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event, Poll

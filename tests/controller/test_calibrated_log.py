@@ -67,13 +67,12 @@ def test_millivolts_have_no_curve_until_calibrated_and_none_once_it_is_struck(tm
     assert (recording.curves, recording.notices[0].code) == ((), "needs_calibration")
 
 
-def test_an_electrode_calibrated_after_the_start_warns_and_keeps_its_background(tmp_path):
+def test_an_electrode_calibrated_after_the_start_keeps_its_background(tmp_path):
     table = Tabletop("bottle")
     live(table, 250, "potential")
     table.send(Start())
     table.send(ELECTRODE)
     assert live(table, 194, "potential") == pytest.approx([10])
-    assert "calibrated_late" in table.alarms
     assert read_back(table, tmp_path).curves[0].values == pytest.approx([1, 10])
 
 

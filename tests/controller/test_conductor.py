@@ -18,8 +18,8 @@ from mariotte.controller.commands import (
     Stop,
     command_from_json,
 )
+from mariotte.controller.deciding.orders import ProbeReport
 from mariotte.controller.record.ledger import Ledger, state_event
-from mariotte.controller.running.probe_duty import ProbeReport
 from mariotte.daq.instrument import Identity
 from mariotte.daq.probes.base import Measurement
 from support.tabletop import Tabletop

@@ -199,5 +199,5 @@ def test_typed_readings_marks_and_corrections_replay_as_they_ran_across_a_resume
 
     with open_log(log) as reader:
         logged = states(reader.events())
-    assert states(Playback(logged_records(log)()).advance(math.inf)) == logged
+    assert states(Playback(logged_records(log)).advance(math.inf)) == logged
     assert "plateau" in [detail["state"] for _, detail in logged]

@@ -26,6 +26,7 @@ from mariotte.controller.files.release_file import read_release_file
 from mariotte.controller.lock import runtime_file
 from mariotte.controller.running.autopilot import DelayedStart
 from mariotte.controller.running.service import Service
+from mariotte.controller.watching.guide import deciding_probe
 from mariotte.controller.watching.remote import Remote
 from support.field_day import FieldDay, eventually
 from support.tabletop import release_text
@@ -251,6 +252,14 @@ def test_an_open_bottle_is_resumed_without_an_order_to_shut_it(day, mariotte):
     assert "BOTTLE WAS LEFT OPEN" in mariotte("send", day.log, "stop").output
     with serving(day):
         assert set(alarms(day)) == {"gap"}
+
+
+def test_a_probe_taken_out_of_the_file_is_no_longer_waited_for(day):
+    meters = [{"name": f"{m} m", "distance": f"{m} m", "driver": "handheld"} for m in (10, 20)]
+    for probes in (meters, meters[:1]):
+        day.file.write_text(release_text(probes=probes), "utf-8")
+        with serving(day):
+            assert deciding_probe(day.remote.status()).name == probes[-1]["name"]
 
 
 def test_the_service_needs_no_slow_library_to_reach_the_pump():

@@ -8,9 +8,9 @@ import tomlkit
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import jsonable
 from mariotte.controller.deciding.conductor import Conductor
+from mariotte.controller.deciding.orders import ProbeReport
 from mariotte.controller.files.release_file import parse_release_file
 from mariotte.controller.running.contact import Contact
-from mariotte.controller.running.probe_duty import ProbeReport
 from mariotte.controller.running.pump_duty import PumpDuty
 from mariotte.daq.probes.base import Measurement
 from support.pump_rig import KEYS, PumpRig

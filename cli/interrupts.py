@@ -1,10 +1,12 @@
 """Ctrl-C and its kin, noted for a command to act on when it is safe to."""
 
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_WINDOWS_CLOSE, _WINDOWS_LOG_OFF, _WINDOWS_SHUT_DOWN = 2, 5, 6
 
 
 def heeded_signals() -> list[signal.Signals]:
@@ -25,3 +27,25 @@ def deferred_interrupts() -> Iterator[Callable[[], bool]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def before_console_closes(last_work: Callable[[], None]) -> Iterator[None]:
+    """Windows has no signal for a closed console or a shutdown, but waits 5 s for a handler."""
+    if sys.platform == "win32":
+        import ctypes
+
+        def handle(event: int) -> bool:
+            ending = event in (_WINDOWS_CLOSE, _WINDOWS_LOG_OFF, _WINDOWS_SHUT_DOWN)
+            if ending:
+                last_work()
+            return ending
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(handle)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+    else:
+        yield

@@ -14,7 +14,7 @@ from types import FrameType
 import click
 
 from mariotte.analysis.errors import MariotteError
-from mariotte.cli.interrupts import heeded_signals
+from mariotte.cli.interrupts import before_console_closes, heeded_signals
 from mariotte.cli.live.status_text import print_event, print_results
 from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.files.release_file import ReleaseFile
@@ -49,12 +49,18 @@ def serve(build: Callable[[Callable[[Event], None]], Service]) -> None:
     # A frozen terminal blocks whoever prints, so that is neither the service nor this thread.
     runner = threading.Thread(target=run, name="service")
     printer = threading.Thread(target=_print, args=[events, service.origin, runner], daemon=True)
+
+    def leave_now() -> None:
+        service.shut_down("the console was closed")
+        runner.join()
+
     runner.start()
     printer.start()
-    while runner.is_alive():
-        if received:
-            service.shut_down(received.pop())
-        runner.join(0.05)
+    with before_console_closes(leave_now):
+        while runner.is_alive():
+            if received:
+                service.shut_down(received.pop())
+            runner.join(0.05)
     printer.join(1.0)
     for number, handler in before.items():
         signal.signal(number, handler)

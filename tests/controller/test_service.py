@@ -1,5 +1,6 @@
 """The whole service against simulated instruments on real ports."""
 
+import ctypes
 import json
 import os
 import random
@@ -10,10 +11,12 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from mariotte.analysis.errors import InputError
+from mariotte.cli import interrupts
 from mariotte.cli.live import screen
 from mariotte.cli.live.status_text import left_flowing
 from mariotte.controller import channel
@@ -345,3 +348,15 @@ def test_commands_for_a_release_that_is_not_there_say_so(tmp_path, mariotte):
     for words in (["status"], ["send", "stop"], ["send", "note", "x"]):
         result = mariotte(words[0], tmp_path / "none.db", *words[1:])
         assert (result.exit_code, "There is no log" in result.output) == (2, True)
+
+
+def test_a_closing_windows_console_is_heard_and_ctrl_c_is_left_to_the_signals(monkeypatch):
+    """Against a stand-in for kernel32, with the event numbers of its HandlerRoutine."""
+    handlers, heard = {}, []
+    kernel32 = SimpleNamespace(SetConsoleCtrlHandler=lambda it, add: handlers.update({add: it}))
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
+    monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
+    monkeypatch.setattr(interrupts, "sys", SimpleNamespace(platform="win32"))
+    with interrupts.before_console_closes(lambda: heard.append("stop")):
+        assert [handlers[True](event) for event in (0, 1, 2, 5, 6)] == [0, 0, 1, 1, 1]
+    assert (len(heard), handlers[False]) == (3, handlers[True])

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mariotte.analysis.transport import inlets
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.grid import solve_on_grid
 from mariotte.analysis.transport.model import Reach, Stream
 from mariotte.analysis.transport.spectral import solve
@@ -32,7 +32,7 @@ def random_case(rng, number):
     ratio, travel = between(0.05, 2.5), length / velocity
     exchange = between(0.3, 5) * ratio / (1 + ratio) / travel
     dispersion = velocity * length / between(10, 1000)
-    reach = Reach(length, area, dispersion, ratio * area, exchange)
+    reach = Reach(length, area, dispersion, storage_area_m2=ratio * area, exchange_per_s=exchange)
     settling = travel * (2 + ratio) + 3 * ratio / exchange
     inlet, span = [
         (inlets.step(0, settling), 2.2 * settling),
@@ -76,7 +76,7 @@ def run(kind, reaches, seed, solver):
         curve = solver(stream, inlet, length, time_s)
         noise = noise_for(kind, curve, rng)
         began = time.process_time()
-        fit = fit_transport(
+        fit = fit_station(
             time_s, curve + noise, inlet, length, discharge_m3_s=stream.discharge_m3_s
         )
         seconds.append(time.process_time() - began)

@@ -25,7 +25,7 @@ from mariotte.analysis.otis.deck import (
     Solute,
 )
 from mariotte.analysis.otis.run import run_deck
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.grid import solve_on_grid
 from mariotte.analysis.transport.inlets import step
 from mariotte.analysis.transport.model import Reach, Stream
@@ -35,7 +35,9 @@ from mariotte.daq.otis.deck_text import deck_files
 
 DISTANCE_M, DISCHARGE_M3_S = 152.0, 0.00263
 TRUTH = {"dispersion": 0.05, "area": 0.068, "storage_area": 0.110, "exchange": 3e-4}
-STREAM = Stream(DISCHARGE_M3_S, (Reach(DISTANCE_M, 0.068, 0.05, 0.110, 3e-4),))
+STREAM = Stream(
+    DISCHARGE_M3_S, (Reach(DISTANCE_M, 0.068, 0.05, storage_area_m2=0.110, exchange_per_s=3e-4),)
+)
 INLET = step(0, 4 * 3600)
 TIME_S = 60.0 * np.arange(1, 601)
 GOOD_GUESSES = (1.3, 0.9, 0.7, 1.3)
@@ -96,7 +98,7 @@ def forward(otis):
 
 
 def fit(time_s, readings):
-    return fit_transport(time_s, readings, INLET, DISTANCE_M, discharge_m3_s=DISCHARGE_M3_S)
+    return fit_station(time_s, readings, INLET, DISTANCE_M, discharge_m3_s=DISCHARGE_M3_S)
 
 
 def fits(otis_p):
@@ -105,7 +107,7 @@ def fits(otis_p):
     files = deck_files(deck(GOOD_GUESSES, readings))
     theirs = run_program(otis_p, files)
     theirs.table()
-    calls = {"fit_transport, no guesses": lambda: fit(TIME_S, readings)}
+    calls = {"fit_station, no guesses": lambda: fit(TIME_S, readings)}
     race("OTIS-P, guesses within 30%", otis_p, files, calls)
     best = fit(TIME_S, readings).sum_of_squares
     print(f"  Sum of squares: OTIS-P {theirs.sums_of_squares[0]:.5f}, ours {best:.5f}")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from mariotte import analysis
 from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.fit import fit_station
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(CHECKOUT / "tests"))
@@ -67,7 +68,7 @@ def snake_den():
     rows = pd.read_csv(path).set_index("time_s").loc[minutes * 60]
     zero = {"conservative_background": 0.0, "ambient_mg_l": 0.0}
     curve = analysis.breakthrough(152, rows.index, rows.conservative, rows.reactive, **zero)
-    transport = analysis.fit_transport(curve.time_s, curve.conservative, inlets.step(), 152)
+    transport = fit_station(curve.time_s, curve.conservative, inlets.step(), 152)
     began = time.process_time()
     found = analysis.partition_uptake(curve, transport, 1.0)
     print(f"\nSnake Den, ten rising samples and the plateau ({time.process_time() - began:.2f} s)")

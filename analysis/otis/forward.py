@@ -58,11 +58,11 @@ def inlet_of(deck: Deck, solute: Solute) -> Inlet:
     start_s = deck.clock.start_h * HOUR_S
     times_s, values = deck.boundary_times_h * HOUR_S, solute.boundary_values
     series = deck.boundary is Boundary.SERIES
-    rows = Inlet(times_s, values, "linear" if series else "steps", values[0])
+    rows = Inlet(times_s, values, shape="linear" if series else "steps", background=values[0])
     later = times_s > start_s
     at_start = inlet_value(rows, np.array([start_s]))
     times_s, values = np.append(start_s, times_s[later]), np.append(at_start, values[later])
-    inlet = Inlet(times_s, values, rows.shape, rows.background)
+    inlet = Inlet(times_s, values, shape=rows.shape, background=rows.background)
     return _diluted(inlet, deck, solute) if deck.boundary is Boundary.FLUX_STEPS else inlet
 
 
@@ -74,7 +74,7 @@ def _diluted(flux: Inlet, deck: Deck, solute: Solute) -> Inlet:
     )
     times_s = np.union1d(flux.time_s, discharge.time_s)
     values = inlet_value(flux, times_s) / inlet_value(discharge, times_s)
-    return Inlet(times_s, values, "steps", flux.background / deck.discharge)
+    return Inlet(times_s, values, shape="steps", background=flux.background / deck.discharge)
 
 
 def _reach(reach: DeckReach) -> Reach:

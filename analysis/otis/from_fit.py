@@ -19,7 +19,7 @@ from mariotte.analysis.otis.deck import (
 from mariotte.analysis.transport.grid_mesh import choose_mesh
 from mariotte.analysis.transport.grid_time import inlet_means
 from mariotte.analysis.transport.model import Inlet
-from mariotte.analysis.transport.result import FittedModel, TransportFit
+from mariotte.analysis.transport.result import FittedModel, TransportFit, model_of
 
 MOST_ROWS = 200
 LEAST_DISPERSION = 0.01
@@ -36,7 +36,7 @@ def decks_of(title: str, fit: TransportFit, time_s: Array, excess: Array) -> tup
 
     Without a discharge, the channel's area is taken as 1.
     """
-    model = fit.model
+    model = model_of(fit)
     zero_s = model.inlet.time_s[0]
     time_h = (time_s - zero_s) / HOUR_S
     mesh = choose_mesh(model.stream, np.array([model.distance_m]), _COARSENESS, _MOST_SEGMENTS)

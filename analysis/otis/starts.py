@@ -10,7 +10,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.otis.deck import Deck
 from mariotte.analysis.otis.forward import inlet_of, stream_of
 from mariotte.analysis.otis.target import Target, Values
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.grid import solve_zones
 from mariotte.analysis.transport.inlets import measured
 from mariotte.analysis.transport.model import Inlet
@@ -47,7 +47,7 @@ def hydraulics_from_curve(deck: Deck, target: Target) -> Values:
     with suppress(InputError):
         inlet, background = _entering(deck, target, top)
         excess = target.observed.values - background
-        fit = fit_transport(target.time_s, excess, inlet, target.places[0] - top)
+        fit = fit_station(target.time_s, excess, inlet, target.places[0] - top)
         found = fit.hydraulics()
         area = _discharge(deck, target) / found["velocity_m_s"]
         return {
@@ -67,7 +67,7 @@ def _entering(deck: Deck, target: Target, top: float) -> tuple[Inlet, float]:
     roughly = partial(solve_zones, inlet=inlet, flows=solute.flows, tolerance=0.1)
     background = roughly(stream, distances_m=target.places, time_s=time_s[:1]).channel.item()
     if not top:
-        return Inlet(inlet.time_s, inlet.values - inlet.background, inlet.shape), background
+        return Inlet(inlet.time_s, inlet.values - inlet.background, shape=inlet.shape), background
     # The target's own reaches are still only guesses, so they are left off.
     above = replace(stream, reaches=stream.reaches[: target.reaches[0]])
     (entering,) = roughly(above, distances_m=[top], time_s=time_s).channel

@@ -108,8 +108,14 @@ def from_earlier(
 def times_of(reach: Earlier, tolerance: float) -> Array:
     """The fields of ``Timing`` for a reach that is known exactly."""
     area_m2 = 1 / reach.velocity_m_s
-    storage = (reach.storage_ratio * area_m2, reach.exchange_per_s)
-    stream = Stream(1.0, (Reach(reach.distance_m, area_m2, reach.dispersion_m2_s, *storage),))
+    uniform = Reach(
+        reach.distance_m,
+        area_m2,
+        reach.dispersion_m2_s,
+        storage_area_m2=reach.storage_ratio * area_m2,
+        exchange_per_s=reach.exchange_per_s,
+    )
+    stream = Stream(1.0, (uniform,))
     time_s = _TRAVEL_TIMES * reach.distance_m / reach.velocity_m_s
     risen = np.maximum.accumulate(solve(stream, inlets.step(), reach.distance_m, time_s))
     wave = np.gradient(risen, time_s)

@@ -10,7 +10,7 @@ from mariotte.analysis.discharge.pumping import pumping_of
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.stations.result import StationResult
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.model import Inlet
 
 
@@ -29,7 +29,7 @@ def with_fit(
         inlet, distance_m = measured_inlet(upper), distance_m - upper.distance_m
         excess = excess.between(-math.inf, explained_until_s(station, upper))
     stop_guessed = upper is None and station.guessed_stop_s is not None
-    fit = fit_transport(
+    fit = fit_station(
         excess.time_s,
         excess.values,
         inlet,
@@ -45,7 +45,7 @@ def with_fit(
 def poured_inlet(station: StationResult) -> Inlet | None:
     if station.main_slug is None or station.main_slug.slug.time_s is None:
         return None
-    return Inlet(np.array([station.main_slug.slug.time_s]), np.ones(1), "pulses")
+    return Inlet(np.array([station.main_slug.slug.time_s]), np.ones(1), shape="pulses")
 
 
 def pumped_inlet(station: StationResult, injection: Injection) -> Inlet | None:
@@ -72,7 +72,7 @@ def _next_up(station: StationResult, stations: Sequence[StationResult]) -> Stati
 
 def measured_inlet(upper: StationResult) -> Inlet:
     excess = _with_tail(upper)
-    return Inlet(excess.time_s, excess.values, "linear")
+    return Inlet(excess.time_s, excess.values, shape="linear")
 
 
 def _with_tail(upper: StationResult) -> Trace:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
+from mariotte.analysis.transport.checks import check_inlet
 from mariotte.analysis.transport.metrics import NEED_DISTANCE, NEED_STORAGE
 from mariotte.analysis.transport.model import Inlet
 from mariotte.analysis.transport.observed import Observed, StationCurve, no_rise
@@ -27,7 +28,6 @@ from mariotte.analysis.transport.parameters import (
 from mariotte.analysis.transport.problem import moved, stream_of
 from mariotte.analysis.transport.result import FittedModel, TransportFit, as_discharge
 from mariotte.analysis.transport.solution import Solution, solve_task
-from mariotte.analysis.transport.spectral import check_inlet
 from mariotte.analysis.transport.task import STORAGE_PER_DISCHARGE, Task
 from mariotte.analysis.transport.verdict import doubts, judge_storage
 
@@ -36,7 +36,7 @@ _SPARE_READINGS = 3
 _PER_DISCHARGE = (*AREAS, "exchange_flux_m2_s", "inflow_m2_s")
 
 
-def fit_transport(
+def fit_station(
     time_s: ArrayLike,
     excess: ArrayLike,
     inlet: Inlet,
@@ -148,9 +148,14 @@ def _with_edges(inlet: Inlet, free: Collection[str]) -> Inlet:
         raise InputError("A slug has no stop. Do not free stop_s.")
     if "stop_s" in free and inlet.values[-1] != inlet.background:
         time_s = np.append(inlet.time_s, inlet.time_s[-1])
-        inlet = Inlet(time_s, np.append(inlet.values, inlet.background), "steps", inlet.background)
+        inlet = Inlet(
+            time_s,
+            np.append(inlet.values, inlet.background),
+            shape="steps",
+            background=inlet.background,
+        )
     if inlet.background and inlet.shape != "pulses":
-        return Inlet(inlet.time_s, inlet.values - inlet.background, inlet.shape)
+        return Inlet(inlet.time_s, inlet.values - inlet.background, shape=inlet.shape)
     return dataclasses.replace(inlet, background=0.0) if inlet.background else inlet
 
 
@@ -209,5 +214,5 @@ def _result(
         discharge_m3_s=as_discharge(station.discharge_m3_s),
         _per_discharge={name: estimates.pop(name) for name in _PER_DISCHARGE if name in estimates},
         _metrics=estimates,
-        model=FittedModel(stream, inlet, task.distances_m[number], values[number]),
+        _model=FittedModel(stream, inlet, task.distances_m[number], values[number]),
     )

@@ -50,7 +50,7 @@ def solve_on_grid(
     if solution.error > tolerance:
         raise MariotteError(
             f"The front is too sharp for a grid, whose error would be {solution.error:.1g}."
-            " Allow a larger tolerance, or give the stream more dispersion."
+            " Give the stream more dispersion."
         )
     return np.reshape(solution.channel[0], np.shape(time_s))
 

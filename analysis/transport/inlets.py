@@ -19,7 +19,7 @@ def step(start_s: float = 0.0, stop_s: float | None = None, level: float = 1.0) 
 
 def slug(time_s: float = 0.0, integral: float = 1.0) -> Inlet:
     """An instant pour. Its integral over time is mass over discharge."""
-    return Inlet(np.array([time_s], float), np.array([integral], float), "pulses")
+    return Inlet(np.array([time_s], float), np.array([integral], float), shape="pulses")
 
 
 def measured(time_s: ArrayLike, excess: ArrayLike) -> Inlet:
@@ -27,7 +27,7 @@ def measured(time_s: ArrayLike, excess: ArrayLike) -> Inlet:
     times, values = np.asarray(time_s, float), np.asarray(excess, float)
     kept = np.isfinite(times) & np.isfinite(values)
     order = np.argsort(times[kept], kind="stable")
-    return Inlet(times[kept][order], values[kept][order], "linear")
+    return Inlet(times[kept][order], values[kept][order], shape="linear")
 
 
 def inlet_of(injection: Injection) -> Inlet | None:
@@ -56,4 +56,4 @@ def _slugs_of(injection: Injection) -> Inlet | None:
     times, masses = np.array(poured, float).T
     if not masses.sum() > 0:
         masses = np.ones(len(times))
-    return Inlet(times, masses / masses.sum(), "pulses")
+    return Inlet(times, masses / masses.sum(), shape="pulses")

@@ -68,7 +68,18 @@ PUBLISHED = {
     name: PublishedReach(
         name,
         _THOMAS if name.startswith("snake-den") else _DANGELO,
-        Stream(flow, (Reach(float(length), flow / velocity, dispersion, storage, exchange),)),
+        Stream(
+            flow,
+            (
+                Reach(
+                    float(length),
+                    flow / velocity,
+                    dispersion,
+                    storage_area_m2=storage,
+                    exchange_per_s=exchange,
+                ),
+            ),
+        ),
     )
     for name, length, flow, velocity, dispersion, storage, exchange in _FIGURES
 }

@@ -1,6 +1,5 @@
 """The outcome of a fit."""
 
-import dataclasses
 import math
 import textwrap
 from collections.abc import Mapping
@@ -60,7 +59,7 @@ class TransportFit:
     notices: tuple[Notice, ...]
     seconds: float
     discharge_m3_s: Estimate | None
-    model: FittedModel = field(repr=False)
+    _model: FittedModel = field(repr=False)
     _metrics: Mapping[str, Estimate | None] = field(repr=False)
     _per_discharge: Mapping[str, Estimate | None] = field(repr=False)
 
@@ -108,18 +107,14 @@ class TransportFit:
         main = {name: getattr(self, name) for name in _MAIN}
         return main | dict(self.parameters) | self.metrics
 
-    def with_discharge(self, discharge_m3_s: Estimate | float | None) -> "TransportFit":
-        """Give the discharge at the station, from which the areas follow."""
-        return dataclasses.replace(self, discharge_m3_s=as_discharge(discharge_m3_s))
-
     def hydraulics(self) -> dict[str, float]:
         """The values to hold when a reactive solute is fitted to the same reach."""
         names = (*HYDRAULICS, "inflow_per_m")
-        return {name: value for name, value in self.model.values.items() if name in names}
+        return {name: value for name, value in self._model.values.items() if name in names}
 
     def predict(self, time_s: ArrayLike, *, never_stored: bool = False) -> Array:
         """The fitted curve; with ``never_stored``, the part that has not been in storage."""
-        model = self.model
+        model = self._model
         unit = solve(model.stream, model.inlet, model.distance_m, time_s, never_stored=never_stored)
         curve = unit * model.values["amplitude"] + model.values.get("background", 0.0)
         return np.asarray(curve)
@@ -167,6 +162,11 @@ class TransportFit:
         up = math.hypot(math.log(unit.high / unit.value), math.log(flow.high / flow.value))
         value = unit.value * flow.value
         return Estimate(value, value * math.exp(-down), value * math.exp(up))
+
+
+def model_of(fit: TransportFit) -> FittedModel:
+    """Not an attribute, since every attribute of a fit is promised to users and this is not."""
+    return fit._model
 
 
 def as_discharge(discharge_m3_s: Estimate | float | None) -> Estimate | None:

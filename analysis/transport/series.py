@@ -12,7 +12,7 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.transport import inlets
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.model import Inlet
 from mariotte.analysis.transport.observed import Observed, StationCurve
 from mariotte.analysis.transport.parameters import Held
@@ -21,7 +21,7 @@ from mariotte.analysis.transport.result import TransportFit
 When = str | datetime | timedelta | float
 
 
-def fit_series(
+def fit_transport(
     series: "pd.Series[float]",
     distance: str | float | None = None,
     *,
@@ -66,7 +66,7 @@ def fit_series(
             fitted.add("start_s")
         if not (slug or rising_limb) and stop is None and Observed.of(station, None).falls:
             fitted.add("stop_s")
-    return fit_transport(
+    return fit_station(
         station.time_s,
         station.excess,
         inlet,

@@ -9,7 +9,7 @@ import numpy as np
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.transport.result import TransportFit
+from mariotte.analysis.transport.result import TransportFit, model_of
 from mariotte.analysis.transport.spectral import solve
 from mariotte.analysis.uptake.balance import Balance, balance_of
 from mariotte.analysis.uptake.breakthrough import Breakthrough
@@ -77,7 +77,7 @@ def partition_uptake(
     ``transport`` is the conservative tracer's fit at this station, in the curve's unit.
     ``loss_per_m`` is k from a profile; without it, k comes from this station's own plateau.
     """
-    if transport.model.inlet.shape == "pulses":
+    if model_of(transport).inlet.shape == "pulses":
         raise InputError("Regression partitioning needs a constant-rate release, not a slug.")
     injected = as_estimate(injected_ratio)
     direct = fit_reaction(curve, transport, injected)
@@ -90,7 +90,7 @@ def partition_uptake(
     hydraulics = limb.hydraulics
     return Partition(
         uptake=uptake,
-        balance=_balance(uptake, curve, injected.value * transport.model.values["amplitude"]),
+        balance=_balance(uptake, curve, injected.value * model_of(transport).values["amplitude"]),
         stored_percent=limb.stored_percent,
         ratio=limb.ratio,
         regressed=limb.regressed,
@@ -109,11 +109,11 @@ def partition_uptake(
 def with_storage_rate(direct: ReactionFit, storage_decay_per_s: float, time_s: Array) -> Array:
     """The directly fitted curve, with another rate in storage."""
     changed = _changed(direct.fit, time_s, storage_decay_per_s=storage_decay_per_s)
-    return changed * direct.fit.model.values["amplitude"]
+    return changed * model_of(direct.fit).values["amplitude"]
 
 
 def _changed(fit: TransportFit, time_s: Array, **changes: float) -> Array:
-    model = fit.model
+    model = model_of(fit)
     reaches = tuple(dataclasses.replace(reach, **changes) for reach in model.stream.reaches)  # type: ignore[arg-type]
     stream = dataclasses.replace(model.stream, reaches=reaches)
     return solve(stream, model.inlet, model.distance_m, time_s)
@@ -122,7 +122,7 @@ def _changed(fit: TransportFit, time_s: Array, **changes: float) -> Array:
 class _Limb:
     def __init__(self, curve: Breakthrough, transport: TransportFit) -> None:
         self.curve, self.transport = curve, transport
-        values, inlet = transport.model.values, transport.model.inlet
+        values, inlet = model_of(transport).values, model_of(transport).inlet
         fitted = transport.predict(curve.time_s)
         self.filled = fitted / (values["amplitude"] * inlet.values.max())
         seen = (self.filled > 0.02) & (curve.conservative > 0)
@@ -146,7 +146,7 @@ class _Limb:
         at_plateau = (self.filled >= _AT_PLATEAU - 0.01) & np.isfinite(self.ratio)
         count = max(int(at_plateau.sum()), 1)
         notices: tuple[Notice, ...] = ()
-        tracer = self.transport.model.values["amplitude"]
+        tracer = model_of(self.transport).values["amplitude"]
         ratio = float(self.ratio[at_plateau].mean()) if at_plateau.any() else 0.0
         if ratio <= 0:
             ratio, notices = injected.value * _steady_share(direct), (_PROJECTED,)
@@ -194,7 +194,7 @@ def _log(estimate: Estimate) -> Estimate:
 
 def _steady_share(direct: ReactionFit) -> float:
     """Of the nutrient, that reaches the station under an endless injection."""
-    model = direct.fit.model
+    model = model_of(direct.fit)
     steady = dataclasses.replace(model.inlet, values=np.ones(len(model.inlet.values)), background=1)
     return float(solve(model.stream, steady, model.distance_m, model.inlet.time_s[:1] + 1)[0])
 
@@ -202,14 +202,14 @@ def _steady_share(direct: ReactionFit) -> float:
 def _storage_share(direct: ReactionFit, hydraulics: Hydraulics | None) -> float | None:
     if hydraulics is None:
         return None
-    rates = direct.fit.model.values
+    rates = model_of(direct.fit).values
     stored = hydraulics.storage_loss_per_s(rates["storage_decay_per_s"])
     return stored / (stored + rates["decay_per_s"]) if stored + rates["decay_per_s"] else None
 
 
 def _sensitivity(curve: Breakthrough, direct: ReactionFit) -> tuple[Trial, ...]:
     def trial(factor: float) -> Trial:
-        rate = factor * direct.fit.model.values["storage_decay_per_s"]
+        rate = factor * model_of(direct.fit).values["storage_decay_per_s"]
         misses = with_storage_rate(direct, rate, curve.time_s) - curve.nutrient_mg_l
         return Trial(factor, rate, math.sqrt(np.mean(misses**2)))
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.transport.fit import fit_transport
-from mariotte.analysis.transport.result import TransportFit
+from mariotte.analysis.transport.fit import fit_station
+from mariotte.analysis.transport.result import TransportFit, model_of
 from mariotte.analysis.uptake.breakthrough import Breakthrough
 from mariotte.analysis.uptake.statistics import as_estimate
 
@@ -55,11 +55,11 @@ def fit_reaction(
     free = tuple(name for name in RATES[process] if stored or name != "storage_decay_per_s")
 
     def fitted(ratio: float) -> TransportFit:
-        amplitude = ratio * transport.model.values["amplitude"]
-        return fit_transport(
+        amplitude = ratio * model_of(transport).values["amplitude"]
+        return fit_station(
             curve.time_s,
             curve.nutrient_mg_l,
-            transport.model.inlet,
+            model_of(transport).inlet,
             curve.distance_m,
             hold={**transport.hydraulics(), "amplitude": amplitude},
             free=free,
@@ -82,7 +82,7 @@ def has_storage(transport: TransportFit) -> bool:
 def _widened(estimate: Estimate | None, name: str, others: list[TransportFit]) -> Estimate | None:
     if estimate is None:
         return None
-    shifts = [0.0, *(other.model.values[name] - estimate.value for other in others)]
+    shifts = [0.0, *(model_of(other).values[name] - estimate.value for other in others)]
     low = estimate.value - math.hypot(estimate.value - estimate.low, min(shifts))
     high = estimate.value + math.hypot(estimate.high - estimate.value, max(shifts))
     return Estimate(estimate.value, max(low, 0.0), high)

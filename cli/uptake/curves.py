@@ -11,9 +11,9 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.species import Mass
-from mariotte.analysis.transport.fit import fit_transport
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.inlets import inlet_of
-from mariotte.analysis.transport.result import TransportFit
+from mariotte.analysis.transport.result import TransportFit, model_of
 from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES, Breakthrough, breakthrough
 from mariotte.analysis.uptake.partition import Partition, partition_uptake
 from mariotte.analysis.uptake.profile import Profile
@@ -175,8 +175,8 @@ def _transport(
     station = release.station_at(curve.distance_m)
     measured = (curve.time_s, curve.conservative)
     if station and station.fit and station.fit_from is None:
-        inlet, hold = station.fit.model.inlet, station.fit.hydraulics()
-        return fit_transport(*measured, inlet, curve.distance_m, hold=hold), station.fit.notices
+        inlet, hold = model_of(station.fit).inlet, station.fit.hydraulics()
+        return fit_station(*measured, inlet, curve.distance_m, hold=hold), station.fit.notices
     poured = dataclasses.replace(release.injection, kind="slug" if kind == "slug" else "constant")
     known = inlet_of(poured)
     if known is None:
@@ -184,7 +184,7 @@ def _transport(
             "Fitting a curve needs the time at which the injection began. Add --start."
         )
     unstopped = kind == "constant" and poured.stop_s is None and curve.has_fallen
-    fit = fit_transport(*measured, known, curve.distance_m, free=("stop_s",) if unstopped else ())
+    fit = fit_station(*measured, known, curve.distance_m, free=("stop_s",) if unstopped else ())
     few = len(curve.time_s) < _ENOUGH_FOR_HYDRAULICS
     return fit, (*fit.notices, *([_FROM_SAMPLES] if few else []))
 

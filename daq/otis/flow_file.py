@@ -94,4 +94,7 @@ def _block(records: Records, deck: Deck, time_h: float, places: Array) -> list[F
     discharge = row("Q", Record.positive if flowing else not_negative)
     area = row("AREA", Record.positive)
     concentrations = [row("CLATIN", Record.real) for _ in deck.solutes]
-    return [Flow(time_h * HOUR_S, places, discharge, area, inflow, c) for c in concentrations]
+    return [
+        Flow(time_h * HOUR_S, places, discharge, area, inflow_m2_s=inflow, inflow_concentration=c)
+        for c in concentrations
+    ]

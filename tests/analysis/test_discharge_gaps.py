@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mariotte.analysis import Curve, Injection, Reach, Stream, analyze_release, solve
+from mariotte.analysis import Curve, Injection, Reach, Stream, analyze_release, simulate_transport
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport import inlets
 
@@ -15,10 +15,14 @@ DISCHARGE = 0.008
     ("down_s", "until_s"), [(1000, 40), (1400, 200), (1400, 5000), (1700, 400)]
 )
 def test_a_top_that_was_never_seen_is_not_claimed(died_s, down_s, until_s):
-    stream = Stream(DISCHARGE, (Reach(100, 0.077, 0.1, 0.023, 4.7e-4),))
+    stream = Stream(
+        DISCHARGE, (Reach(100, 0.077, 0.1, storage_area_m2=0.023, exchange_per_s=4.7e-4),)
+    )
     time_s = np.r_[np.arange(-600, died_s, 5.0), died_s + down_s + np.arange(0, until_s, 5.0)]
     stop_s = died_s + 240
-    added = 1e-6 * 238_000 / DISCHARGE * solve(stream, inlets.step(0, stop_s), 100, time_s)
+    added = (
+        1e-6 * 238_000 / DISCHARGE * simulate_transport(stream, inlets.step(0, stop_s), 100, time_s)
+    )
     values = 5 + added + np.random.default_rng(0).normal(0, 0.05, len(time_s))
     injection = Injection(
         "constant",

@@ -16,6 +16,22 @@ from mariotte.analysis.transport.spectral import solve
 
 PLAIN = Reach(100, 0.5, 0.4)
 STORING = replace(PLAIN, storage_area_m2=0.3, exchange_per_s=1e-3)
+BUSY = Reach(
+    40.0,
+    0.5,
+    0.3,
+    storage_area_m2=0.3,
+    exchange_per_s=1e-3,
+    inflow_m2_s=2e-4,
+    outflow_m2_s=1e-4,
+    inflow_concentration=1.0,
+    decay_per_s=2e-4,
+    storage_decay_per_s=3e-4,
+    storage_sorption_per_s=1e-4,
+    storage_background=0.3,
+    benthic_uptake_per_s=3e-4,
+    benthic_release_per_s=1e-3,
+)
 TIME_S = np.linspace(0, 4000, 81)
 
 
@@ -43,7 +59,9 @@ def test_the_published_step_responses(shared):
 @pytest.mark.parametrize("solute", ["conservative", "reactive"])
 def test_snake_den(shared, gaining, solute):
     rows = pd.read_csv(shared / "reference/snake-den.csv")
-    reach = Reach(152, 0.068, 0.05, 0.11, 3e-4, inflow_m2_s=3.3e-6 * gaining)
+    reach = Reach(
+        152, 0.068, 0.05, storage_area_m2=0.11, exchange_per_s=3e-4, inflow_m2_s=3.3e-6 * gaining
+    )
     if solute == "reactive":
         reach = replace(reach, decay_per_s=0.023 / 60, storage_decay_per_s=0.0112 / 60)
     stream = Stream(0.00263 if gaining else 0.0034, (reach,))
@@ -75,14 +93,12 @@ def test_the_two_solvers_agree_on_everything_linear(seed):
         return value * random.uniform(0.4, 2.5)
 
     def reach():
-        hydraulics = map(near, (40, 0.5, 0.3, 0.3, 1e-3, 2e-4, 1e-4, 1.0, 2e-4, 3e-4))
-        return Reach(
-            *hydraulics, (Sorbent(near(2e-3), near(0.5)),), *map(near, (1e-4, 0.3, 3e-4, 1e-3))
-        )
+        numbers = {name: near(x) for name, x in vars(BUSY).items() if isinstance(x, float)}
+        return Reach(**numbers, sorbents=(Sorbent(near(2e-3), near(0.5)),))
 
     stream, shape = creek(reach(), reach(), reach()), ("steps", "linear", "pulses")[seed % 3]
     values = random.uniform(0, 3, 5) * (300 if shape == "pulses" else 1)
-    inlet = Inlet(np.sort(random.uniform(0, 2000, 5)), values, shape, background=0.5)
+    inlet = Inlet(np.sort(random.uniform(0, 2000, 5)), values, shape=shape, background=0.5)
     time_s = random.uniform(-100, 8000, 150)
     exact = solve(stream, inlet, 130, time_s)
     assert solve_on_grid(stream, inlet, 130, time_s) == pytest.approx(
@@ -93,7 +109,7 @@ def test_the_two_solvers_agree_on_everything_linear(seed):
 def test_an_inlet_with_more_readings_than_steps():
     fed_s = np.arange(0.0, 3000)
     values = np.sin(fed_s / 950) ** 2 + np.random.default_rng(0).normal(0, 0.02, len(fed_s))
-    inlet = Inlet(fed_s, values, "linear")
+    inlet = Inlet(fed_s, values, shape="linear")
     exact = solve(creek(STORING), inlet, 100, TIME_S)
     assert solve_on_grid(creek(STORING), inlet, 100, TIME_S) == pytest.approx(exact, abs=1e-3)
 
@@ -129,10 +145,7 @@ def test_in_unsteady_flow_a_slug_moves_with_the_water():
     """In a uniform channel the centre of mass goes at the velocity of the moment."""
 
     def flow(time_s, discharge_m3_s):
-        ends = np.ones(2)
-        return Flow(
-            time_s, np.array([0, 500.0]), ends * discharge_m3_s, ends / 2, 0 * ends, 0 * ends
-        )
+        return Flow(time_s, [0, 500], discharge_m3_s, 0.5)
 
     places_m, flows = np.arange(10.0, 400, 5), [flow(0, 0.1), flow(400, 0.2)]
     profiles = solve_zones(creek(PLAIN), slug(), places_m, [400, 700], flows=flows).channel

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mariotte.analysis.transport import inlets
-from mariotte.analysis.transport.fit import fit_stations, fit_transport
+from mariotte.analysis.transport.fit import fit_station, fit_stations
 from mariotte.analysis.transport.observed import StationCurve
 
 HOUR = 3600
@@ -51,9 +51,7 @@ def oak(shared):
 
 def test_clackamas_upper_reach_is_as_good_as_otis_p(shared):
     (station, _), inlet, held = clackamas(shared)
-    fit = fit_transport(
-        station.time_s, station.excess, inlet, 2414, discharge_m3_s=17.09, hold=held
-    )
+    fit = fit_station(station.time_s, station.excess, inlet, 2414, discharge_m3_s=17.09, hold=held)
     assert fit.sum_of_squares <= 1.05 * 1.2807
     assert 30.40 in fit.area_m2
     assert 7.026 in fit.storage_area_m2
@@ -80,7 +78,7 @@ def test_uvas_creek_fits_with_the_published_velocities(shared):
 
 def test_oak_creek_lower_logger_follows_from_the_upper(shared):
     time_s, upper, lower = oak(shared)
-    fit = fit_transport(time_s, lower, inlets.measured(time_s, upper), 80.5)
+    fit = fit_station(time_s, lower, inlets.measured(time_s, upper), 80.5)
     assert fit.rmse < 0.02 * np.nanmax(lower)
     assert fit.storage.rmse_without > 2 * fit.rmse
     # The authors' integrals are 169.9 above and 185.7 below.

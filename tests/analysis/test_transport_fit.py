@@ -9,7 +9,7 @@ from scipy.special import erf
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.transport import inlets
-from mariotte.analysis.transport.fit import fit_stations, fit_transport
+from mariotte.analysis.transport.fit import fit_station, fit_stations
 from mariotte.analysis.transport.grid import solve_on_grid
 from mariotte.analysis.transport.model import Inlet, Reach, Sorbent, Stream
 from mariotte.analysis.transport.observed import StationCurve
@@ -39,9 +39,7 @@ HYDRAULICS = {
 
 def fitted(values=None, inlet=INJECTION, time_s=TIME_S, distance_m=LENGTH, **choices):
     values = readings(inlet, time_s) if values is None else values
-    return fit_transport(
-        time_s, values, inlet, distance_m, **{"discharge_m3_s": DISCHARGE} | choices
-    )
+    return fit_station(time_s, values, inlet, distance_m, **{"discharge_m3_s": DISCHARGE} | choices)
 
 
 def codes(fit):
@@ -72,7 +70,7 @@ def test_the_demo_release_gives_back_snake_den():
         np.arange(0, 22_000, 2.0),
     )
     curve = noisy(solve_on_grid(may.stream, inlet, 107, time_s))
-    fit = fit_transport(time_s, curve, inlet, 107, discharge_m3_s=0.005561)
+    fit = fit_station(time_s, curve, inlet, 107, discharge_m3_s=0.005561)
     assert hydraulics_of(fit) == pytest.approx([0.067, 0.09, 4.2e-4], rel=0.01)
 
 
@@ -84,7 +82,7 @@ def test_published_reaches_fit_no_worse_than_the_truth(name):
     inlet = inlets.step(0, time_s[150])
     exact = solve(each.stream, inlet, length_m, time_s)
     curve = noisy(exact, 0.002)
-    fit = fit_transport(time_s, curve, inlet, length_m)
+    fit = fit_station(time_s, curve, inlet, length_m)
     assert fit.storage.rmse_with <= np.sqrt(np.mean((curve - exact) ** 2))
 
 
@@ -114,7 +112,7 @@ def test_the_rising_limb_leaves_out_a_spoilt_fall():
 def test_discharge_and_its_doubt_reach_the_areas_alone():
     unknown = fitted(discharge_m3_s=None)
     assert (unknown.area_m2, unknown.storage_area_m2) == (None, None)
-    known = unknown.with_discharge(Estimate(DISCHARGE, DISCHARGE / 1.2, DISCHARGE * 1.2))
+    known = fitted(discharge_m3_s=Estimate(DISCHARGE, DISCHARGE / 1.2, DISCHARGE * 1.2))
     assert known.area_m2.high / known.area_m2.value == pytest.approx(1.2, abs=0.002)
     assert known.storage_area_m2.value / known.storage_area_m2.low == pytest.approx(1.2, abs=0.002)
     assert known.velocity_m_s == unknown.velocity_m_s
@@ -185,30 +183,31 @@ def test_reactions_are_fitted_with_the_hydraulics_held(changes, truth):
     assert {name: fit.parameters[name].value for name in truth} == pytest.approx(truth, rel=0.03)
 
 
-def stations_on(several, distances_m):
+def stations_on(several, distances_m, discharges):
     return [
         StationCurve(
-            f"{x} m", x, TIME_S, noisy(solve_on_grid(several, INJECTION, x, TIME_S), seed=x)
+            f"{x} m",
+            x,
+            TIME_S,
+            noisy(solve_on_grid(several, INJECTION, x, TIME_S), seed=x),
+            discharge,
         )
-        for x in distances_m
+        for x, discharge in zip(distances_m, discharges, strict=True)
     ]
 
 
 def test_a_joint_fit_tells_reaches_apart():
-    several = Stream(DISCHARGE, (REACH, Reach(80, 0.3, 0.05, 0.08, 4e-4)))
-    upper, lower = fit_stations(stations_on(several, [100, 180]), INJECTION)
-    assert hydraulics_of(upper.with_discharge(DISCHARGE)) == pytest.approx(
-        TRUE_HYDRAULICS, rel=0.03
+    several = Stream(
+        DISCHARGE, (REACH, Reach(80, 0.3, 0.05, storage_area_m2=0.08, exchange_per_s=4e-4))
     )
-    assert hydraulics_of(lower.with_discharge(DISCHARGE)) == pytest.approx(
-        [0.3, 0.08, 4e-4], rel=0.06
-    )
+    upper, lower = fit_stations(stations_on(several, [100, 180], [DISCHARGE] * 2), INJECTION)
+    assert hydraulics_of(upper) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
+    assert hydraulics_of(lower) == pytest.approx([0.3, 0.08, 4e-4], rel=0.06)
 
 
 def test_two_stations_give_the_inflow():
-    stations = stations_on(stream(inflow_m2_s=4e-5), [50, 100])
+    stations = stations_on(stream(inflow_m2_s=4e-5), [50, 100], [0.022, 0.024])
     _, lower = fit_stations(stations, INJECTION, free=["inflow_per_m"], uniform=True)
-    lower = lower.with_discharge(0.024)
     assert lower.metrics["inflow_m2_s"].value == pytest.approx(4e-5, rel=0.03)
     assert hydraulics_of(lower) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
 
@@ -316,7 +315,7 @@ def test_a_front_with_no_tail_is_not_explained_by_a_racing_channel_and_instant_s
     time_s = np.arange(0, 1500, 15.0)
     symmetric = (1 + erf((time_s - 200) / 60)) / 2
     values = symmetric + np.random.default_rng(1).normal(0, 0.0025, len(time_s))
-    fit = fit_transport(time_s, values, inlets.step(), 50)
+    fit = fit_station(time_s, values, inlets.step(), 50)
 
     assert fit.velocity_m_s.value == pytest.approx(50 / 200, rel=0.05)
     assert fit.storage.verdict == "undetected"

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from mariotte.analysis import InputError, fit_series, solve
+from mariotte.analysis import InputError, fit_transport, simulate_transport
 from mariotte.analysis.transport import inlets
 from support.reaches import INJECTION, TIME_S, TRUE_HYDRAULICS, hydraulics_of, readings, stream
 
@@ -20,7 +20,7 @@ STAMPS = pd.Timestamp("2024-06-29 10:00") + ELAPSED
 )
 def test_any_index_serves(index, start, stop):
     series = pd.Series(250 + 30 * readings(), index, name="lower")
-    fit = fit_series(series, "100 m", start=start, stop=stop, discharge="20 L/s")
+    fit = fit_transport(series, "100 m", start=start, stop=stop, discharge="20 L/s")
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
     assert fit.parameters["background"].value == pytest.approx(250, abs=0.1)
     assert str(fit).startswith("lower, 100 m below")
@@ -28,13 +28,13 @@ def test_any_index_serves(index, start, stop):
 
 def test_a_slug_with_a_known_background():
     series = pd.Series(9 + readings(inlets.slug(0, 800)), TIME_S)
-    fit = fit_series(series, 100, start=0, slug=True, background=9)
+    fit = fit_transport(series, 100, start=0, slug=True, background=9)
     assert fit.amplitude.value == pytest.approx(800, rel=0.01)
 
 
 def test_an_upstream_series_needs_no_times():
-    upper = pd.Series(80 + solve(stream(), INJECTION, 30, TIME_S), STAMPS)
-    fit = fit_series(pd.Series(95 + readings(), STAMPS), "70 m", upstream=upper, discharge=0.02)
+    upper = pd.Series(80 + simulate_transport(stream(), INJECTION, 30, TIME_S), STAMPS)
+    fit = fit_transport(pd.Series(95 + readings(), STAMPS), "70 m", upstream=upper, discharge=0.02)
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.04)
 
 
@@ -48,4 +48,4 @@ def test_an_upstream_series_needs_no_times():
 )
 def test_times_that_make_no_sense_are_named(index, start, cause):
     with pytest.raises(InputError, match=cause):
-        fit_series(pd.Series(readings(), index), 100, start=start)
+        fit_transport(pd.Series(readings(), index), 100, start=start)

@@ -7,6 +7,7 @@ import pytest
 from mariotte import analysis
 from mariotte.analysis import Channel, Hydraulics, InputError, Monod, Sorbent
 from mariotte.analysis.transport import inlets
+from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.uptake.monod import fit_monod
 from support import nutrients
 
@@ -100,7 +101,7 @@ def test_the_exact_relation_returns_the_storage_rate():
 
 def partition(time_s, tracer, nutrient, length_m=100):
     curve = analysis.breakthrough(length_m, time_s, tracer, nutrient, **ZERO)
-    transport = analysis.fit_transport(time_s, tracer, inlets.step(), length_m)
+    transport = fit_station(time_s, tracer, inlets.step(), length_m)
     return analysis.partition_uptake(curve, transport, 1.0)
 
 
@@ -215,7 +216,7 @@ def test_first_order_uptake_gives_no_half_saturation():
 )
 def test_benthic_release_and_sorption_are_fitted(process, changes, rates):
     curve = slug_curve(**changes)
-    transport = analysis.fit_transport(curve.time_s, curve.conservative, inlets.slug(), 100)
+    transport = fit_station(curve.time_s, curve.conservative, inlets.slug(), 100)
     fit = analysis.fit_reaction(curve, transport, 1.0, process)
     assert [rate.value for rate in fit.rates.values()] == pytest.approx(rates, rel=0.03)
     assert fit.aic < analysis.fit_reaction(curve, transport, 1.0).aic - 10

@@ -24,7 +24,7 @@ from mariotte.daq.otis.outputs import read_table
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 EXAMPLE = read_deck(EXAMPLES / "otis").deck
-UPPER = Reach(100, 0.3, 0.2, 0.15, 4e-4)
+UPPER = Reach(100, 0.3, 0.2, storage_area_m2=0.15, exchange_per_s=4e-4)
 REACH = DeckReach(100, 200.0, 0.2, 0.15, 4e-4, area=0.3)
 SIMPLE = replace(EXAMPLE, solutes=(Solute((REACH,), np.array([2.0, 12, 2])),), stations=(100.0,))
 
@@ -60,7 +60,7 @@ def edit(path, line, text):
 
 
 def exact(time_h, shape="steps", distance_m=100, below=UPPER):
-    inlet = Inlet(3600 * SIMPLE.boundary_times_h, np.array([2.0, 12, 2]), shape, 2)
+    inlet = Inlet(3600 * SIMPLE.boundary_times_h, np.array([2.0, 12, 2]), shape=shape, background=2)
     return solve(Stream(0.03, (UPPER, below)), inlet, distance_m, 3600 * time_h)
 
 
@@ -69,7 +69,15 @@ def test_the_layout_is_that_of_otis(deck, run, table, tmp_path):
     first = (tmp_path / "out/solute.out").read_text().splitlines()[0]
     assert first == "  9.000000E+00" + "  2.000000E+00" * 4
     assert table()[:, 0] == pytest.approx(9 + np.arange(62) / 10)
-    lower = Reach(150, 0.4, 0.3, 0.3, 2e-4, inflow_m2_s=2e-5, inflow_concentration=2)
+    lower = Reach(
+        150,
+        0.4,
+        0.3,
+        storage_area_m2=0.3,
+        exchange_per_s=2e-4,
+        inflow_m2_s=2e-5,
+        inflow_concentration=2,
+    )
     for column, distance_m in ((1, 100), (2, 220)):
         expected = exact(table()[:, 0], distance_m=distance_m, below=lower)
         assert table()[:, column] == pytest.approx(expected, abs=0.01)
@@ -98,10 +106,8 @@ def test_a_series_at_the_boundary(run_written, table):
 
 
 def test_a_flux_is_diluted_by_the_flow_of_the_moment(run_written, table):
-    ends = np.ones(2)
     flows = tuple(
-        Flow(3600 * hour, np.array([0, 200.0]), discharge * ends, 0.3 * ends, 0 * ends, 0 * ends)
-        for hour, discharge in ((9, 0.03), (12, 0.06))
+        Flow(3600 * hour, [0, 200], discharge, 0.3) for hour, discharge in ((9, 0.03), (12, 0.06))
     )
     solute = Solute((REACH,), np.full(3, 0.3), flows)
     run_written(replace(SIMPLE, boundary=Boundary.FLUX_STEPS, solutes=(solute,)))

@@ -17,7 +17,7 @@ from mariotte.daq.otis.control import read_deck
 from mariotte.daq.otis.export import export_decks
 from mariotte.daq.recording import Recording
 
-CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, 0.1, 1e-3),))
+CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, storage_area_m2=0.1, exchange_per_s=1e-3),))
 TIME_S = np.arange(0.0, 12_000, 30)
 PUMP = Injection(
     "constant", start_s=900.0, stop_s=7000.0, rate_m3_s=2e-6, injectate=Concentration(2e5, "NaCl")

@@ -10,7 +10,7 @@ from mariotte.analysis.transport.spectral import solve
 from mariotte.hardware_sims.plume import Schedule
 from mariotte.hardware_sims.stream import Nutrient, SimulatedStream
 
-CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, 0.1, 1e-3),))
+CREEK = Stream(0.02, (Reach(60, 0.2, 0.15, storage_area_m2=0.1, exchange_per_s=1e-3),))
 BRINE = Concentration(200_000, "NaCl")
 RATE_M3_S = 2e-6  # gives 20 mg/L
 TIMES_S = np.arange(37.0, 3000, 97)

@@ -35,7 +35,7 @@ def stream_named(name, moved_by=0.0, rng=None):
 
 def shares(stream, time_s, rates=((0.0, 1.0),), shape="steps"):
     """The true curve at the end of the reach, as a share of the plateau for a rate of one."""
-    inlet = Inlet(*np.array(rates, dtype=float).T, shape)
+    inlet = Inlet(*np.array(rates, dtype=float).T, shape=shape)
     return solve(stream, inlet, stream.reaches[0].length_m, time_s)
 
 

@@ -10,7 +10,7 @@ from mariotte.analysis.transport.spectral import solve
 
 DISCHARGE = 0.02
 LENGTH = 100.0
-REACH = Reach(LENGTH, 0.2, 0.1, 0.1, 8e-4)
+REACH = Reach(LENGTH, 0.2, 0.1, storage_area_m2=0.1, exchange_per_s=8e-4)
 INJECTION = inlets.step(0, 4000)
 TIME_S = np.arange(-200, 10_000, 20.0)
 

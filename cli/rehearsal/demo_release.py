@@ -2,11 +2,13 @@
 
 import math
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import click
 import numpy as np
 
+from mariotte.analysis.errors import MariotteError
 from mariotte.analysis.method import DEFAULT_FACTOR
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport import inlets
@@ -15,8 +17,10 @@ from mariotte.analysis.transport.spectral import solve
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.cli.live.launch import launch
 from mariotte.controller.clock import SteppedClock
+from mariotte.controller.commands import Suspend
 from mariotte.controller.files.release_file import parse_release_file
 from mariotte.controller.running.autopilot import WholeRelease
+from mariotte.controller.watching.remote import Remote
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream
 
@@ -24,6 +28,7 @@ _BRINE = Concentration(238_000, "NaCl")
 _WANTED_RISE_US_CM = 60.0
 _FASTEST_PUMP_ML_MIN = 750.0
 _SHOW_S = 110.0
+_CLOSING_PATIENCE_S = 30.0
 
 _RELEASE_FILE = """\
 [release]
@@ -94,8 +99,7 @@ class DemoRelease:
         from mariotte.tui.app import ReleaseApp
 
         ReleaseApp(LiveFeed(log), demo=True).run()
-        service.terminate()
-        service.wait()
+        _end(service, log)
         click.echo(f"Next: `mariotte analyze {log}` or `mariotte report {log} -o demo.html`.")
 
     def _release_file(self, bench: Bench) -> str:
@@ -117,3 +121,14 @@ class DemoRelease:
             interval_s=min(20, max(2, round(self._rise_s / 1000))),
             factor=DEFAULT_FACTOR,
         )
+
+
+def _end(service: "subprocess.Popen[bytes]", log: Path) -> None:
+    """Asked first, because on Windows ``terminate`` gives it no chance to close the log."""
+    remote = Remote(log)
+    with suppress(MariotteError):  # it has finished, or is finishing
+        remote.send(Suspend())
+    with suppress(MariotteError):
+        remote.wait_until_closed(_CLOSING_PATIENCE_S)
+    service.terminate()
+    service.wait()

@@ -9,8 +9,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from mariotte.cli.output import print_table
-from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
-from support.pump_rig import KEYS, RATE, PumpRig
+from support.pump_rig import BOUNDED, KEYS, RATE, PumpRig, variants_of
 
 LEASE_S, POLL_S, TENDED_S = 240.0, 5.0, 1800.0
 
@@ -27,10 +26,8 @@ def measure(driver, quirks):
 
 def main():
     rows = [("driver", "variants", "runs on, s", "flow lost: usual", "worst")]
-    for driver, simulator in PUMP_SIMULATORS.items():
-        if not PumpRig(driver, **KEYS[driver]).settings.stops_by_itself:
-            continue
-        variants = [[], *([quirk] for quirk in simulator.QUIRKS if quirk != "linkage-mode")]
+    for driver in BOUNDED:
+        variants = [[quirk] if quirk else [] for quirk in variants_of(driver)]
         lost, least_s, most_s = zip(*(measure(driver, quirks) for quirks in variants), strict=True)
         span = f"{min(least_s):.1f} to {max(most_s):.1f}"
         rows.append((driver, str(len(variants)), span, f"{lost[0]:.2%}", f"{max(lost):.2%}"))

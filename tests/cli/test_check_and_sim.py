@@ -1,24 +1,30 @@
 import json
+import os
 import signal
 import subprocess
 import sys
 import threading
 import time
 import tomllib
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
+from mariotte.cli.live import checking  # noqa: F401  (loaded before sys.platform is changed)
+from mariotte.cli.rehearsal import serve
 from mariotte.cli.rehearsal.console import Console
 from mariotte.cli.rehearsal.copy import pointed_at
 from mariotte.cli.rehearsal.stream import stream_for, water_for
 from mariotte.controller.files.release_file import parse_release_file, read_release_file
+from mariotte.controller.pumps.modbus import Kamoer
 from mariotte.daq.links import adapters
+from mariotte.daq.links.port import Port
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream
-from support.pump_rig import release_text
+from support.pump_rig import RATE, release_text
 
 KAMOER = 'driver = "kamoer"\nper_revolution = "1 mL"\nconsent = "I stay by it"\ntimeout = "5 s"\n'
 TROLL = '[[probe]]\nname = "{name}"\ndistance = "50 m"\ndriver = "aqua-troll"\ntimeout = "5 s"\n'
@@ -42,7 +48,8 @@ def on_bench(bench, tmp_path):
     pump = bench.add_pump("kamoer", {"per_revolution": "1 mL"})
     probe = troll("lower", bench.add_probe("lower", "aqua-troll", 50, {}))
     path = tmp_path / "release.toml"
-    path.write_text(release_text(f"{KAMOER}port = '{pump}'", probe))
+    text = release_text(f"{KAMOER}port = '{pump}'", probe, "\n[simulation]\nspeed = 50\n")
+    path.write_text(text)
     return path
 
 
@@ -70,7 +77,7 @@ def test_check_proves_the_pump_and_saves_the_bytes(mariotte, bench, on_bench, tm
     assert (result.exit_code, report["ok"], report["pump"]["stopped"]) == (0, True, True)
     assert [step["code"] for step in report["pump"]["proof"]] == ["starts", "stops"]
     assert report["probes"][0]["readings"][0]["value"] == pytest.approx(50, abs=1)
-    assert "c0 05 10 01 ff 00 c9 eb" in trace.read_text()
+    assert "c0 05 10 01 ff 00 c9 eb" in trace.read_text(encoding="utf-8")
     assert mariotte("check", on_bench, "--trace", trace).exit_code == 2
     assert mariotte("check", on_bench, "--trace", on_bench, "--force").exit_code == 2
 
@@ -83,7 +90,8 @@ def test_check_names_what_is_missing_and_goes_on(mariotte, bench, on_bench):
 
 
 def test_check_fails_a_probe_that_lacks_what_is_to_be_followed(mariotte, on_bench):
-    on_bench.write_text(on_bench.read_text() + 'follow = "fluorescein"\n')
+    text = on_bench.read_text().replace("[[probe]]", '[[probe]]\nfollow = "fluorescein"')
+    on_bench.write_text(text)
     result = mariotte("check", on_bench)
     assert (result.exit_code, "gives no fluorescein" in result.stdout) == (1, True)
 
@@ -143,7 +151,7 @@ def test_a_copy_of_inline_tables():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to send")
 def test_sim_serves_with_stdin_closed_until_terminated(mariotte, original):
-    words = [sys.executable, "-m", "mariotte.cli", "sim", str(original)]
+    words = [sys.executable, "-m", "mariotte.cli", "sim", str(original), "--speed", "50"]
     with subprocess.Popen(
         words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
     ) as sim:
@@ -151,7 +159,15 @@ def test_sim_serves_with_stdin_closed_until_terminated(mariotte, original):
         watchdog.start()
         try:
             copy = Path(sim.stdout.readline().removeprefix("Wrote ").strip())
-            assert mariotte("check", copy, "--in-bucket").exit_code == 0
+            assert mariotte("check", copy).exit_code == 0
+            settings = read_release_file(copy).pump
+            with closing(Port(settings)) as port:
+                port.open()
+                pump = Kamoer(port, settings)
+                pump.connect()
+                pump.run(RATE, 60)
+                assert "20.0 mL/min" in next(line for line in sim.stdout if "started" in line)
+                pump.stop()
             heard = next(line for line in sim.stdout if "stopped" in line)
         finally:
             sim.terminate()
@@ -159,6 +175,25 @@ def test_sim_serves_with_stdin_closed_until_terminated(mariotte, original):
             watchdog.cancel()
     assert ("delivered" in heard, "has ended" in rest, sim.returncode) == (True, True, 0)
     assert not Path(read_release_file(copy).pump.port).exists()
+
+
+def test_sim_and_check_need_nothing_that_windows_lacks(mariotte, monkeypatch, tmp_path):
+    original, copy, reports = tmp_path / "creek.toml", tmp_path / "creek-sim.toml", []
+    original.write_text(release_text(KAMOER + 'port = "COM4"'), newline="\r\n")
+
+    def check_the_copy(*_):
+        reports.append(json.loads(mariotte("check", copy, "--json", input="y\r\n").stdout))
+
+    monkeypatch.setattr(serve, "_serve", check_the_copy)
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.delattr(os, "openpty", raising=False)
+        for name in ("SIGHUP", "SIGQUIT", "SIGTTIN"):
+            windows.delattr(signal, name, raising=False)
+        assert f'run "{copy}"' in mariotte("sim", original, "--speed", 50).stdout
+    (report,) = reports
+    assert (report["ok"], len(report["pump"]["proof"])) == (True, 2)
+    assert report["pump"]["port"].startswith("socket://127.0.0.1:")
 
 
 class Rehearsal:

@@ -8,36 +8,30 @@ from mariotte.controller.pumps.drivers import PUMPS
 from mariotte.daq.instrument import InstrumentError
 from mariotte.hardware_sims.bus import WIRE_FAULTS
 from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
-from support.pump_rig import KEYS, RATE, PumpRig
+from support.pump_rig import (
+    BOUNDED,
+    FEELS_A_STALL,
+    KEYS,
+    RATE,
+    RESTARTED,
+    UNBOUNDED,
+    PumpRig,
+    variants_of,
+)
 
 LEASE_S = 120.0
 ROUNDS = 10
 WIRE_S = 0.6
 """Allowed on top of any bound, for the time that the commands themselves take."""
 
-# Where a pump cannot be renewed in place, it is stopped and started again at once.
-RESTARTED = {
-    "second-dc-refused",
-    "second-dc-ignored",
-    "second-dc-stops",
-    "second-dc-adds",
-    "v-refused-while-running",
-    "second-flash-ignored",
-    "second-flash-adds",
-}
-VARIANTS = [
-    (driver, quirk)
-    for driver, simulator in PUMP_SIMULATORS.items()
-    for quirk in ("", *simulator.QUIRKS)
-    if quirk != "linkage-mode"  # which is refused
-]
-BOUNDED = [(driver, quirk) for driver, quirk in VARIANTS if driver != "kamoer"]
+VARIANTS = [(driver, quirk) for driver in PUMPS for quirk in variants_of(driver)]
+BOUNDED_VARIANTS = [(driver, quirk) for driver, quirk in VARIANTS if driver in BOUNDED]
 every_pump = pytest.mark.parametrize(("driver", "quirk"), VARIANTS)
-bounded_pumps = pytest.mark.parametrize(("driver", "quirk"), BOUNDED)
+bounded_pumps = pytest.mark.parametrize(("driver", "quirk"), BOUNDED_VARIANTS)
 # The longer trials leave out the variants that differ only in their manners.
 ways_to_renew = pytest.mark.parametrize(
     ("driver", "quirk"),
-    [(d, q) for d, q in BOUNDED if q in ("", "v-replaces", "stored-program", *RESTARTED)],
+    [(d, q) for d, q in BOUNDED_VARIANTS if q in ("", "v-replaces", "stored-program", *RESTARTED)],
 )
 
 
@@ -45,12 +39,14 @@ def rig_for(driver, quirk="", lease="2 min", **keys):
     return PumpRig(driver, [quirk] if quirk else [], lease=lease, **KEYS[driver], **keys)
 
 
-def test_each_driver_has_a_simulator():
+def test_each_driver_has_a_simulator_named_after_it():
     assert set(PUMPS) == set(PUMP_SIMULATORS) == set(KEYS)
+    for name, driver in PUMPS.items():
+        assert PUMP_SIMULATORS[name].__name__ == f"Simulated{driver.__name__}"
 
 
 def test_only_a_pump_without_a_timer_needs_consent():
-    assert [d for d in PUMPS if not rig_for(d).settings.stops_by_itself] == ["kamoer"]
+    assert {d for d in PUMPS if not rig_for(d).settings.stops_by_itself} == UNBOUNDED
 
 
 @every_pump
@@ -96,7 +92,7 @@ def test_renewals_keep_the_flow_and_never_add_up(driver, quirk):
     bounds = rig.tend(1.5 * LEASE_S, LEASE_S, every_s=14)
     assert all(0.7 * asked <= left <= asked + WIRE_S for left, asked in bounds)
     share = (rig.bucket.volume_m3 - before_m3) / (RATE * (rig.now() - began_s))
-    if quirk in RESTARTED or driver in ("modbus", "masterflex-usb"):
+    if {driver, quirk} & RESTARTED:
         assert share > 0.99
     else:
         assert (share, rig.sim.starts) == (pytest.approx(1), starts)
@@ -249,7 +245,7 @@ def test_nothing_is_delivered_while_stalled_or_dry(driver, fault):
     before_m3 = rig.bucket.volume_m3
     rig.wait(10)
     assert rig.bucket.volume_m3 == before_m3
-    feels_it = fault == "stall" and driver in ("new-era", "masterflex")
+    feels_it = fault == "stall" and driver in FEELS_A_STALL
     assert rig.pump.status().fault == ("its motor stalled" if feels_it else None)
 
 

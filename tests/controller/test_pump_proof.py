@@ -8,7 +8,7 @@ from mariotte.controller.checks.catch import PumpCatch
 from mariotte.controller.checks.ports import Interrupted
 from mariotte.controller.checks.proof import PumpProof
 from mariotte.controller.pumps.drivers import PUMPS
-from support.pump_rig import KEYS, RATE, PumpRig
+from support.pump_rig import BOUNDED, KEYS, RATE, PumpRig
 
 
 class RigPorts:
@@ -45,13 +45,13 @@ def outcome(proof):
 @pytest.mark.parametrize(("lease", "middle"), [("4 min", "renews"), ("release", "rides_through")])
 def test_a_sound_pump_passes_in_the_time_announced(driver, lease, middle):
     rig, proof = proof_of(driver, lease=lease)
-    steps = ["starts", "stops"] + ([middle, "runs_out"] if driver != "kamoer" else [])
+    steps = ["starts", "stops"] + ([middle, "runs_out"] if driver in BOUNDED else [])
     assert outcome(proof) == dict.fromkeys(steps, True)
     assert (proof.result.stopped, proof.result.error, rig.sim.running) == (True, None, False)
     assert rig.bucket.volume_m3 <= RATE * (proof.duration_s + 1)
 
 
-@pytest.mark.parametrize("driver", [driver for driver in PUMPS if driver != "kamoer"])
+@pytest.mark.parametrize("driver", BOUNDED)
 def test_a_pump_that_ignores_its_bound_fails_and_is_stopped(driver):
     rig, proof = proof_of(driver)
     drive = rig.sim.drive

@@ -32,6 +32,30 @@ KEYS = {
 }
 """The least that each driver's table needs."""
 
+# Where a driver, or a quirk of its simulator, is an exception to the usual contract.
+UNBOUNDED = {"kamoer"}
+FEELS_A_STALL = {"new-era", "masterflex"}
+REFUSED = {"linkage-mode"}
+RESTARTED = {
+    "modbus",
+    "masterflex-usb",
+    "second-dc-refused",
+    "second-dc-ignored",
+    "second-dc-stops",
+    "second-dc-adds",
+    "v-refused-while-running",
+    "second-flash-ignored",
+    "second-flash-adds",
+}
+"""It cannot be renewed in place, so it is stopped and started again at once."""
+
+BOUNDED = [driver for driver in PUMPS if driver not in UNBOUNDED]
+
+
+def variants_of(driver):
+    """Each quirk that the driver accepts, after "" for none."""
+    return ["", *(quirk for quirk in PUMP_SIMULATORS[driver].QUIRKS if quirk not in REFUSED)]
+
 
 class Bucket:
     """Stands in for the stream, and measures what it is dosed with."""

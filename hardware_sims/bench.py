@@ -14,6 +14,7 @@ from mariotte.hardware_sims.device import Device, Surroundings
 from mariotte.hardware_sims.ports import Endpoint, LoopbackSocket, PseudoTerminal, ServedBus
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe
+from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
 from mariotte.hardware_sims.stream import SimulatedStream, Water
 
 PUMP = "pump"
@@ -61,7 +62,7 @@ class Bench:
     ) -> str:
         """Returns the name of its port."""
         model = _model(PROBE_SIMULATORS, driver)
-        return self.add_device(name, model, options, bus, quirks=quirks, distance_m=distance_m)
+        return self._add(name, model, distance_m, options, bus, quirks)
 
     def add_pump(
         self,
@@ -72,37 +73,7 @@ class Bench:
         quirks: Iterable[str] = (),
     ) -> str:
         """Returns the name of its port."""
-        from mariotte.hardware_sims.pumps.models import PUMP_SIMULATORS
-
-        return self.add_device(PUMP, _model(PUMP_SIMULATORS, driver), options, bus, quirks=quirks)
-
-    def add_device(
-        self,
-        name: str,
-        model: Callable[[Surroundings], Device],
-        options: Mapping[str, Any],
-        bus: str | None = None,
-        *,
-        quirks: Iterable[str] = (),
-        distance_m: float = 0.0,
-    ) -> str:
-        """Add a simulator by its class. Returns the name of its port."""
-        if name in self._instruments:
-            raise InputError(f"Two instruments are named {name!r}. Give each its own name.")
-        setup = replace(
-            self._setup,
-            options=options,
-            quirks=frozenset(quirks),
-            distance_m=distance_m,
-            seed=f"{self._setup.seed} {name}",
-        )
-        device = model(setup)
-        served = self._buses.get(bus or "") or self._new_bus(echo=bool(options.get("echo")))
-        if bus:
-            self._buses[bus] = served
-        served.attach(device)
-        self._instruments[name] = device, served
-        return served.name
+        return self._add(PUMP, _model(PUMP_SIMULATORS, driver), 0.0, options, bus, quirks)
 
     def device(self, name: str) -> Device:
         return self._instrument(name)[0]
@@ -124,6 +95,32 @@ class Bench:
         """Let a probe's ion-selective electrodes drift, from now on."""
         self._probe(name).set_drift(mv_per_h)
 
+    def _add(
+        self,
+        name: str,
+        model: type[Device],
+        distance_m: float,
+        options: Mapping[str, Any],
+        bus: str | None,
+        quirks: Iterable[str],
+    ) -> str:
+        if name in self._instruments:
+            raise InputError(f"Two instruments are named {name!r}. Give each its own name.")
+        setup = replace(
+            self._setup,
+            options=options,
+            quirks=frozenset(quirks),
+            distance_m=distance_m,
+            seed=f"{self._setup.seed} {name}",
+        )
+        device = model(setup)
+        served = self._buses[bus] if bus in self._buses else self._new_bus(options)
+        if bus:
+            self._buses[bus] = served
+        served.attach(device)
+        self._instruments[name] = device, served
+        return served.name
+
     def _instrument(self, name: str) -> tuple[Device, ServedBus]:
         if name not in self._instruments:
             known = ", ".join(self._instruments)
@@ -136,8 +133,8 @@ class Bench:
             raise InputError(f"{name!r} is not a probe. Name one of the probes.")
         return device
 
-    def _new_bus(self, *, echo: bool) -> ServedBus:
-        served = ServedBus(Bus(echo=echo), self._new_endpoint())
+    def _new_bus(self, options: Mapping[str, Any]) -> ServedBus:
+        served = ServedBus(Bus(echo=bool(options.get("echo"))), self._new_endpoint())
         self._cleanup.callback(served.close)
         return served
 

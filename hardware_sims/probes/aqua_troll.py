@@ -48,7 +48,7 @@ _SENSORS: dict[str, dict[int, tuple[int, ...]]] = {
 }
 
 
-class AquaTroll(SimulatedProbe, ModbusDevice):
+class SimulatedAquaTroll(SimulatedProbe, ModbusDevice):
     """It has conductivity and temperature, and any other sensor that its table names."""
 
     QUIRKS = (

@@ -98,7 +98,7 @@ class _Ezo(SimulatedProbe, LineDevice):
         return (text.upper() if "upper-case" in self.quirks else text).encode()
 
 
-class EzoEc(_Ezo):
+class SimulatedAtlasEc(_Ezo):
     QUIRKS = (
         *_QUIRKS,
         "all-outputs",  # as firmware before 2.10 comes
@@ -151,7 +151,7 @@ class EzoEc(_Ezo):
         return [name for name, on in self._outputs.items() if on]
 
 
-class EzoRtd(_Ezo):
+class SimulatedAtlasRtd(_Ezo):
     QUIRKS = (*_QUIRKS, "fahrenheit", "kelvin")
     FAULTS = (*_Ezo.FAULTS, "sensor")
     board = "RTD"
@@ -171,7 +171,7 @@ class EzoRtd(_Ezo):
         return [f"?S,{self._scale}"] if words == ["S", "?"] else None
 
 
-class EzoOrp(_Ezo):
+class SimulatedAtlasOrp(_Ezo):
     """With an ion-selective electrode on its input."""
 
     board = "ORP"

@@ -19,7 +19,7 @@ _MODELS = {
 }
 
 
-class Sdi12Sensor(SimulatedProbe, LineDevice):
+class SimulatedSdi12(SimulatedProbe, LineDevice):
     QUIRKS = ("es-2", "no-service-request", "ready-at-once", "one-value-a-page", "adapter-echoes")
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
     ending = b"!"

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from mariotte.analysis.species import species_named
@@ -37,8 +38,12 @@ class SimulatedProbe(Device):
         """The ion and dye sensors that its table implies it has."""
         self.ion = next((name for name in self.sensors if name in _FLOOR_MG_L), "chloride")
         self._drift_mv_per_h = 0.0
-        self._drift_since_s = setup.now()
+        self._started_s = self._drift_since_s = setup.now()
         self._earlier_drift_mv = 0.0
+
+    def own_clock(self) -> datetime:
+        """What a meter prints as the time. It was never set, as is usual."""
+        return datetime(2020, 1, 1) + timedelta(seconds=self.setup.now() - self._started_s)
 
     def set_drift(self, mv_per_h: float) -> None:
         self._earlier_drift_mv = self._drift_mv()

@@ -11,7 +11,7 @@ _POWER_UP_S = 1.6
 _STOP, _START = 0x2E00, 0x1C00
 
 
-class Y520(SimulatedProbe, ModbusDevice):
+class SimulatedYosemitech(SimulatedProbe, ModbusDevice):
     QUIRKS = ("unlisted-is-ignored", "serial-padded-with-text", "left-stopped")
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 

@@ -26,7 +26,7 @@ _CODES = {
 _CODE_OF_SENSOR = {"chloride": 112, "nitrate": 106, "ammonium": 48, "rhodamine": 204}
 
 
-class YsiExo(SimulatedProbe, ModbusDevice):
+class SimulatedYsiExo(SimulatedProbe, ModbusDevice):
     """It has conductivity and temperature, and any other sensor that its table names."""
 
     QUIRKS = (

@@ -21,6 +21,8 @@ def every(attribute, common=()):
 
 def test_every_driver_has_a_simulator_and_a_case():
     assert set(PROBES) == set(PROBE_SIMULATORS) == {driver for driver, _, _ in CASES.values()}
+    for name, driver in PROBES.items():
+        assert PROBE_SIMULATORS[name].__name__ == f"Simulated{driver.__name__}"
 
 
 @pytest.mark.parametrize(("case", "fault"), every("FAULTS", WIRE_FAULTS))

@@ -1,11 +1,9 @@
-"""Probes that are whatever their table in the release file describes."""
+"""A Modbus probe with whatever registers its table in the release file describes."""
 
-import re
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from mariotte.hardware_sims.device import Reply, Surroundings
 from mariotte.hardware_sims.modbus import (
     ILLEGAL_FUNCTION,
     Ignored,
@@ -13,11 +11,11 @@ from mariotte.hardware_sims.modbus import (
     Refusal,
     registers_from,
 )
-from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
+from mariotte.hardware_sims.probes.sensor import SimulatedProbe
 from mariotte.hardware_sims.probes.units import in_unit
 
 
-class DescribedModbus(SimulatedProbe, ModbusDevice):
+class SimulatedGenericModbus(SimulatedProbe, ModbusDevice):
     QUIRKS = ("unlisted-is-ignored",)
     FAULTS = (*SimulatedProbe.FAULTS, "sensor")
 
@@ -61,49 +59,3 @@ def _integer(number: int, kind: str) -> bytes:
     lowest = -(1 << bits - 1) if signed else 0
     held = min(max(number, lowest), lowest + (1 << bits) - 1)
     return held.to_bytes(bits // 8, "big", signed=signed)
-
-
-class DescribedLine(SimulatedProbe):
-    """It answers ``request``, or without one prints a line every second."""
-
-    QUIRKS = ("echo-and-prompt", "ends-in-cr", "ends-in-lf", "padded")
-    FAULTS = (*SimulatedProbe.FAULTS, "sensor")
-
-    def __init__(self, setup: Surroundings) -> None:
-        super().__init__(setup)
-        self._request: bytes = setup.options.get("request", "").encode()
-        self.chatter_period_s = None if self._request else 1.0
-        quirks = self.quirks
-        self._ending = (
-            "\r" if "ends-in-cr" in quirks else "\n" if "ends-in-lf" in quirks else "\r\n"
-        )
-        self._heard = b""
-
-    def restart(self) -> bytes:
-        return f"Ready{self._ending}".encode()
-
-    def receive(self, data: bytes) -> Iterable[Reply]:
-        if not self._request:
-            return []
-        *asked, self._heard = (self._heard + data).split(self._request)
-        return [Reply(self._answer(), 0.2) for _ in asked]
-
-    def chatter(self) -> bytes:
-        line = re.sub(r"\{([^{}]*)\}", self._field, self.setup.options["format"])
-        return f"{line}{self._ending}".encode()
-
-    def _answer(self) -> bytes:
-        if "echo-and-prompt" not in self.quirks:
-            return self.chatter()
-        return self._request.strip() + self._ending.encode() + self.chatter() + b"# "
-
-    def _field(self, found: re.Match[str]) -> str:
-        quantity, _, unit = (part.strip() for part in found[1].partition(":"))
-        if not quantity:
-            return "0"
-        if "sensor" in self.faults:
-            text = f"{missing[0]:.10g}" if (missing := self.setup.options.get("missing")) else "---"
-        else:
-            text = to_figures(in_unit(quantity, self.sense(quantity), unit), 6, 5)
-        text = text.replace(".", self.setup.options.get("decimal", "."))
-        return text.rjust(9 if "padded" in self.quirks else 0)

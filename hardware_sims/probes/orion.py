@@ -1,7 +1,6 @@
-"""Hand-held meters: a WTW Multi 3630 IDS and a Thermo Orion Star."""
+"""A Thermo Orion Star hand-held meter."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
 
 from mariotte.hardware_sims.device import LineDevice, Reply, Surroundings
 from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
@@ -9,52 +8,7 @@ from mariotte.hardware_sims.probes.sensor import SimulatedProbe, to_figures
 _ION_NAMES = {"chloride": "Cl-", "bromide": "Br-", "nitrate": "NO3-", "ammonium": "NH4+"}
 
 
-class _Meter(SimulatedProbe):
-    def __init__(self, setup: Surroundings) -> None:
-        super().__init__(setup)
-        self._started_s = setup.now()
-
-    def own_clock(self) -> datetime:
-        """Never set, as is usual."""
-        return datetime(2020, 1, 1) + timedelta(seconds=self.setup.now() - self._started_s)
-
-
-class WtwMulti(_Meter):
-    """It hears nothing, and prints a line for each sensor every second."""
-
-    QUIRKS = ("decimal-comma", "ph-sensor-too", "exponent", "millisiemens")
-    FAULTS = (*SimulatedProbe.FAULTS, "sensor")
-    chatter_period_s = 1.0
-
-    def receive(self, data: bytes) -> Iterable[Reply]:
-        return []
-
-    def chatter(self) -> bytes:
-        start = f"Multi 3630 IDS; 20123456;;{self.own_clock():%d.%m.%Y %H:%M:%S}"
-        celsius = f"{self.sense('temperature'):.1f};°C;Temp;;"
-        cell = self.setup.options.get("sensor", "20654321")
-        readings = [f"{self._conductivity()};Cond;{celsius};C = 0.475 1/cm   Tref25   nLF;"]
-        sensors = [f"TetraCon 925; {cell};"]
-        if "ph-sensor-too" in self.quirks:
-            readings.append(f"7.012;;pH;{celsius}+++;;")
-            sensors.append("SenTix 940; 20111111;")
-        if "decimal-comma" in self.quirks:
-            readings = [reading.replace(".", ",") for reading in readings]
-        lines = (f"{start};{r}{sensor}\r\n" for r, sensor in zip(readings, sensors, strict=True))
-        return "".join(lines).encode("cp1252")
-
-    def _conductivity(self) -> str:
-        us_cm = self.sense("specific_conductance")
-        if "sensor" in self.faults:
-            return "OFL;µS/cm"
-        if "millisiemens" in self.quirks:
-            return f"{to_figures(us_cm / 1000, 4, 3)};mS/cm"
-        if us_cm >= 10_000 or "exponent" in self.quirks:
-            return f"{to_figures(us_cm / 1000, 4, 3)}E+3;µS/cm"
-        return f"{to_figures(us_cm, 4, 1)};µS/cm"
-
-
-class OrionStar(_Meter, LineDevice):
+class SimulatedOrion(SimulatedProbe, LineDevice):
     """It reads the electrode that its table names, or else conductivity."""
 
     QUIRKS = (

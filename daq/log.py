@@ -3,12 +3,14 @@
 import heapq
 import itertools
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from mariotte.analysis.errors import InputError
 from mariotte.daq.quantities import Quantity
@@ -23,30 +25,62 @@ APPLICATION_ID = int.from_bytes(b"MRTT")
 Reading = tuple[float, str, Quantity, float | None, str | None]
 """Time, probe, quantity, value and flag."""
 
+_HEADER_BYTES = 100
 _CHANNEL = "(select id from channels where probe = ? and quantity = ?)"
 
 
-def is_log(path: Path) -> bool:
-    """True for any SQLite file; opening it says whether it is ours.
+def connect(path: Path) -> sqlite3.Connection:
+    """A connection that begins no transaction by itself. Even a reader's may have to write."""
+    # The service opens its log on one thread, and then hands it to another for good.
+    connection = sqlite3.connect(
+        path.absolute(), timeout=10, isolation_level=None, check_same_thread=False
+    )
+    connection.execute("pragma fullfsync = on")  # plain fsync on macOS stops at the drive's cache
+    return connection
 
-    Never call this on a log that this process has open: on POSIX, closing any handle to a file
-    drops all of the process's locks on it, SQLite's included.
-    """
-    if not path.is_file():
+
+def _connect_unlocked(path: Path) -> sqlite3.Connection:
+    """To the file alone, as it stands: no lock is taken, and no side file read or made."""
+    # Not as_uri(), which puts the server of a Windows share where SQLite refuses one.
+    name = quote(os.fsencode(path.resolve()), safe="")
+    return sqlite3.connect(f"file:{name}?mode=ro&immutable=1", uri=True, isolation_level=None)
+
+
+def is_log(path: Path) -> bool:
+    """True for any SQLite file; opening it says whether it is ours."""
+    if not path.is_file() or path.stat().st_size < _HEADER_BYTES:
         return False
-    with path.open("rb") as file:
-        return file.read(16) == b"SQLite format 3\0"
+    # Only SQLite may open it. On POSIX, closing a handle of our own would drop every lock that
+    # this process has on the file, and another could then delete the -wal file of a live log.
+    try:
+        with closing(_connect_unlocked(path)) as connection:
+            connection.execute("pragma user_version")
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_CANTOPEN:
+            return False  # Whoever reads it next is told why by the system.
+        return error.sqlite_errorcode != sqlite3.SQLITE_NOTADB
+    return True
 
 
 def is_blank(path: Path) -> bool:
     """True where a new log may be made: no file, or one whose making was cut short."""
-    if not path.exists() or (path.is_file() and path.stat().st_size == 0):
+    if not path.exists() and _has_content(orphan := Path(f"{path}-wal")):
+        # SQLite would delete those rows, or take them for the new log's own.
+        raise InputError(
+            f"{orphan} holds the last rows of a log that was moved or deleted. Put it beside "
+            "that log, or delete it too, or give the new log another name."
+        )
+    if not path.exists() or (path.is_file() and not _has_content(path)):
         return True
     if not is_log(path):
         return False
-    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as connection:
+    with suppress(sqlite3.DatabaseError), closing(connect(path)) as connection:
         return format_of(connection, path) == 0
     return False
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:
@@ -70,6 +104,7 @@ class LogReader:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self._streams: list[sqlite3.Cursor] = []
 
     @property
     def origin(self) -> datetime | None:
@@ -136,7 +171,7 @@ class LogReader:
 
     def readings(self) -> Iterator[Reading]:
         """Flagged ones too, in time order."""
-        return self._connection.execute(
+        return self._stream(
             """select elapsed_s, probe, quantity, value, flag
             from raw_readings join channels on channels.id = channel
             order by elapsed_s, raw_readings.id"""
@@ -153,13 +188,24 @@ class LogReader:
 
     def copy_to(self, path: Path) -> None:
         """Copy safely. Copying the file of a live log would lose its latest rows."""
-        with closing(sqlite3.connect(path)) as copy:
+        with closing(connect(path)) as copy:
             self._connection.backup(copy)
             copy.execute("pragma journal_mode = delete")
 
+    def close(self) -> None:
+        # A query that was not read to its end would keep the file open, and locked.
+        for cursor in self._streams:
+            cursor.close()
+        self._connection.close()
+
+    def _stream(self, query: str, *parameters: object) -> sqlite3.Cursor:
+        cursor = self._connection.execute(query, parameters)
+        self._streams.append(cursor)
+        return cursor
+
     def _events(self, clause: str, *parameters: object) -> Iterator[Event]:
         query = f"select elapsed_s, kind, detail, id from raw_events {clause}"
-        for time_s, kind, detail, number in self._connection.execute(query, parameters):
+        for time_s, kind, detail, number in self._stream(query, *parameters):
             yield Event(time_s, kind, json.loads(detail), number)
 
 
@@ -169,12 +215,13 @@ def open_log(path: Path) -> Iterator[LogReader]:
     if not path.exists():
         raise InputError(f"There is no log at {path}. Check the name and the folder.")
     try:
-        with closing(_connect(path)) as connection:
+        connection = _connect_to_read(path)
+        with closing(LogReader(connection)) as reader:
             connection.execute("pragma query_only = on")
             connection.execute("begin")
             if format_of(connection, path) == 0:
                 raise InputError(f"{path} holds no release yet. Start one with `mariotte run`.")
-            yield LogReader(connection)
+            yield reader
     except sqlite3.DatabaseError as error:
         if path.is_dir() or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
             cure = "Give the .db file that `run` wrote."
@@ -185,18 +232,16 @@ def open_log(path: Path) -> Iterator[LogReader]:
         ) from error
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def _connect_to_read(path: Path) -> sqlite3.Connection:
     # Not read-only: only a writable connection recovers a crashed log and tidies up after.
-    connection = sqlite3.connect(path, timeout=10, isolation_level=None)
+    connection = connect(path)
     try:
         connection.execute("pragma user_version")
     except sqlite3.DatabaseError as error:
         connection.close()
         # A log that once crashed needs room for side files, even when it has no rows in them.
-        whole = path.resolve()
-        sides = [Path(f"{whole}-{side}") for side in ("wal", "journal")]
-        held = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-        if held or any(side.exists() and side.stat().st_size for side in sides):
+        sides = (Path(f"{path.resolve()}-{side}") for side in ("wal", "journal"))
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY or any(map(_has_content, sides)):
             raise
-        return sqlite3.connect(f"{whole.as_uri()}?immutable=1", uri=True, isolation_level=None)
+        return _connect_unlocked(path)
     return connection

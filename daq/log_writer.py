@@ -11,7 +11,7 @@ from typing import Self
 
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.results import jsonable
-from mariotte.daq.log import APPLICATION_ID, format_of, is_log
+from mariotte.daq.log import APPLICATION_ID, connect, format_of, is_log
 from mariotte.daq.log_schema import MIGRATIONS
 from mariotte.daq.quantities import UNITS
 from mariotte.daq.records import Event, Poll, Record
@@ -32,11 +32,11 @@ class LogWriter:
         self.path = path
         self._pending: list[Record] = []
         try:
-            self._connection = _connect(path, origin)
+            self._connection = _connect_to_write(path, origin)
         except sqlite3.Error as error:
             raise InputError(
-                f"The log {path} cannot be written ({error}). "
-                "Check that its folder exists, is yours and has free space."
+                f"The log {path} cannot be written ({error}). Close other programs that have it "
+                "open, and check that its folder exists, is yours and has free space."
             ) from error
         (last_id,) = self._connection.execute("select max(id) from raw_events").fetchone()
         self._last_event_id: int = last_id or 0
@@ -67,25 +67,34 @@ class LogWriter:
 
     def rescue(self, path: Path) -> None:
         """Write the whole log, with what could not be committed, to another place."""
+        scratch = path.with_name(f"{path.name}.part")  # An earlier rescue must outlive a failure.
         try:
-            with closing(sqlite3.connect(path, isolation_level=None)) as copy:
+            with closing(connect(scratch)) as copy:
                 self._connection.backup(copy)
                 copy.execute("pragma journal_mode = delete")
                 _insert(copy, self._pending)
-        except sqlite3.Error as error:
-            path.unlink(missing_ok=True)
+            scratch.replace(path)
+        except (sqlite3.Error, OSError) as error:
+            with suppress(OSError):
+                scratch.unlink()
             raise LogUnwritable(f"{path} cannot be written ({error}).") from error
 
     def close(self) -> None:
         """Fold the log into a single file. Uncommitted records are dropped."""
         deadline = time.monotonic() + _COMPACT_PATIENCE_S
-        while time.monotonic() < deadline:
-            # Refused while a reader is in; the last one out then folds it instead.
-            with suppress(sqlite3.OperationalError):
-                self._connection.execute("pragma journal_mode = delete")
-                break
-            time.sleep(0.02)
-        self._connection.close()
+        with closing(self._connection):
+            while not self._fold() and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+    def _fold(self) -> bool:
+        """Refused while another connection is open; the last one out then does it instead."""
+        try:
+            # This much is allowed, and leaves the file whole for whoever copies it meanwhile.
+            self._connection.execute("pragma wal_checkpoint")
+            self._connection.execute("pragma journal_mode = delete")
+        except sqlite3.DatabaseError:
+            return False
+        return True
 
     def __enter__(self) -> Self:
         return self
@@ -94,13 +103,11 @@ class LogWriter:
         self.close()
 
 
-def _connect(path: Path, origin: datetime | None) -> sqlite3.Connection:
-    # The service opens it on one thread and then hands it to another for good.
-    connection = sqlite3.connect(path, timeout=5, isolation_level=None, check_same_thread=False)
+def _connect_to_write(path: Path, origin: datetime | None) -> sqlite3.Connection:
+    connection = connect(path)
     try:
         version = format_of(connection, path)
         connection.execute("pragma synchronous = full")
-        connection.execute("pragma fullfsync = on")  # plain fsync on macOS stops at the cache
         if version < len(MIGRATIONS):
             _migrate(connection, version, origin)
         connection.execute("pragma journal_mode = wal")

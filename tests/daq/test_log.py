@@ -1,11 +1,15 @@
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from datetime import datetime, timedelta, timezone
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
 from mariotte.analysis.errors import InputError
-from mariotte.daq.log import FORMAT, is_blank, open_log
+from mariotte.daq import log_writer
+from mariotte.daq.log import FORMAT, is_blank, is_log, open_log
 from mariotte.daq.log_schema import MIGRATIONS
 from mariotte.daq.log_writer import LogUnwritable, LogWriter
 from mariotte.daq.records import Event, Poll
@@ -25,7 +29,7 @@ def query(path, sql):
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "a release #1 (50%).db"
+    return tmp_path / "a release #1 (50%41) µ.db"
 
 
 def test_the_format_number_counts_the_migrations():
@@ -107,7 +111,10 @@ def test_other_files_are_never_taken_for_a_log(path, tmp_path):
     assert not is_blank(text)
 
 
-def test_a_log_that_once_crashed_is_read_where_no_side_file_can_be_made(path, monkeypatch):
+@pytest.mark.parametrize("on_share", [False, True])
+def test_a_log_that_once_crashed_is_read_where_no_side_file_can_be_made(
+    path, monkeypatch, on_share
+):
     with LogWriter(path, ORIGIN) as writer:
         writer.add_poll(poll(1.0, 55.0))
         writer.commit()
@@ -123,6 +130,13 @@ def test_a_log_that_once_crashed_is_read_where_no_side_file_can_be_made(path, mo
     monkeypatch.setattr(sqlite3, "connect", as_if_read_only)
     with pytest.raises(sqlite3.OperationalError):
         query(path, "select * from readings")
+    if on_share:
+        if sys.platform == "win32":
+            pytest.skip("needs a system where a share's path can be the name of a local file")
+        share = PureWindowsPath(r"\\lab\field data\release?.db")
+        monkeypatch.chdir(path.parent)
+        Path(str(share)).write_bytes(path.read_bytes())
+        monkeypatch.setattr(Path, "resolve", lambda _: share)
     with open_log(path) as log:
         assert log.reading_count == 1
 
@@ -136,3 +150,85 @@ def test_a_crashed_log_that_is_moved_alone_lacks_only_its_last_polls(path, tmp_p
         moved.write_bytes(path.read_bytes())
     with open_log(moved) as log:
         assert log.reading_count > 60
+
+
+def test_the_rows_that_a_moved_log_left_behind_are_not_taken_over_by_a_new_one(path, tmp_path):
+    with LogWriter(path, ORIGIN) as writer:
+        writer.add_poll(poll(1.0, 55.0))
+        writer.commit()
+        (tmp_path / "moved.db-wal").write_bytes(Path(f"{path}-wal").read_bytes())
+    with pytest.raises(InputError, match=r"moved\.db-wal holds the last rows"):
+        is_blank(tmp_path / "moved.db")
+
+
+def test_asking_what_a_file_is_leaves_the_writer_its_lock(path):
+    # Without the lock, the next reader to leave deletes the -wal file from under the writer.
+    count = "import sqlite3, sys; db = sqlite3.connect(sys.argv[1]); "
+    count += "print(*db.execute('select count(*) from readings').fetchone()); db.close()"
+    with LogWriter(path, ORIGIN) as writer:
+        for number in (1, 2):
+            writer.add_poll(poll(number, 55.0))
+            writer.commit()
+            assert is_log(path)
+            assert int(subprocess.check_output([sys.executable, "-Sc", count, path])) == number
+
+
+def test_a_closed_log_is_whole_though_another_program_has_it_open(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(log_writer, "_COMPACT_PATIENCE_S", 0.0)
+    writer = LogWriter(path, ORIGIN)
+    with closing(sqlite3.connect(path)) as browser:
+        browser.execute("select * from readings").fetchall()
+        writer.add_poll(poll(1.0, 55.0))
+        writer.commit()
+        writer.close()
+        (tmp_path / "copy.db").write_bytes(path.read_bytes())
+    assert query(tmp_path / "copy.db", "select value from readings") == [(55.0,)]
+    assert not Path(f"{path}-wal").exists()
+
+
+def test_a_reader_that_stops_part_way_lets_go_of_the_log(path):
+    with LogWriter(path, ORIGIN) as writer:
+        for second in range(5):
+            writer.add_poll(poll(second, 55.0))
+            writer.add_event(Event(second, "alive"))
+        writer.commit()
+    with open_log(path) as log:
+        records = log.records()
+        next(records)
+    with closing(sqlite3.connect(path, timeout=0)) as other:
+        assert other.execute("begin exclusive").connection.in_transaction
+
+
+def test_a_rescue_that_fails_keeps_the_one_before(path, tmp_path, monkeypatch):
+    def full(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    (other := tmp_path / "other").mkdir()
+    with LogWriter(path, ORIGIN) as writer:
+        writer.add_poll(poll(1.0, 55.0))
+        writer.rescue(other / "rescued.db")
+        monkeypatch.setattr(log_writer, "_insert", full)
+        with pytest.raises(LogUnwritable, match="full"):
+            writer.rescue(other / "rescued.db")
+    assert [file.name for file in other.iterdir()] == ["rescued.db"]
+    assert query(other / "rescued.db", "select value from readings") == [(55.0,)]
+
+
+def test_a_reader_too_syncs_through_the_drives_cache(path):
+    # The last one out moves the rows of the -wal file into the log, and deletes it.
+    LogWriter(path, ORIGIN).close()
+    with open_log(path) as log:
+        assert log._connection.execute("pragma fullfsync").fetchone() == (1,)
+
+
+def test_a_migration_that_fails_changes_nothing(path, monkeypatch):
+    def failing(db):
+        db.table("half_made").create({"id": int})
+        raise sqlite3.OperationalError("database or disk is full")
+
+    LogWriter(path, ORIGIN).close()
+    before = path.read_bytes()
+    monkeypatch.setattr(log_writer, "MIGRATIONS", (*MIGRATIONS, failing))
+    with pytest.raises(InputError, match="full"):
+        LogWriter(path, ORIGIN)
+    assert path.read_bytes() == before

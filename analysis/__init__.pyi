@@ -11,8 +11,7 @@ from .release import analyze_release as analyze_release
 from .results import Estimate as Estimate
 from .results import Notice as Notice
 from .stations.result import StationResult as StationResult
-from .storms.events import split_events as split_events
-from .storms.experiment import run_storm_experiment as run_storm_experiment
+from .storms.events import find_storms as find_storms
 from .storms.fit import fit_storm as fit_storm
 from .storms.loops import describe_loop as describe_loop
 from .storms.record import storm_record as storm_record

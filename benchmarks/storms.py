@@ -12,11 +12,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from mariotte.analysis.storms.events import split_events
+from mariotte.analysis.storms.events import find_storms
 from mariotte.analysis.storms.experiment import StormExperiment, run_storm_experiment
 from mariotte.analysis.storms.fit import fit_storm
 from mariotte.analysis.storms.record import storm_record
-from mariotte.analysis.storms.simulation import Storm, StormSimulation, simulate_together
+from mariotte.analysis.storms.simulation import (
+    Storm,
+    StormSimulation,
+    run_times_s,
+    simulate_together,
+)
 
 T = TypeVar("T")
 TARGET_S = 30
@@ -31,7 +36,7 @@ def timed(task: str, work: Callable[[], T]) -> T:
 
 def finely(storms: tuple[Storm, ...]) -> list[StormSimulation]:
     """At the 5 s step of ``storm simulate``."""
-    return simulate_together(storms, Storm().times_s(720))
+    return simulate_together(storms, run_times_s(Storm(), 720))
 
 
 def check_accuracy(experiment: StormExperiment, runs: int = 500) -> None:
@@ -53,8 +58,8 @@ def time_long_record() -> None:
     time_s = np.arange(1_000_000) * 300.0
     age = time_s % (10 * 86400) / 10800
     flow = (1 + 9 * (age * np.exp(1 - age)) ** 2) * np.random.default_rng(0).normal(1, 0.01, 10**6)
-    record = storm_record(time_s, np.roll(flow, 12), flow)
-    events = timed("Split and measure a million readings", lambda: split_events(record))
+    record = storm_record(time_s, flow, np.roll(flow, 12))
+    events = timed("Split and measure a million readings", lambda: find_storms(record))
     print(f"  {len(events)} events found of {int(time_s[-1] // (10 * 86400)) + 1}")
 
 
@@ -69,7 +74,7 @@ def count_verdicts(storms: int) -> None:
                 run, rows = simulation.runs[model], np.linspace(0, 6480, samples).astype(int)
                 solute = run.concentration_mg_l[rows]
                 solute = solute + random.normal(0, 0.03 * np.ptp(solute), samples)
-                record = storm_record(simulation.time_s[rows], solute, run.flow_m3_s[rows])
+                record = storm_record(simulation.time_s[rows], run.flow_m3_s[rows], solute)
                 verdicts[fit_storm(record).verdict] += 1
             print(f"Made by the {model} model, {samples} samples: {dict(verdicts)}", flush=True)
 

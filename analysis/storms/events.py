@@ -44,16 +44,16 @@ def describe_event(record: StormRecord) -> StormEvent:
     flow = np.concatenate([record.hydrograph, record.flow])
     if not len(time_s):
         raise InputError("There is no flow in this record. Check the columns and the window.")
-    loop = describe_loop(record.flow, record.solute)
+    loop = describe_loop(record.flow, record.concentration)
     if loop.lloyd_index is not None:
-        warnings = (*loop.warnings, *_sampling_notices(record, flow), *_spike_notices(record))
-        loop = dataclasses.replace(loop, warnings=warnings)
+        notices = (*loop.notices, *_sampling_notices(record, flow), *_spike_notices(record))
+        loop = dataclasses.replace(loop, notices=notices)
     start_s, peak_s, end_s = map(float, (time_s.min(), time_s[flow.argmax()], time_s.max()))
     return StormEvent(record, start_s, peak_s, end_s, float(flow.max()), loop)
 
 
-def split_events(
-    record: StormRecord, least_rise: float = LEAST_RISE, longest_gap_s: float = LONGEST_GAP_S
+def find_storms(
+    record: StormRecord, *, least_rise: float = LEAST_RISE, longest_gap_s: float = LONGEST_GAP_S
 ) -> tuple[StormEvent, ...]:
     """Each storm that lifts the flow by ``least_rise`` of itself. None spans a longer gap.
 
@@ -111,7 +111,7 @@ def _sampling_notices(record: StormRecord, all_flow: Array) -> Iterator[Notice]:
 
 
 def _spike_notices(record: StormRecord) -> Iterator[Notice]:
-    for name, values in (("flow", record.flow), ("the solute", record.solute)):
+    for name, values in (("flow", record.flow), ("the solute", record.concentration)):
         smooth, _ = _smoothed(record.time_s, values)
         if np.ptp(smooth) < _SPIKELESS_RANGE * np.ptp(values):
             yield Notice(

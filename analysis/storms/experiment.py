@@ -12,7 +12,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Z95, Estimate
 from mariotte.analysis.storms.descriptors import Descriptors, compare_runs
 from mariotte.analysis.storms.mixing import Profile
-from mariotte.analysis.storms.simulation import Storm, simulate_together
+from mariotte.analysis.storms.simulation import Storm, run_times_s, simulate_together
 
 Chosen = NDArray[np.bool_]
 
@@ -22,8 +22,8 @@ RANGES = {
     "concentration_ratio": (0.001, 2.0),
     "volume_ratio": (0.001, 50.0),
     "beta_per_s": (0.001 / 60, 0.3 / 60),
-    "release": (0.001, 2.0),
-    "release_per_s": (0.0001 / 60, 0.1 / 60),
+    "sediment_release": (0.001, 2.0),
+    "sediment_rate_per_s": (0.0001 / 60, 0.1 / 60),
 }
 RELEASE_BANDS = ((0.0, 0.5), (0.5, 1.0), (1.0, 1.5), (1.5, 2.0))
 
@@ -61,7 +61,7 @@ class StormExperiment:
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
         r, rp, spread, area = (self.descriptor(f.name) for f in dataclasses.fields(Descriptors))
-        release, regions = self.parameter("release"), self._regions()
+        release, regions = self.parameter("sediment_release"), self._regions()
         every = np.ones(len(r), bool)
         least, most = release <= RELEASE_BANDS[0][1], release > RELEASE_BANDS[-1][0]
         opposed = (r < 0) & (rp < 0)
@@ -93,7 +93,7 @@ def run_storm_experiment(runs: int = 10_000, seed: int = 0) -> StormExperiment:
         raise InputError(f"Ask for 1 to {_MOST_RUNS} runs, and a seed of 0 or more.")
     random = np.random.default_rng(seed)
     storms = tuple(_random_storm(random) for _ in range(runs))
-    time_s = Storm().times_s(_STEPS_TO_PEAK)
+    time_s = run_times_s(Storm(), _STEPS_TO_PEAK)
     descriptors: list[Descriptors] = []
     for first in range(0, runs, _BATCH):
         batch = simulate_together(storms[first : first + _BATCH], time_s)
@@ -105,7 +105,7 @@ def _random_storm(random: np.random.Generator) -> Storm:
     profiles = get_args(Profile)
     return Storm(
         **{name: random.uniform(*limits) for name, limits in RANGES.items()},
-        profile=profiles[random.integers(len(profiles))],
+        sediment_profile=profiles[random.integers(len(profiles))],
         seed=int(random.integers(2**31)),
     )
 

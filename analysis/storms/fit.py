@@ -36,19 +36,15 @@ class StormFit:
     """The plain model's AICc less the interface model's. Positive favours the interface."""
     plain: ModelFit
     interface: ModelFit
-    warnings: tuple[Notice, ...]
-
-    @property
-    def distinguishable(self) -> bool:
-        return self.verdict == "interface"
+    notices: tuple[Notice, ...]
 
 
 def fit_storm(record: StormRecord) -> StormFit:
-    """Fit a record that holds one storm. The same record always gives the same answer."""
-    loop = describe_loop(record.flow, record.solute)
+    """Fit both mixing models to the record of one storm. The same record gives the same answer."""
+    loop = describe_loop(record.flow, record.concentration)
     if loop.lloyd_index is None:
-        raise InputError(f"{loop.warnings[0].message} Choose a storm that was sampled throughout.")
-    if record.hydrograph.min() < 0 or record.solute.max() <= 0:
+        raise InputError(f"{loop.notices[0].message} Choose a storm that was sampled throughout.")
+    if record.hydrograph.min() < 0 or record.concentration.max() <= 0:
         raise InputError(
             "The mixing models need flows and concentrations that are not negative. "
             "Give discharge rather than stage, and add a constant to an isotope ratio."
@@ -56,12 +52,12 @@ def fit_storm(record: StormRecord) -> StormFit:
     record = _thinned(record)
     plain, interface = ModelSearch(record).fit_both()
     independent = _independent_samples(interface.residuals)
-    scores = [_aicc(fit, independent, record.solute) for fit in (plain, interface)]
+    scores = [_aicc(fit, independent, record.concentration) for fit in (plain, interface)]
     delta = scores[0] - scores[1] if math.isfinite(scores[1]) else None
-    verdict, explanation = _judge(plain, interface, delta, independent, record.solute)
-    warnings = (*loop.warnings, *_far_fetched(plain, record.solute))
+    verdict, explanation = _judge(plain, interface, delta, independent, record.concentration)
+    notices = (*loop.notices, *_far_fetched(plain, record.concentration))
     return StormFit(
-        verdict, explanation, loop.samples, independent, delta, plain, interface, warnings
+        verdict, explanation, loop.samples, independent, delta, plain, interface, notices
     )
 
 
@@ -81,9 +77,9 @@ def _thinned(record: StormRecord) -> StormRecord:
         return record
     time_s, solute, flow = (
         np.array([block.mean() for block in np.array_split(values, _MOST_SAMPLES)])
-        for values in (record.time_s, record.solute, record.flow)
+        for values in (record.time_s, record.concentration, record.flow)
     )
-    return dataclasses.replace(record, time_s=time_s, solute=solute, flow=flow)
+    return dataclasses.replace(record, time_s=time_s, concentration=solute, flow=flow)
 
 
 def _independent_samples(residuals: Array) -> float:

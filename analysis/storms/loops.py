@@ -40,7 +40,7 @@ class Loop:
     zuecco_class: int | None = None
     flushing_index: float | None = None
     closed: bool | None = None
-    warnings: tuple[Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
@@ -51,10 +51,10 @@ def describe_loop(flow: ArrayLike, concentration: ArrayLike) -> Loop:
     known = np.isfinite(q) & np.isfinite(c)
     q, c = q[known], c[known]
     if obstacle := _obstacle(q):
-        return Loop(len(q), warnings=(obstacle,))
+        return Loop(len(q), notices=(obstacle,))
     if is_constant(c):
         flat = Notice("constant_solute", "The solute does not change, so there is no loop.")
-        return Loop(len(q), area=0.0, zuecco_h=0.0, zuecco_class=0, warnings=(flat,))
+        return Loop(len(q), area=0.0, zuecco_h=0.0, zuecco_class=0, notices=(flat,))
     return _measure(scaled(q), scaled(c))
 
 
@@ -81,7 +81,7 @@ def _measure(q: Array, c: Array) -> Loop:
     slices = (gaps[:-1] + gaps[1:]) / 2 * (_ZUECCO_LEVELS[1] - _ZUECCO_LEVELS[0])
     lloyd_range = _lloyd_range(q, c)
     opening = _opening(q, c)
-    warnings = (_sparseness(q), opening, _second_peak(q), _fragility(lloyd_range, rotation))
+    notices = (_sparseness(q), opening, _second_peak(q), _fragility(lloyd_range, rotation))
     return Loop(
         samples=len(q),
         rotation=rotation,
@@ -92,7 +92,7 @@ def _measure(q: Array, c: Array) -> Loop:
         zuecco_class=_zuecco_class(slices, _mainly_rises(c, int(q.argmax()))),
         flushing_index=float(c[q.argmax()] - c[0]),
         closed=opening is None,
-        warnings=tuple(filter(None, warnings)),
+        notices=tuple(filter(None, notices)),
     )
 
 

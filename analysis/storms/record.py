@@ -18,9 +18,9 @@ class StormRecord:
 
     time_s: Array
     """Of each sample of the solute."""
-    solute: Array
     flow: Array
     """At each sample."""
+    concentration: Array
     hydrograph_time_s: Array
     hydrograph: Array
     """All the flow that is known, sampled or not."""
@@ -31,28 +31,33 @@ class StormRecord:
         gauged = _within(self.hydrograph_time_s, from_s, until_s)
         return StormRecord(
             self.time_s[samples],
-            self.solute[samples],
             self.flow[samples],
+            self.concentration[samples],
             self.hydrograph_time_s[gauged],
             self.hydrograph[gauged],
         )
 
 
 def storm_record(
-    time_s: ArrayLike, solute: ArrayLike, flow: ArrayLike, flow_time_s: ArrayLike | None = None
+    time_s: ArrayLike,
+    flow: ArrayLike,
+    concentration: ArrayLike,
+    *,
+    flow_time_s: ArrayLike | None = None,
 ) -> StormRecord:
     """Pair each sample with the flow at its time, dropping NaN and averaging replicates.
 
-    Flow is interpolated, but not beyond its ends or across a gap: samples there are left out.
+    Give ``flow_time_s`` where the flow has times of its own. It is interpolated, but not beyond
+    its ends or across a gap: samples there are left out.
     """
-    sampled_s, values = _tidy(time_s, solute)
+    sampled_s, values = _tidy(time_s, concentration)
     gauged_s, hydrograph = _tidy(time_s if flow_time_s is None else flow_time_s, flow)
     if not len(gauged_s):
         return StormRecord(gauged_s, gauged_s, gauged_s, gauged_s, hydrograph)
     covered = _covered(sampled_s, gauged_s)
     sampled_s, values = sampled_s[covered], values[covered]
     paired = np.interp(sampled_s, gauged_s, hydrograph)
-    return StormRecord(sampled_s, values, paired, gauged_s, hydrograph)
+    return StormRecord(sampled_s, paired, values, gauged_s, hydrograph)
 
 
 def longest_step_s(time_s: Array) -> float:
@@ -66,6 +71,10 @@ def _within(time_s: Array, from_s: float, until_s: float) -> slice:
 
 
 def _tidy(time_s: ArrayLike, values: ArrayLike) -> tuple[Array, Array]:
+    if np.asarray(time_s).dtype.kind not in "iuf":
+        raise InputError(
+            "Give times as numbers of seconds, as in (times - times.min()).dt.total_seconds()."
+        )
     times, numbers = np.asarray(time_s, float), np.asarray(values, float)
     if times.ndim != 1 or times.shape != numbers.shape:
         raise InputError(

@@ -32,7 +32,7 @@ _BOUNDS = {
     "volume_ratio": (-4.0, 7.0),
     "beta": (-3.0, 5.0),
     "release_rate": (-4.0, 4.0),
-    "profile": (0.0, 1.0),
+    "sediment_profile": (0.0, 1.0),
 }
 _PLAIN_SEARCHED = 4
 
@@ -101,7 +101,7 @@ class ModelSearch:
     def _costs(self, candidates: Array) -> Array:
         water, responses = self._responses(candidates)
         misfits = np.array(
-            [nnls(each, self._record.solute)[1] for each in self._sampled(responses)]
+            [nnls(each, self._record.concentration)[1] for each in self._sampled(responses)]
         )
         if water.store is None:
             return misfits
@@ -137,7 +137,7 @@ class ModelSearch:
 
     def _describe(self, best: Array) -> ModelFit:
         water, responses = self._responses(best[:, None])
-        observed, design = self._record.solute, self._sampled(responses)[0]
+        observed, design = self._record.concentration, self._sampled(responses)[0]
         sources = nnls(design, observed)[0]
         residuals = observed - design @ sources
         return ModelFit(
@@ -170,9 +170,9 @@ class ModelSearch:
         return shared | {
             "volume_ratio": float(np.exp(best[4])),
             "beta_per_s": float(np.exp(best[5]) / self._spread_s),
-            "release": float(sources[2] / sources[0]) if sources[0] else np.inf,
-            "release_per_s": float(np.exp(best[6]) / self._spread_s),
-            "profile": _profile(best[7]),
+            "sediment_release": float(sources[2] / sources[0]) if sources[0] else np.inf,
+            "sediment_rate_per_s": float(np.exp(best[6]) / self._spread_s),
+            "sediment_profile": _profile(best[7]),
         }
 
 

@@ -22,12 +22,12 @@ _TIME_SCALES_IN_A_RUN = 6
 _STEPS_TO_PEAK = 720
 _MOST_STEPS = 100_000
 _BALANCED = 1e-6
-_MAY_BE_ZERO = ("flow_ratio", "concentration_ratio", "beta_per_s", "release", "seed")
+_MAY_BE_ZERO = ("flow_ratio", "concentration_ratio", "beta_per_s", "sediment_release", "seed")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Storm:
-    """The paper's six parameters, all but one at their nominal values, and then our closures."""
+    """A made-up storm: the six parameters of Butturini and others (2005), then our closures."""
 
     flow_ratio: float = 1.0
     """Peak hillslope flow over peak groundwater flow."""
@@ -37,10 +37,11 @@ class Storm:
     """Stream over store volume at base flow."""
     beta_per_s: float = 0.15 / 60
     """The most that a storm adds to the exchange rates."""
-    release: float = 1.0
+    sediment_release: float = 1.0
     """Peak flux from the sediment over the peak flux in groundwater."""
-    release_per_s: float = 0.05 / 60
-    profile: mixing.Profile = "linear"
+    sediment_rate_per_s: float = 0.05 / 60
+    """At which wet sediment gives up its solute."""
+    sediment_profile: mixing.Profile = "linear"
     seed: int = 0
     """Of the random profile."""
     base_flow_m3_s: float = 0.01
@@ -52,21 +53,18 @@ class Storm:
     residence_s: float = 600.0
 
     def __post_init__(self) -> None:
-        if self.profile not in get_args(mixing.Profile):
-            raise InputError(f"No profile is {self.profile!r}. Use linear, exponential or random.")
-        for name in (field.name for field in fields(self) if field.name != "profile"):
+        if self.sediment_profile not in get_args(mixing.Profile):
+            raise InputError(
+                f"No sediment_profile is {self.sediment_profile!r}. "
+                "Use linear, exponential or random."
+            )
+        for name in (field.name for field in fields(self) if field.name != "sediment_profile"):
             least = 0 if name in _MAY_BE_ZERO else 1 if name == "groundwater_rise" else 1e-12
             if not least <= getattr(self, name) <= 1e12:
                 raise InputError(
                     f"The storm's {name} is {getattr(self, name):g}. "
                     f"Give a number from {least:g} to 1e12."
                 )
-
-    def times_s(self, steps_to_peak: int) -> Array:
-        peaks_s = (self.hillslope_peak_s, self.groundwater_peak_s)
-        duration_s = _TIME_SCALES_IN_A_RUN * (max(peaks_s) + self.residence_s)
-        steps = math.ceil(duration_s / min(peaks_s) * steps_to_peak)
-        return np.linspace(0, duration_s, min(steps, _MOST_STEPS) + 1)
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ class StormSimulation:
         return {name: imbalance(self.storm, self.time_s, run) for name, run in self.runs.items()}
 
     @property
-    def warnings(self) -> tuple[Notice, ...]:
+    def notices(self) -> tuple[Notice, ...]:
         notices = []
         if is_constant(self.plain.concentration_mg_l):
             message = (
@@ -126,7 +124,14 @@ class StormSimulation:
 
 def simulate_storm(storm: Storm) -> StormSimulation:
     """Run the plain mixing model and the one with a stream-catchment interface."""
-    return simulate_together([storm], storm.times_s(_STEPS_TO_PEAK))[0]
+    return simulate_together([storm], run_times_s(storm, _STEPS_TO_PEAK))[0]
+
+
+def run_times_s(storm: Storm, steps_to_peak: int) -> Array:
+    peaks_s = (storm.hillslope_peak_s, storm.groundwater_peak_s)
+    duration_s = _TIME_SCALES_IN_A_RUN * (max(peaks_s) + storm.residence_s)
+    steps = math.ceil(duration_s / min(peaks_s) * steps_to_peak)
+    return np.linspace(0, duration_s, min(steps, _MOST_STEPS) + 1)
 
 
 def simulate_together(storms: Sequence[Storm], time_s: Array) -> list[StormSimulation]:
@@ -142,9 +147,9 @@ def simulate_together(storms: Sequence[Storm], time_s: Array) -> list[StormSimul
     inflows = mixing.Inflows(time_s, 1.0, hillslope, groundwater)
     plain = mixing.plain_water(inflows, residence_s)
     coupled = mixing.interface_water(inflows, residence_s, each("volume_ratio"), each("beta_per_s"))
-    layers = [mixing.sediment_profile(s.profile, s.seed) for s in storms]
-    sediment, flux = mixing.leach(coupled, np.transpose(layers), each("release_per_s"))
-    peak_flux = each("release") * rise
+    layers = [mixing.sediment_profile(s.sediment_profile, s.seed) for s in storms]
+    sediment, flux = mixing.leach(coupled, np.transpose(layers), each("sediment_rate_per_s"))
+    peak_flux = each("sediment_release") * rise
     surplus = (each("concentration_ratio") - 1) * hillslope
     plain_runs = _runs(storms, plain, mixing.carry(plain, surplus, 0.0), np.zeros_like(flux))
     solute = mixing.carry(coupled, surplus, peak_flux * flux)

@@ -1,3 +1,5 @@
+"""``mariotte storm``."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +18,8 @@ def command() -> None:
     """Storm loops of concentration against flow, and mixing models.
 
     \b
-    mariotte storm loop storms.csv --flow flow --solute DOC
+    Example:
+      mariotte storm loop storms.csv --flow flow --solute DOC
     """
 
 
@@ -29,13 +32,14 @@ def loop(file: Path, options: StormOptions, plot: Path | None, force: bool, as_j
     """Find the storms in a table or log, and measure each loop.
 
     \b
-    mariotte storm loop storms.csv --flow flow --solute DOC --plot loops.png
-    mariotte storm loop sonde.db --flow-file gauge.csv --flow discharge
+    Examples:
+      mariotte storm loop storms.csv --flow flow --solute DOC --plot loops.png
+      mariotte storm loop sonde.db --flow-file gauge.csv --flow discharge
     """
     from mariotte.cli.storms import printing
     from mariotte.cli.storms.source import load_events
 
-    with working("Finding storms"), _output(plot, force) as plot_file:
+    with working("Finding storms"), _optional_file(plot, force) as plot_file:
         source, events = load_events(file, options)
         if plot_file:
             from mariotte.cli.plots import save_figure
@@ -50,15 +54,18 @@ def loop(file: Path, options: StormOptions, plot: Path | None, force: bool, as_j
 
 @command.command()
 @model_options
-@click.option("--csv", type=ANY_PATH, help="Write both models through time.")
+@click.option("-o", "--output", type=ANY_PATH, help="Write both models through time, as CSV.")
 @plot_option
 @force_option
 @json_option
-def simulate(csv: Path | None, plot: Path | None, force: bool, as_json: bool, **given: Any) -> None:
+def simulate(
+    output: Path | None, plot: Path | None, force: bool, as_json: bool, **given: Any
+) -> None:
     """Run one storm through both mixing models.
 
     \b
-    mariotte storm simulate --flow-ratio 0.5 --release 1.5 --plot models.png
+    Example:
+      mariotte storm simulate --flow-ratio 0.5 --sediment-release 1.5 --plot models.png
     """
     from mariotte.analysis.storms.simulation import Storm, simulate_storm
     from mariotte.cli.storms import printing, tables
@@ -66,8 +73,8 @@ def simulate(csv: Path | None, plot: Path | None, force: bool, as_json: bool, **
     storm = Storm(**{name: value for name, value in given.items() if value is not None})
     with (
         working("Running both models"),
-        _output(csv, force) as csv_file,
-        _output(plot, force) as plot_file,
+        _optional_file(output, force) as csv_file,
+        _optional_file(plot, force) as plot_file,
     ):
         simulation = simulate_storm(storm)
         if csv_file:
@@ -88,25 +95,26 @@ def simulate(csv: Path | None, plot: Path | None, force: bool, as_json: bool, **
     "--runs", type=click.IntRange(1), default=10_000, show_default=True, help="Storms to draw."
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the draws.")
-@click.option("--csv", type=ANY_PATH, help="Write each run's parameters and descriptors.")
+@click.option("-o", "--output", type=ANY_PATH, help="Write each run's figures, as CSV.")
 @plot_option
 @force_option
 @json_option
 def experiment(
-    runs: int, seed: int, csv: Path | None, plot: Path | None, force: bool, as_json: bool
+    runs: int, seed: int, output: Path | None, plot: Path | None, force: bool, as_json: bool
 ) -> None:
     """Compare the two models over many random storms.
 
     \b
-    mariotte storm experiment --runs 10000 --seed 1 --plot maps.png
+    Example:
+      mariotte storm experiment --runs 10000 --seed 1 --plot maps.png
     """
     from mariotte.analysis.storms.experiment import run_storm_experiment
     from mariotte.cli.storms import printing, tables
 
     with (
         working(f"Running {runs} storms"),
-        _output(csv, force) as csv_file,
-        _output(plot, force) as plot_file,
+        _optional_file(output, force) as csv_file,
+        _optional_file(plot, force) as plot_file,
     ):
         result = run_storm_experiment(runs, seed)
         if csv_file:
@@ -131,13 +139,14 @@ def fit(file: Path, options: StormOptions, plot: Path | None, force: bool, as_js
     """Fit both models to a storm, and say if the data can tell them apart.
 
     \b
-    mariotte storm fit storms.csv --flow flow --solute DOC --event 2 --plot fit.png
+    Example:
+      mariotte storm fit storms.csv --flow flow --solute DOC --event 2 --plot fit.png
     """
     from mariotte.analysis.storms.fit import fit_storm
     from mariotte.cli.storms import printing
     from mariotte.cli.storms.source import load_events
 
-    with working("Fitting both models"), _output(plot, force) as plot_file:
+    with working("Fitting both models"), _optional_file(plot, force) as plot_file:
         source, (event, *others) = load_events(file, options)
         if others:
             raise InputError(
@@ -157,7 +166,7 @@ def fit(file: Path, options: StormOptions, plot: Path | None, force: bool, as_js
 
 
 @contextmanager
-def _output(path: Path | None, force: bool) -> Iterator[Path | None]:
+def _optional_file(path: Path | None, force: bool) -> Iterator[Path | None]:
     """A file that may not be wanted. One that cannot be written is refused before the work."""
     if path is None:
         yield None

@@ -84,7 +84,9 @@ def fit_figure(source: StormSource, record: StormRecord, fit: StormFit) -> Figur
     with plots.drawing(10, 4) as figure:
         series, loops = figure.subplots(1, 2, width_ratios=(3, 2))
         for axes, across in ((series, source.axis(record.time_s)), (loops, record.flow)):
-            axes.plot(across, record.solute, "o", color=plots.INK, mfc="none", label="observed")
+            axes.plot(
+                across, record.concentration, "o", color=plots.INK, mfc="none", label="observed"
+            )
         for index, (name, model) in enumerate((("plain", fit.plain), ("interface", fit.interface))):
             label = f"{name}, RMSE {figures(model.rmse)}"
             style = plots.line_style(index)
@@ -100,7 +102,7 @@ def fit_figure(source: StormSource, record: StormRecord, fit: StormFit) -> Figur
 def experiment_figure(experiment: StormExperiment) -> Figure:
     """How often the models differ across the plane: over all runs, then by sediment release."""
     r, rp, spread = map(experiment.descriptor, ("r", "delta_rp", "delta_c_rel"))
-    release = experiment.parameter("release")
+    release = experiment.parameter("sediment_release")
     every = np.ones(len(r), bool)
     overall = {"r < 0": r < 0, "ΔRp < 0": rp < 0, "ΔRp = 0": rp == 0, "ΔCrel > 2": spread > 2}
     panels = [(name, cases, every) for name, cases in overall.items()]
@@ -142,10 +144,10 @@ def _draw_record(axes: Axes, source: StormSource, record: StormRecord) -> None:
     twin = axes.twinx()
     twin.spines["right"].set_visible(True)
     twin.grid(False)
-    few = len(record.solute) <= _MOST_MARKERS
+    few = len(record.concentration) <= _MOST_MARKERS
     solute = twin.plot(
         source.axis(record.time_s),
-        record.solute,
+        record.concentration,
         markersize=4 if few else 1.5,
         rasterized=not few,
         **plots.point_style(0),
@@ -176,7 +178,7 @@ def _label_time(axes: Axes, source: StormSource) -> None:
 
 
 def _draw_event(axes: Axes, event: StormEvent, heading: str) -> None:
-    flow, solute, loop = event.record.flow, event.record.solute, event.loop
+    flow, solute, loop = event.record.flow, event.record.concentration, event.loop
     if loop.lloyd_index is None:
         axes.set_title(f"{heading}No loop to measure")
         axes.plot(flow, solute, label="samples", **plots.point_style(0))

@@ -45,7 +45,7 @@ _RATE = Typed("rate", units.RATE_CONSTANT.parse)
 _RATIO = Typed("number", units.parse_number)
 
 plot_option = click.option(
-    "--plot", "-o", type=Typed("file", _plot_path), help="Draw to a .png, .svg or .pdf file."
+    "--plot", type=Typed("file", _plot_path), help="Draw to a .png, .svg or .pdf file."
 )
 
 _RECORD_OPTIONS = (
@@ -96,11 +96,16 @@ _MODEL_OPTIONS = (
     ("--concentration-ratio", "concentration_ratio", _RATIO, "Hillslope over groundwater [0.5]."),
     ("--volume-ratio", "volume_ratio", _RATIO, "Stream over store, at base flow [25]."),
     ("--beta", "beta_per_s", _RATE, "The most that a storm adds to exchange [0.15 /min]."),
-    ("--release", "release", _RATIO, "Peak sediment flux over groundwater's; 0 for none [1]."),
-    ("--release-rate", "release_per_s", _RATE, "Of wet sediment [0.05 /min]."),
     (
-        "--profile",
-        "profile",
+        "--sediment-release",
+        "sediment_release",
+        _RATIO,
+        "Peak sediment flux over groundwater's; 0 for none [1].",
+    ),
+    ("--sediment-rate", "sediment_rate_per_s", _RATE, "Of release from wet sediment [0.05 /min]."),
+    (
+        "--sediment-profile",
+        "sediment_profile",
         click.Choice(["linear", "exponential", "random"]),
         "Of solute in the sediment [linear].",
     ),
@@ -121,7 +126,6 @@ _MODEL_OPTIONS = (
 
 def record_options(command: Function) -> Function:
     """FILE and how to read storms from it. The command gets ``file`` and ``options``."""
-
     return layout_options(gathered("options", StormOptions, _RECORD_OPTIONS)(command))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from mariotte.analysis.results import figures, jsonable
+from mariotte.analysis.results import figures
 from mariotte.analysis.storms.events import StormEvent
 from mariotte.analysis.storms.experiment import Outcome, StormExperiment
 from mariotte.analysis.storms.fit import StormFit
@@ -46,7 +46,7 @@ def simulation_json(simulation: StormSimulation) -> dict[str, Any]:
     return {
         **dataclasses.asdict(simulation.descriptors),
         **{
-            name: jsonable(loops[name])
+            name: _loop_json(loops[name])
             | {
                 "peak_flow_m3_s": run.flow_m3_s.max(),
                 "least_mg_l": run.concentration_mg_l.min(),
@@ -56,7 +56,7 @@ def simulation_json(simulation: StormSimulation) -> dict[str, Any]:
             for name, run in simulation.runs.items()
         },
         "storm": simulation.storm,
-        "warnings": simulation.warnings,
+        "warnings": simulation.notices,
     }
 
 
@@ -76,7 +76,7 @@ def print_simulation(simulation: StormSimulation) -> None:
             ("ΔCrel", _number(found.delta_c_rel, ""), "above 2: the interface widens the range"),
         ]
     )
-    print_notices(simulation.warnings)
+    print_notices(simulation.notices)
 
 
 def experiment_json(experiment: StormExperiment) -> dict[str, Any]:
@@ -101,14 +101,13 @@ def print_experiment(experiment: StormExperiment) -> None:
 def fit_json(source: StormSource, event: StormEvent, fit: StormFit) -> dict[str, Any]:
     return _span_json(source, event) | {
         "verdict": fit.verdict,
-        "distinguishable": fit.distinguishable,
         "explanation": fit.explanation,
         "samples": fit.samples,
         "independent_samples": fit.independent_samples,
         "delta_aicc": fit.delta_aicc,
         "plain": _model_json(fit.plain),
         "interface": _model_json(fit.interface),
-        "warnings": [*source.notices, *fit.warnings],
+        "warnings": [*source.notices, *fit.notices],
     }
 
 
@@ -129,7 +128,7 @@ def print_fit(source: StormSource, event: StormEvent, fit: StormFit) -> None:
     click.echo(
         "\nThese parameters are one set that fits, not measurements: others may fit as well."
     )
-    print_notices([*source.notices, *fit.warnings])
+    print_notices([*source.notices, *fit.notices])
 
 
 def _model_json(model: ModelFit) -> dict[str, Any]:
@@ -146,7 +145,11 @@ def _span_json(source: StormSource, event: StormEvent) -> dict[str, Any]:
 
 
 def _event_json(source: StormSource, event: StormEvent) -> dict[str, Any]:
-    return _span_json(source, event) | dict(jsonable(event.loop))
+    return _span_json(source, event) | _loop_json(event.loop)
+
+
+def _loop_json(loop: Loop) -> dict[str, Any]:
+    return {"warnings" if name == "notices" else name: x for name, x in vars(loop).items()}
 
 
 def _span(source: StormSource, event: StormEvent) -> str:
@@ -162,7 +165,7 @@ def _print_event(source: StormSource, event: StormEvent) -> None:
     if loop.zuecco_class is not None:
         remarks = (*_remarks(loop), _class_in_words(loop.zuecco_class), _flushing_in_words(loop))
         print_table(list(zip(_LOOP_HEADINGS, _loop_cells(loop), remarks, strict=True)))
-    print_notices(loop.warnings)
+    print_notices(loop.notices)
 
 
 def _remarks(loop: Loop) -> tuple[str, str, str, str]:
@@ -202,7 +205,7 @@ def _print_events(source: StormSource, events: Sequence[StormEvent]) -> None:
     ]
     for number, event in enumerate(events, 1):
         span = (source.when(event.start_s), source.when(event.end_s), figures(event.peak_flow))
-        codes = ", ".join(notice.code.replace("_", " ") for notice in event.loop.warnings)
+        codes = ", ".join(notice.code.replace("_", " ") for notice in event.loop.notices)
         rows.append((str(number), *span, str(event.loop.samples), *_loop_cells(event.loop), codes))
     print_table(rows)
     measured = sum(event.loop.zuecco_class is not None for event in events)

@@ -12,7 +12,7 @@ import numpy as np
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
-from mariotte.analysis.storms.events import StormEvent, describe_event, split_events
+from mariotte.analysis.storms.events import StormEvent, describe_event, find_storms
 from mariotte.analysis.storms.record import StormRecord, storm_record
 from mariotte.cli.storms.options import StormOptions
 from mariotte.cli.storms.series import Series, read_pair
@@ -60,7 +60,9 @@ def load_events(path: Path, options: StormOptions) -> tuple[StormSource, tuple[S
     windowed = bool(options.from_time or options.until_time)
     if windowed:
         source = dataclasses.replace(source, record=_window(source, options))
-    events = split_events(source.record, options.least_rise, options.longest_gap_s)
+    events = find_storms(
+        source.record, least_rise=options.least_rise, longest_gap_s=options.longest_gap_s
+    )
     doubt = None
     if windowed and not options.split:
         if len(events) > 1:
@@ -87,7 +89,7 @@ def load_events(path: Path, options: StormOptions) -> tuple[StormSource, tuple[S
 def _load(path: Path, options: StormOptions) -> StormSource:
     solute, flow = read_pair(path, options)
     flow_time_s = flow.time_s + _offset_s(solute, flow) + (options.flow_shift_s or 0)
-    record = storm_record(solute.time_s, solute.values, flow.values, flow_time_s)
+    record = storm_record(solute.time_s, flow.values, solute.values, flow_time_s=flow_time_s)
     notices = [*solute.notices, *flow.notices]
     if options.flow_file and options.flow_shift_s is None and None in (solute.zone, flow.zone):
         message = (
@@ -131,7 +133,7 @@ def _span(source: StormSource, time_s: Array) -> str:
 
 
 def _window(source: StormSource, options: StormOptions) -> StormRecord:
-    curve = Curve(source.solute_name, source.record.time_s, source.record.solute)
+    curve = Curve(source.solute_name, source.record.time_s, source.record.concentration)
     recording = Recording(
         "The record",
         "",

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mariotte.analysis.storms.events import describe_event, split_events
+from mariotte.analysis.errors import InputError
+from mariotte.analysis.storms.events import describe_event, find_storms
 from mariotte.analysis.storms.loops import describe_loop
 from mariotte.analysis.storms.record import storm_record
 
@@ -13,7 +14,7 @@ HOUR, DAY = 3600.0, 86400.0
 
 
 def codes(loop):
-    return {notice.code for notice in loop.warnings}
+    return {notice.code for notice in loop.notices}
 
 
 def pulse(time_s, start_s, rise_s=3 * HOUR):
@@ -25,7 +26,7 @@ def test_a_circle_has_the_indices_that_geometry_gives():
     loop = describe_loop(FLOW, 7 + np.sin(TURN))
     levels = np.arange(1, 21) / 20
     chords = 2 * np.sqrt(levels * (1 - levels))
-    assert (loop.rotation, loop.closed, loop.warnings) == ("clockwise", True, ())
+    assert (loop.rotation, loop.closed, loop.notices) == ("clockwise", True, ())
     assert loop.area == pytest.approx(np.pi / 4, abs=1e-3)
     assert loop.lloyd_index == pytest.approx(chords[:-1].mean(), abs=1e-4)
     assert loop.zuecco_h == pytest.approx(np.trapezoid(chords[2:], levels[2:]), abs=1e-4)
@@ -73,7 +74,7 @@ def test_a_level_is_read_where_it_is_first_crossed():
 def test_no_index_is_given_without_a_loop(flow, solute, code, words):
     loop = describe_loop(flow, solute)
     assert (loop.lloyd_index, loop.rotation, codes(loop)) == (None, "ambiguous", {code})
-    assert words in loop.warnings[0].message
+    assert words in loop.notices[0].message
 
 
 def test_an_open_loop_is_measured_only_where_both_limbs_are():
@@ -102,8 +103,16 @@ def test_units_do_not_matter_and_a_mirror_turns_the_other_way(pairs):
 def test_flow_is_interpolated_but_not_across_gaps_or_beyond_its_ends():
     gauged_s = np.array([0, 1, 2, 3, 40, 41]) * HOUR
     sampled_s = np.array([41, -1, 0.5, 0.5, 20, 42]) * HOUR
-    record = storm_record(sampled_s, [9, 1, 2, 4, 5, 6], [10, 20, 30, 40, 50, 60], gauged_s)
-    assert (record.solute.tolist(), record.flow.tolist()) == ([3, 9], [15, 60])
+    record = storm_record(
+        sampled_s, [10, 20, 30, 40, 50, 60], [9, 1, 2, 4, 5, 6], flow_time_s=gauged_s
+    )
+    assert (record.concentration.tolist(), record.flow.tolist()) == ([3, 9], [15, 60])
+
+
+def test_dates_are_not_taken_for_seconds():
+    dates = np.arange("2025-10-16T00", "2025-10-16T05", dtype="M8[h]").astype("M8[ns]")
+    with pytest.raises(InputError, match="seconds"):
+        storm_record(dates, [1, 2, 3, 2, 1], [1, 3, 2, 1, 1])
 
 
 @pytest.mark.parametrize("noise", [0, 0.03])
@@ -117,7 +126,7 @@ def test_a_season_splits_into_its_storms(noise):
     flow[3000] = 20  # A spike.
     lags_s = np.array([2, 5, 2]) * HOUR
     solute = 2 + sum(pulse(time_s, *pair) for pair in zip(starts_s, lags_s, strict=True))
-    events = split_events(storm_record(time_s, solute, flow))
+    events = find_storms(storm_record(time_s, flow, solute))
     assert [event.loop.rotation for event in events] == ["clockwise", "anticlockwise", "clockwise"]
     assert [event.start_s for event in events] == pytest.approx(starts_s, abs=2 * HOUR)
     assert all(event.loop.closed for event in events)
@@ -126,20 +135,22 @@ def test_a_season_splits_into_its_storms(noise):
 def test_noise_alone_is_no_storm():
     time_s = np.arange(0, 30 * DAY, 300)
     flow = np.random.default_rng(1).normal(1, 0.15, len(time_s))
-    assert split_events(storm_record(time_s, flow, flow)) == ()
+    assert find_storms(storm_record(time_s, flow, flow)) == ()
 
 
 def test_a_dry_stream_has_storms_too():
     time_s = np.arange(0, 20 * DAY, 900)
     flow = np.round(5 * pulse(time_s, 3 * DAY) + pulse(time_s, 12 * DAY), 2)
-    events = split_events(storm_record(time_s, flow, flow))
+    events = find_storms(storm_record(time_s, flow, flow))
     assert [event.start_s for event in events] == [3 * DAY, 12 * DAY]
 
 
 def test_samples_that_miss_the_peak_are_said_to():
     gauged_s = np.arange(0, DAY, 600)
     sampled_s = np.array([0, 0.3, 0.6, 0.9, 8, 10, 12, 16]) * HOUR
-    record = storm_record(sampled_s, np.arange(8) % 5, 1 + 9 * pulse(gauged_s, 0), gauged_s)
+    record = storm_record(
+        sampled_s, 1 + 9 * pulse(gauged_s, 0), np.arange(8) % 5, flow_time_s=gauged_s
+    )
     event = describe_event(record)
     assert (event.peak_s, event.peak_flow) == (3 * HOUR, 10)
     assert "peak_not_sampled" in codes(event.loop)
@@ -147,14 +158,16 @@ def test_samples_that_miss_the_peak_are_said_to():
 
 def test_a_spike_that_sets_the_scale_is_pointed_out():
     solute = 7 + np.sin(TURN)
-    assert not describe_event(storm_record(TURN * HOUR, solute, FLOW)).loop.warnings
+    assert not describe_event(storm_record(TURN * HOUR, FLOW, solute)).loop.notices
     solute[100] = 0
-    assert codes(describe_event(storm_record(TURN * HOUR, solute, FLOW)).loop) == {"spike"}
+    assert codes(describe_event(storm_record(TURN * HOUR, FLOW, solute)).loop) == {"spike"}
 
 
 def test_a_sample_from_the_evening_before_starts_the_loop():
     gauged_s = np.arange(0, 20 * DAY, 900)
     sampled_s = 10 * DAY + np.array([-9, 1, 2, 3, 5, 8, 12]) * HOUR
     flow = 1 + 9 * pulse(gauged_s, 10 * DAY)
-    (event,) = split_events(storm_record(sampled_s, [2, 5, 6, 7, 12, 5, 3], flow, gauged_s))
+    (event,) = find_storms(
+        storm_record(sampled_s, flow, [2, 5, 6, 7, 12, 5, 3], flow_time_s=gauged_s)
+    )
     assert event.loop.flushing_index == pytest.approx((7 - 2) / (12 - 2))

@@ -8,22 +8,26 @@ from scipy.stats import binomtest
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.storms.descriptors import ModelRun, compare_runs
 from mariotte.analysis.storms.experiment import run_storm_experiment
-from mariotte.analysis.storms.simulation import Storm, imbalance, simulate_together
+from mariotte.analysis.storms.simulation import Storm, imbalance, run_times_s, simulate_together
 
 STORMS = {
     "dilute": Storm(concentration_ratio=0.5, flow_ratio=0.5, volume_ratio=2, groundwater_mg_l=3),
-    "rich": Storm(concentration_ratio=2, flow_ratio=2, release=2, profile="exponential"),
-    "huge store": Storm(concentration_ratio=0.001, volume_ratio=0.001, profile="random"),
-    "fast release": Storm(flow_ratio=0.001, release=2, release_per_s=0.1 / 60, volume_ratio=50),
+    "rich": Storm(
+        concentration_ratio=2, flow_ratio=2, sediment_release=2, sediment_profile="exponential"
+    ),
+    "huge store": Storm(concentration_ratio=0.001, volume_ratio=0.001, sediment_profile="random"),
+    "fast release": Storm(
+        flow_ratio=0.001, sediment_release=2, sediment_rate_per_s=0.1 / 60, volume_ratio=50
+    ),
     "base flow": Storm(flow_ratio=0, groundwater_rise=1, concentration_ratio=2),
-    "no store": Storm(concentration_ratio=0.5, release=0, volume_ratio=1e9),
-    "small store": Storm(concentration_ratio=0.5, release=0, volume_ratio=1e3),
+    "no store": Storm(concentration_ratio=0.5, sediment_release=0, volume_ratio=1e9),
+    "small store": Storm(concentration_ratio=0.5, sediment_release=0, volume_ratio=1e3),
 }
 
 
 @pytest.fixture(scope="module")
 def simulated():
-    runs = simulate_together(list(STORMS.values()), Storm().times_s(720))
+    runs = simulate_together(list(STORMS.values()), run_times_s(Storm(), 720))
     return dict(zip(STORMS, runs, strict=True))
 
 
@@ -68,7 +72,7 @@ def test_base_flow_is_steady(simulated):
         np.testing.assert_allclose(run.flow_m3_s, 0.01, rtol=1e-12)
         np.testing.assert_allclose(run.concentration_mg_l, 1, rtol=1e-12)
     assert simulated["base flow"].descriptors.r is None
-    assert [notice.code for notice in simulated["base flow"].warnings] == ["constant_solute"]
+    assert [notice.code for notice in simulated["base flow"].notices] == ["constant_solute"]
 
 
 def test_a_vanishing_store_gives_the_plain_model(simulated):
@@ -98,7 +102,7 @@ def test_the_papers_equations_give_the_same_run_under_another_solver(simulated):
         forth = storm.beta_per_s * (1 - stream_0 / stream) + 1e-4
         back = storm.beta_per_s * (1 - store_0 / store) + (1e-4 * stream_0 + 0.01) / store_0
         water, solute = forth * stream - back * store, forth * in_stream - back * in_store
-        leaching = storm.release_per_s * state[4:] * wetness(store, highest)
+        leaching = storm.sediment_rate_per_s * state[4:] * wetness(store, highest)
         from_hillslope = hillslope * strength * storm.concentration_ratio
         return [
             hillslope - stream / storm.residence_s - water,
@@ -117,8 +121,8 @@ def test_the_papers_equations_give_the_same_run_under_another_solver(simulated):
     layers = np.arange(20) + 0.5
     highest = solve(0 * layers, 2 * store_0)[1].max()
     trial = solve(layers, highest)
-    flux = storm.release_per_s * (trial[4:].T * wetness(trial[1][:, None], highest)).sum(1)
-    theirs = solve(layers * storm.release * 0.05 * strength / flux.max(), highest)
+    flux = storm.sediment_rate_per_s * (trial[4:].T * wetness(trial[1][:, None], highest)).sum(1)
+    theirs = solve(layers * storm.sediment_release * 0.05 * strength / flux.max(), highest)
     np.testing.assert_allclose(ours.interface.flow_m3_s, theirs[0] / storm.residence_s, rtol=1e-5)
     np.testing.assert_allclose(ours.interface.concentration_mg_l, theirs[2] / theirs[0], rtol=1e-3)
 
@@ -137,7 +141,13 @@ def test_descriptors_of_two_circles():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"volume_ratio": 0}, {"release": -1}, {"flow_ratio": np.nan}, {"profile": "flat"}]
+    "wrong",
+    [
+        {"volume_ratio": 0},
+        {"sediment_release": -1},
+        {"flow_ratio": np.nan},
+        {"sediment_profile": "flat"},
+    ],
 )
 def test_impossible_storms_are_refused(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
@@ -149,7 +159,11 @@ def test_the_experiment_is_repeatable_and_counts_its_runs():
     again = run_storm_experiment(10, seed=4)
     assert again.storms == experiment.storms[:10] != run_storm_experiment(10, seed=5).storms
     np.testing.assert_allclose(again.descriptor("r"), experiment.descriptor("r")[:10])
-    assert {storm.profile for storm in experiment.storms} == {"linear", "exponential", "random"}
+    assert {storm.sediment_profile for storm in experiment.storms} == {
+        "linear",
+        "exponential",
+        "random",
+    }
 
     pairs = zip(experiment.storms, experiment.descriptors, strict=True)
     opposed = [storm for storm, found in pairs if found.r < 0]

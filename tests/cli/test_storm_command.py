@@ -117,7 +117,7 @@ def test_a_log_is_refused_without_a_flow_that_covers_it(mariotte, log, tmp_path)
         (("fit", STORMS, *COLUMNS), "holds 3 storms"),
         (("simulate", "--volume-ratio", "0"), "volume_ratio"),
         (("simulate", "--beta", "0.15"), "needs a unit"),
-        (("experiment", "--csv", STORMS), "--force"),
+        (("experiment", "-o", STORMS), "--force"),
     ],
 )
 def test_bad_input_names_the_cure(mariotte, arguments, words):
@@ -134,7 +134,7 @@ def test_the_plot_has_a_loop_for_each_event(mariotte, tmp_path):
 
 def test_a_simulated_storm_can_be_read_back(storm, tmp_path):
     series, plot = tmp_path / "run.csv", tmp_path / "run.svg"
-    made = storm("simulate", "--hillslope-peak", "2.5 h", "--csv", series, "--plot", plot)
+    made = storm("simulate", "--hillslope-peak", "2.5 h", "-o", series, "--plot", plot)
     read = storm("loop", series, "--flow", "interface_m3_s", "--solute", "interface_mg_l")
     assert read["lloyd_index"] == pytest.approx(made["interface"]["lloyd_index"], abs=0.005)
     assert made["storm"]["hillslope_peak_s"] == 9000
@@ -143,7 +143,7 @@ def test_a_simulated_storm_can_be_read_back(storm, tmp_path):
 
 def test_the_experiments_table_holds_the_runs_behind_its_shares(storm, tmp_path):
     table, maps = tmp_path / "runs.csv", tmp_path / "maps.svg"
-    answer = storm("experiment", "--runs", "40", "--seed", "3", "--csv", table, "--plot", maps)
+    answer = storm("experiment", "--runs", "40", "--seed", "3", "-o", table, "--plot", maps)
     r = np.genfromtxt(table, delimiter=",", names=True)["r"]
     assert (len(r), answer["outcomes"][0]["share"]["value"]) == (40, np.mean(r < 0))
     assert "40 runs, seed 3" in maps.read_text("utf-8")

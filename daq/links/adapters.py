@@ -60,6 +60,12 @@ def is_pseudo_terminal(port: str) -> bool:
     return re.fullmatch(r"/dev/(pts/\d+|ttys\d{3,})", _canonical(port)) is not None
 
 
+def may_be_simulated(port: str) -> bool:
+    """Any other URL, such as hwgrep:// or another computer's socket, ends at a real cable."""
+    local = re.match(r"loop://|socket://(127\.0\.0\.1|localhost):", port, re.IGNORECASE)
+    return local is not None or is_pseudo_terminal(port)
+
+
 def _canonical(port: str) -> str:
     if not port.startswith("/"):
         return port.removeprefix("\\\\.\\").upper()

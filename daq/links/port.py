@@ -56,7 +56,7 @@ class Port:
         """As given, or as a link has noticed since the port was opened."""
         self.openings = 0
         self.is_wire = True
-        """False for a pseudo-terminal or a URL, which have no line timing."""
+        """False where a simulator may be at the other end, which has no line timing."""
         self._trace = trace
         self._serial: serial.Serial | None = None
         self._unread = b""
@@ -150,13 +150,16 @@ class Port:
         return data
 
     def _read_waiting(self, connection: serial.Serial, count: int) -> bytes:
-        if not self.name.lower().startswith("socket://"):
+        if not self._has_scheme("socket"):
             return connection.read(count)
         # A socket says only whether bytes wait, not how many.
         connection.timeout = 0
         data = connection.read(_SOCKET_CHUNK)
         connection.timeout = _WAIT_SLICE_S
         return data
+
+    def _has_scheme(self, scheme: str) -> bool:
+        return self.name.lower().startswith(f"{scheme}://")
 
     def _remove_echo(self, sent: bytes) -> None:
         deadline = self.now() + _ECHO_TIMEOUT_S
@@ -215,7 +218,7 @@ class Port:
         line = self.settings
         # A pseudo-terminal carries whole bytes, and refuses to be told otherwise.
         pseudo = adapters.is_pseudo_terminal(self.name)
-        self.is_wire = not pseudo and "://" not in self.name
+        self.is_wire = not adapters.may_be_simulated(self.name)
         try:
             return serial.serial_for_url(
                 self.name,
@@ -225,10 +228,10 @@ class Port:
                 stopbits=line.stop_bits,
                 timeout=_WAIT_SLICE_S,
                 # pyserial's RFC 2217 client refuses any write time-out.
-                write_timeout=None if self.name.startswith("rfc2217:") else _WRITE_TIMEOUT_S,
+                write_timeout=None if self._has_scheme("rfc2217") else _WRITE_TIMEOUT_S,
                 exclusive=True,
             )
-        except (*_LOST, ValueError, OverflowError, NotImplementedError) as error:
+        except Exception as error:  # each of pyserial's URL handlers fails in its own way
             raise PortError(_explain(self.name, error)) from error
 
 

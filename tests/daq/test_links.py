@@ -71,10 +71,44 @@ def test_each_system_s_refusal_is_explained(plugged, monkeypatch, error, message
         opened(port="COM4")
 
 
-@pytest.mark.parametrize("name", ["nonsense://x", "socket://", "no\0such"])
+@pytest.mark.parametrize(
+    "name", ["nonsense://x", "socket://", "no\0such", "hwgrep://(", "loop://?logging=x"]
+)
 def test_a_malformed_name_is_a_port_error(name):
     with pytest.raises(PortError):
         opened(port=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_wire"),
+    [
+        ("COM4", True),
+        ("hwgrep://0403:6001", True),
+        ("spy://COM4", True),
+        ("rfc2217://127.0.0.1:4001", True),
+        ("socket://gateway.invalid:4001", True),
+        ("socket://127.0.0.1:4001", False),
+        ("SOCKET://localhost:4001", False),
+        ("loop://", False),
+    ],
+)
+def test_a_url_may_lead_to_a_real_instrument(plugged, name, is_wire):
+    plugged.append(Adapter(name))
+    assert opened(port=name).is_wire == is_wire
+
+
+@pytest.mark.parametrize("command", [["check"], ["run", "--headless"]])
+def test_a_real_port_is_refused_under_a_fast_clock(plugged, command, tmp_path, mariotte):
+    plugged.append(Adapter("COM4"))
+    path = tmp_path / "release.toml"
+    path.write_text(
+        '[release]\nkind = "slug"\nmass = "1 kg NaCl"\n[simulation]\nspeed = 50\n'
+        '[[probe]]\nname = "lower"\ndriver = "atlas-ec"\nport = "COM4"\n',
+        encoding="utf-8",
+    )
+    result = mariotte(*command, path)
+    assert result.exit_code == 2
+    assert "COM4 is a real port" in result.output
 
 
 def test_a_replugged_adapter_is_followed_and_its_old_name_is_not(plugged):

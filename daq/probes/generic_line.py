@@ -73,7 +73,7 @@ def _decoded(line: bytes) -> str:
         return line.decode("cp1252", errors="replace")
 
 
-class LineSettings(PortSettings):
+class GenericLineSettings(PortSettings):
     format: str
     request: str | None = Field(default=None, min_length=1)
     """Sent for each reading, with its line ending. Without it the instrument prints unasked."""
@@ -110,10 +110,10 @@ class _Readings(LineLink):
         return None
 
 
-class GenericLine(Probe[LineSettings]):
-    settings_type = LineSettings
+class GenericLine(Probe[GenericLineSettings]):
+    settings_type = GenericLineSettings
 
-    def __init__(self, port: Port, settings: LineSettings) -> None:
+    def __init__(self, port: Port, settings: GenericLineSettings) -> None:
         super().__init__(port, settings)
         self._form = LineFormat(settings.format, settings.decimal)
         self._readings = _Readings(port, self._form)
@@ -158,6 +158,7 @@ class GenericLine(Probe[LineSettings]):
         elif waiting := self.port.receive():
             self._mid_line = not waiting.endswith((b"\r", b"\n"))
         deadline = self.port.now() + self.settings.timeout
+        latest = deadline + self.settings.timeout
         text = b""
         while self.port.now() < deadline:
             more = self.port.receive(min(self.port.now() + _BROKEN_AFTER_S, deadline))
@@ -166,6 +167,8 @@ class GenericLine(Probe[LineSettings]):
             *lines, text = re.split(rb"[\r\n]", text + more)
             if lines and self._mid_line:
                 lines, self._mid_line = lines[1:], False
+                # The wait for a whole line starts at the end of the one passed over.
+                deadline = min(self.port.now() + self.settings.timeout, latest)
             for line in filter(None, lines):
                 if self._form.parse(line, ()):
                     self._mid_line = bool(text)

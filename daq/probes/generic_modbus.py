@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,9 +12,9 @@ from mariotte.daq.links.modbus import ByteOrder, ModbusLink, reorder, to_float
 from mariotte.daq.links.port import Port
 from mariotte.daq.links.settings import ModbusSettings
 from mariotte.daq.probes.base import Measurement, Probe
-from mariotte.daq.probes.values import conversion, measured
+from mariotte.daq.probes.values import conversion, measured, quantity_named
 from mariotte.daq.quantities import Quantity
-from mariotte.daq.settings import Settings
+from mariotte.daq.settings import Settings, typed_as
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 _MOST_REGISTERS = 125
@@ -47,7 +47,7 @@ class Register(Settings):
 class GenericModbusSettings(ModbusSettings):
     function: Literal[3, 4] = 3
     """3 reads holding registers, and 4 input registers."""
-    registers: dict[Quantity, Register] = Field(min_length=1)
+    registers: dict[Annotated[Quantity, typed_as(quantity_named)], Register] = Field(min_length=1)
 
     @field_validator("registers")
     @classmethod

@@ -4,6 +4,7 @@ The layout of a reading's line is only partly known, so each number is found by 
 """
 
 from collections.abc import Sequence
+from itertools import dropwhile, pairwise, takewhile
 from typing import Literal
 
 from mariotte.daq.instrument import Identity, InstrumentError
@@ -56,15 +57,18 @@ class Orion(Probe[OrionSettings]):
         return Identity(f"Orion {model.split(' ')[0]}", serial, firmware)
 
     def read(self) -> Sequence[Measurement]:
-        fields = self._fields()
+        line = self._fields()
+        # The first fields are the meter's and the user's names, which could be anything.
+        fields = list(dropwhile(_within_channel, line)) or line
         conductivity: Quantity = (
             "specific_conductance" if self.settings.compensated else "conductivity"
         )
         found = _before_unit(fields, conductivity, _CONDUCTIVITY_UNITS)
-        if ion := self._ion(fields):
-            found += _before_unit(fields, ion, _CONCENTRATION_UNITS)
-        if "pH" not in fields:
-            found += _before_unit(fields, "potential", ("mV",))
+        electrode = _electrode_channel(fields)
+        if ion := self._ion(electrode):
+            found += _before_unit(electrode, ion, _CONCENTRATION_UNITS)
+        if electrode or "pH" not in fields:
+            found += _before_unit(electrode or fields, "potential", ("mV",))
         if not found:
             raise InstrumentError(
                 f"The Orion meter's line {','.join(fields)[-80:]!r} holds no tracer. "
@@ -92,10 +96,18 @@ class Orion(Probe[OrionSettings]):
         return self._exchange.ask(request, self.settings.timeout, fence=_FENCE)
 
 
+def _within_channel(field: str) -> bool:
+    return not field.startswith("CH-")
+
+
+def _electrode_channel(fields: list[str]) -> list[str]:
+    """Dissolved solids and oxygen are in ppm and mg/L too, and must not pass for the ion."""
+    onward = dropwhile(lambda field: field.upper() not in ("ISE", *_IONS), fields)
+    return list(takewhile(_within_channel, onward))
+
+
 def _before_unit(fields: list[str], quantity: Quantity, units: Sequence[str]) -> list[Measurement]:
-    # The first fields are the meter's and the user's names, which could be anything.
-    start = next((place for place, field in enumerate(fields) if field.startswith("CH-")), 0)
-    for number, unit in zip(fields[start:], fields[start + 1 :], strict=False):
+    for number, unit in pairwise(fields):
         if unit in units:
             return [displayed(quantity, number, unit)]
     return []

@@ -22,6 +22,8 @@ _COLUMNS: dict[Model, tuple[DescribedValue | None, ...]] = {
     "es-2": (DescribedValue("specific_conductance"), DescribedValue("temperature")),
     "hydros-21": (None, DescribedValue("temperature"), DescribedValue("specific_conductance")),
 }
+# Other makers have a CTD too, with its values in another order or unit.
+_MAKERS = "DECAGON|METER"
 _NAMES: dict[Model, str] = {"es-2": "ES-?2", "hydros-21": "CTD|HYD"}
 _ERROR_VALUES = (-9999, -9992, -9991, -99999, 9999999)
 _VALUE = rb"[-+](?:\d{1,7}(?:\.\d{0,7})?|\.\d{1,7})"
@@ -65,7 +67,7 @@ class Sdi12(Probe[Sdi12Settings]):
     def __init__(self, port: Port, settings: Sdi12Settings) -> None:
         super().__init__(port, settings)
         self._lines = _Lines(port)
-        advice = "Check its address too."
+        advice = "Check its address too. A sensor older than SDI-12 1.3 needs crc = false."
         self._exchange = Exchange(port, self._lines, f"SDI-12 sensor {settings.address}", advice)
         self._identify = self._request("I", rb"1\d[ -~]{17,}", fresh=False)
         self._columns: tuple[DescribedValue | None, ...] = ()
@@ -142,7 +144,7 @@ class Sdi12(Probe[Sdi12Settings]):
 
 def _model_of(name: str) -> Model:
     for model, pattern in _NAMES.items():
-        if re.search(pattern, name, re.IGNORECASE):
+        if re.match(f"({_MAKERS}).*({pattern})", name, re.IGNORECASE):
             return model
     raise InstrumentError(
         f"The SDI-12 sensor {name!r} is not one that we know. Give its model, or list what it "

@@ -20,6 +20,7 @@ _POSSIBLE = {
     "mV": (-2000.0, 2000.0),
     "mg/L": (-1.0, 4e5),
 }
+_MEASURABLE = [quantity for quantity in UNITS if quantity != "concentration"]
 _TEMPERATURES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 _POTENTIALS = {"mv": (1.0, 0.0), "v": (1000.0, 0.0)}
 
@@ -75,22 +76,29 @@ class DescribedValue:
         return measured(self.quantity, number, self.unit)
 
 
+def quantity_named(name: object) -> Quantity:
+    for quantity in _MEASURABLE:
+        if quantity == name:
+            return quantity
+    raise InputError(
+        f"{name!r} is not a quantity that a probe gives. Use one of: {', '.join(_MEASURABLE)}."
+    )
+
+
 def parse_column(text: object) -> DescribedValue | None:
     """From "temperature" or "conductivity:mS/cm". Empty text is a value to pass over."""
     name, _, unit = (part.strip() for part in str(text).partition(":"))
     if not name and not unit:
         return None
-    for quantity in UNITS:
-        if quantity == name:
-            conversion(quantity, unit or UNITS[quantity])
-            return DescribedValue(quantity, unit or None)
-    raise InputError(f"{name!r} is not a quantity. Use one of: {', '.join(UNITS)}.")
+    quantity = quantity_named(name)
+    conversion(quantity, unit or UNITS[quantity])
+    return DescribedValue(quantity, unit or None)
 
 
 def check_columns(columns: Iterable[DescribedValue | None]) -> None:
     names = [column.quantity for column in columns if column]
     if not names:
-        raise InputError(f"No value is named. Name at least one of: {', '.join(UNITS)}.")
+        raise InputError(f"No value is named. Name at least one of: {', '.join(_MEASURABLE)}.")
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is named twice. Leave one of them unnamed.")
 

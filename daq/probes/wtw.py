@@ -17,7 +17,10 @@ from mariotte.daq.settings import Duration, typed_as
 _FIELDS = 16
 _WAIT_S = 0.25
 _NEXT_LINE_WAIT_S = 2.0
-_ADVICE = "Hold PRT to start its timed output, and check that a conductivity cell is fitted."
+_ADVICE = (
+    "Hold PRT to start its timed output, at the shortest interval, and check that a conductivity "
+    "cell is fitted."
+)
 
 
 class WtwSettings(PortSettings):

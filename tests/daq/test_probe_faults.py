@@ -210,6 +210,16 @@ def test_an_exo_adapter_that_stops_sampling_is_flagged():
     assert taken[-1][0].flag == "no new sample"
 
 
+@pytest.mark.parametrize("wait_s", [0.1, 0.7, 1.3, 1.9])
+def test_a_talking_probe_is_heard_if_its_lines_come_within_the_time_out(wait_s):
+    rig = Rig("line", {"format": "{conductivity}", "timeout": "2.5 s"})
+    rig.device.chatter_period_s = 2.0
+    rig.port.advance(wait_s)
+    rig.port.discard()
+    rig.connect()
+    assert good(rig.poll(0.1), "conductivity")
+
+
 def test_two_sdi12_sensors_share_an_adapter_and_its_one_restart():
     first = Rig("sdi12")
     second = Rig("sdi12", {"address": "a"}, ["es-2"], beside=first)

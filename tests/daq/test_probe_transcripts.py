@@ -243,9 +243,10 @@ def test_sdi12_es2_repeats_a_damaged_page_and_takes_del_in_a_crc():
         assert probe.read() == [conductance(383), temperature(12.3)]
 
 
-def test_sdi12_hydros_21():
+@pytest.mark.parametrize("name", [b"METER   HYD21 ", b"DECAGON CTD   "])
+def test_sdi12_hydros_21(name):
     pairs = [
-        (b"1I!", b"113METER   HYD21 400\r\n"),
+        (b"1I!", b"113%b400\r\n" % name),
         (b"1MC!", b"10013\r\n1\r\n"),
         (b"1D0!", b"1+542+22.3+645MlT\r\n"),
     ]
@@ -272,6 +273,9 @@ def test_sdi12_exchange_from_the_standard():
         ([ES2, (b"0MC!", None)], "no usable answer"),  # 0D0! would now give old data
         ([ES2, (b"0MC!", b"00013\r\n")], "gives 3 values, not 2"),
         ([(b"0I!", b"013CampbellCS65X 000\r\n")], "values = "),
+        # Another maker's three values need not be in METER's order or units.
+        ([(b"0I!", b"013HYDROLABMS5   100\r\n")], "values = "),
+        ([(b"0I!", b"013ACME    CTD   100\r\n")], "values = "),
     ],
 )
 def test_sdi12_errors(pairs, message):
@@ -350,6 +354,15 @@ def test_orion_in_ph_mode_is_not_taken_for_an_ion():
         orion_reads(b"pH,4.61,pH,111.2, mV,25.0,C,89.1,%,M100,#1")
 
 
+@pytest.mark.parametrize("other", [b"TDS,75,ppm,12.5,C", b"DO,9.1,mg/L,12.5,C"])
+def test_orion_takes_no_other_concentration_for_the_ion(other):
+    with pytest.raises(InstrumentError, match="holds no tracer"):
+        orion_reads(other, electrode="chloride")
+    ise = b"ISE,2.7,ppm,96.0,mV"
+    for both in (other + b",CH-2," + ise, ise + b",CH-2," + other):
+        assert orion_reads(both, electrode="chloride")[0] == Measurement("chloride", 2.7)
+
+
 def test_modbus_described_as_a_sen0707():
     pairs = [
         ("01 03 00 00 00 02 C4 0B", "01 03 04 00 99 00 7B 6A 3F"),
@@ -408,6 +421,8 @@ def test_line_that_does_not_fit_is_quoted(reply):
     ("driver", "keys", "message"),
     [
         ("line", {"format": "{conductance}"}, "specific_conductance"),
+        ("line", {"format": "{concentration}"}, "not a quantity that a probe"),
+        ("modbus", {"registers": {"concentration": SEN0707["temperature"]}}, "that a probe"),
         ("line", {"format": "{} {}"}, "No value is named"),
         ("line", {"format": "{chloride}{temperature}"}, "set its values apart"),
         ("line", {"format": "{chloride} {temperature"}, "set its values apart"),

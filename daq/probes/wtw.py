@@ -16,9 +16,9 @@ from mariotte.daq.settings import Duration, typed_as
 
 _FIELDS = 16
 _WAIT_S = 0.25
-_NEXT_LINE_WAIT_S = 2.0
+_NEXT_LINE_WAIT_S = 6.0  # enough for a meter that prints every 5 s
 _ADVICE = (
-    "Hold PRT to start its timed output, at the shortest interval, and check that a conductivity "
+    "Hold PRT to start its timed output, every 5 s or faster, and check that a conductivity "
     "cell is fitted."
 )
 

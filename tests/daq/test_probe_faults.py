@@ -220,6 +220,18 @@ def test_a_talking_probe_is_heard_if_its_lines_come_within_the_time_out(wait_s):
     assert good(rig.poll(0.1), "conductivity")
 
 
+def test_a_wtw_meter_that_prints_every_five_seconds_is_heard_after_an_overflow():
+    rig = Rig("wtw")
+    rig.device.chatter_period_s = 5.0
+    rig.port.advance(0.25)
+    rig.port.discard()
+    rig.connect()
+    rig.port.advance(150)
+    taken = rig.poll(0.1)
+    assert good(taken, "specific_conductance")
+    assert not wrong(rig, taken)
+
+
 def test_two_sdi12_sensors_share_an_adapter_and_its_one_restart():
     first = Rig("sdi12")
     second = Rig("sdi12", {"address": "a"}, ["es-2"], beside=first)

@@ -59,6 +59,7 @@ class MasterflexUsb(TimedPump[MasterflexUsbSettings]):
         minutes, tenths = divmod(round(10 * bound_s), 600)
         if self._is_running():
             self._halt()
+        self._send('R"', _DONE, urgent=False)  # forget earlier batches; not every model may know it
         for command in (
             "N",
             f"RV{minutes // 60:02d}{minutes % 60:02d}{tenths:03d}",

@@ -13,7 +13,13 @@ _REPLY_S = 0.01
 class SimulatedMasterflexUsb(SimulatedDrive, LineDevice):
     """By default a start during a run restarts the timer. Batches follow with no pause."""
 
-    QUIRKS = ("marks-end-in-a-line", "second-start-ignored", "settings-refused-while-running")
+    QUIRKS = (
+        "marks-end-in-a-line",
+        "second-start-ignored",
+        "settings-refused-while-running",
+        "batch-count-kept",  # so that it starts again only once the count has been reset
+        "no-batch-reset",
+    )
 
     def __init__(self, setup: Surroundings) -> None:
         super().__init__(setup)
@@ -21,7 +27,7 @@ class SimulatedMasterflexUsb(SimulatedDrive, LineDevice):
         self._serial_mode = self._timed = False
         self._clockwise = True
         self._rpm = self._on_s = 0.0
-        self._batches = 0
+        self._batches = self._batches_begun = 0
 
     def hear(self, data: bytes) -> Iterable[Reply]:
         return LineDevice.receive(self, data)
@@ -71,12 +77,17 @@ class SimulatedMasterflexUsb(SimulatedDrive, LineDevice):
             self._on_s = 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]) / 10
         elif re.fullmatch(r'"\d{5}', command):
             self._batches = int(command[1:])
+        elif command == 'R"' and "no-batch-reset" not in self.quirks:
+            self._batches_begun = 0
         else:
             return False
         self._turn_until(self.stops_at_s)
         return True
 
     def _start(self) -> None:
+        if "batch-count-kept" in self.quirks and 0 < self._batches <= self._batches_begun:
+            return
+        self._batches_begun += 1
         if not (self.running and "second-start-ignored" in self.quirks):
             seconds = self._timed * self._on_s * self._batches or math.inf
             self._turn_until(self.setup.now() + seconds)

@@ -164,6 +164,7 @@ def test_masterflex_usb_runs_one_timed_batch():
         (b"1RC\r", b"~"),
         ("31 52 45 31 0D", "2A"),
         (b"1RC\r", b"1,0,0\r\n"),
+        (b'1R"\r', b"*"),
         *((text + b"\r", b"*") for text in (b"1N", b"1RV0002000", b'1"00001', b"1J", b"1R005000")),
         ("31 48 0D", b"*\r\n"),
         (b"1RC\r", b"1,1,0\r\n"),

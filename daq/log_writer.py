@@ -46,6 +46,8 @@ class LogWriter:
         return len(self._pending)
 
     def add_poll(self, poll: Poll) -> None:
+        if (probe := _storable(poll.probe)) != poll.probe:
+            poll = dataclasses.replace(poll, probe=probe)
         self._pending.append(poll)
 
     def add_event(self, event: Event, least_id: int = 0) -> Event:
@@ -167,5 +169,9 @@ def _insert(connection: sqlite3.Connection, records: list[Record]) -> None:
 
 
 def _as_json(event: Event) -> str:
-    # A terminal in the wrong encoding can hand us lone surrogates, which SQLite refuses.
-    return json.dumps(event.detail, ensure_ascii=False).encode(errors="replace").decode()
+    return _storable(json.dumps(event.detail, ensure_ascii=False))
+
+
+def _storable(text: str) -> str:
+    """A terminal or a file's name in the wrong encoding gives surrogates, which SQLite refuses."""
+    return text.encode(errors="replace").decode()

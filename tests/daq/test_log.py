@@ -232,3 +232,12 @@ def test_a_migration_that_fails_changes_nothing(path, monkeypatch):
     with pytest.raises(InputError, match="full"):
         LogWriter(path, ORIGIN)
     assert path.read_bytes() == before
+
+
+def test_a_name_from_a_file_in_the_wrong_encoding_is_stored_alike_everywhere(path):
+    with LogWriter(path, ORIGIN) as writer:
+        writer.add_event(Event(0.0, "station", {"name": "caf\udce9"}))
+        writer.add_poll(poll(1.0, 55.0, probe="caf\udce9"))
+        writer.commit()
+    assert query(path, "select probe from readings") == [("caf?",)]
+    assert query(path, "select json_extract(detail, '$.name') from events") == [("caf?",)]

@@ -1,7 +1,6 @@
 """The ``mariotte`` command."""
 
 import importlib
-import io
 import os
 import sys
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from mariotte.analysis.errors import InputError, MariotteError
+from mariotte.cli.spelling import spell_out_missing_signs
 
 # The summaries stand here too, so that --help need not load every command.
 _SECTIONS = {
@@ -94,8 +94,6 @@ def main() -> None:
     # Our matrices are tiny: more threads only spin, and drain the battery.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A Windows pipe in a legacy code page has no α.
-            stream.reconfigure(errors="replace")
-    mariotte(prog_name="mariotte")
+    spell_out_missing_signs()
+    # On Windows click expands * and ~ even in quotes, and would make a path of the note "~5 cm".
+    mariotte(prog_name="mariotte", windows_expand_args=sys.argv[1:2] != ["send"])

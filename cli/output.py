@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,8 @@ def new_file(path: Path, force: bool) -> Iterator[Path]:
     """Yield a scratch path that becomes ``path`` once it is whole."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe. Give the name of a file.")
     if path.exists() and not force:
         raise InputError(f"{path} exists. Choose another name, or add --force to replace it.")
     if not path.parent.is_dir():
@@ -64,6 +66,21 @@ def new_file(path: Path, force: bool) -> Iterator[Path]:
     scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
     try:
         yield scratch
-        scratch.replace(path)
+        _put_in_place(scratch, path)
+    except OSError as error:
+        if error.filename == str(scratch):
+            error.filename = str(path)  # The user has never heard of the other.
+        raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # A read-only disk refuses even if there is no such file.
+            scratch.unlink()
+
+
+def _put_in_place(scratch: Path, path: Path) -> None:
+    try:
+        scratch.replace(path)
+    except PermissionError as error:
+        raise InputError(
+            f"{path} cannot be replaced ({error.strerror}). Close the program that has it open, "
+            "or choose another name."
+        ) from None

@@ -17,6 +17,7 @@ from mariotte.cli.sources.logs import as_log, load_whole
 from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
+from mariotte.controller.imports.endings import CUT_SHORT, is_finished
 from mariotte.controller.imports.founding import contents_of
 from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.archive.contents import Contents
@@ -85,12 +86,14 @@ def _record(source: Path, log: Path | None, options: SourceOptions) -> tuple[Con
     if log and options == SourceOptions():
         return Contents.of_log(log), ()
     recording = load_whole(log or source, options)
-    contents = contents_of(recording, source.name)
     if log is None:
-        return contents, recording.notices
+        return contents_of(recording, source.name), recording.notices
     with open_log(log) as reader:
-        ledger = Ledger(reader.events())
-    book = [entry for entry in ledger.book.values() if entry.kind in _FIELD_BOOK]
+        events = list(reader.events())
+    if not is_finished(events):
+        recording = dataclasses.replace(recording, notices=(*recording.notices, CUT_SHORT))
+    contents = contents_of(recording, source.name)
+    book = [entry for entry in Ledger(events).book.values() if entry.kind in _FIELD_BOOK]
     numbered = [dataclasses.replace(e, id=n) for n, e in enumerate(book, contents.last_id + 1)]
     message = (
         "With flags, the export holds the calibrated curves and the release as they describe it. "

@@ -6,13 +6,11 @@ from functools import cached_property
 
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.stations.result import StationResult
-from mariotte.controller.imports.founding import is_finished
+from mariotte.cli.phrases import RecordClock
+from mariotte.controller.imports.endings import is_finished
 from mariotte.controller.record.ledger import Ledger
-from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event
-
-_ANY_MIDNIGHT = datetime(2000, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +42,7 @@ class ReportedRelease:
         return f"{moment.day} {moment:%B %Y}"
 
     def moment(self, time_s: float) -> datetime | None:
-        """On the record's own clock. The date means nothing where the record has none."""
-        origin = self.recording.origin or (_ANY_MIDNIGHT if self.recording.clock_only else None)
-        return origin and (origin + timedelta(seconds=round(time_s, 3))).replace(tzinfo=None)
+        return RecordClock(self.recording, self.result.zero_s).moment(time_s)
 
     def clock(self, time_s: float) -> str:
-        """With the day, if it is not that of the release."""
-        moment, start = self.moment(round(time_s)), self.moment(self.result.zero_s)
-        if moment is None or start is None:
-            return f"{time_s:.0f} s"
-        if moment.date() == start.date():
-            return f"{moment:%H:%M:%S}"
-        if self.recording.origin is None:
-            return f"{moment:%H:%M:%S} (day {1 + int(time_s // DAY_S)})"
-        return f"{moment.day} {moment:%b %H:%M:%S}"
+        return RecordClock(self.recording, self.result.zero_s).show(time_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.results import jsonable
-from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.imports.endings import CUT_SHORT, closed
 from mariotte.controller.imports.loggers import Logger, Source
 from mariotte.controller.record.transcript import records_of, station_of
 from mariotte.daq.archive.contents import Contents
@@ -18,7 +18,7 @@ from mariotte.daq.records import Event
 
 
 def contents_of(recording: Recording, file: str, offset_s: float = 0.0) -> Contents:
-    """A finished log that reads back as this recording. ``offset_s`` is only noted."""
+    """A closed log that reads back as this recording. ``offset_s`` is only noted."""
     curves = recording.curves
     first_s = min((float(curve.time_s[0]) for curve in curves if len(curve.time_s)), default=0.0)
     zone = recording.utc_offset
@@ -28,7 +28,7 @@ def contents_of(recording: Recording, file: str, offset_s: float = 0.0) -> Conte
         recording.clock_only,
         None if zone is None else zone.total_seconds(),
         recording.one_release,
-        recording.notices,
+        tuple(notice for notice in recording.notices if notice != CUT_SHORT),
     )
     # With only its first reading to each curve, the records are all but the readings.
     firsts = tuple(curve.between(None, first_s) for curve in curves)
@@ -40,19 +40,7 @@ def contents_of(recording: Recording, file: str, offset_s: float = 0.0) -> Conte
         events.append(Event(first_s, "import", jsonable(logger)))
     readings = sorted((r for curve in curves for r in readings_of(curve)), key=lambda r: r[0])
     numbered = [dataclasses.replace(event, id=n) for n, event in enumerate(events, 1)]
-    return finished(Contents(recording.origin, numbered, readings))
-
-
-def finished(contents: Contents) -> Contents:
-    """A copy has no pump of its own, so it must never be taken up as a running release."""
-    if is_finished(contents.events):
-        return contents
-    ending = Event(contents.end_s, "phase", {"phase": Phase.FINISHED.value}, contents.last_id + 1)
-    return dataclasses.replace(contents, events=[*contents.events, ending])
-
-
-def is_finished(events: list[Event]) -> bool:
-    return [e.detail["phase"] for e in events if e.kind == "phase"][-1:] == [Phase.FINISHED]
+    return closed(Contents(recording.origin, numbered, readings), CUT_SHORT in recording.notices)
 
 
 def logger_of(curve: Curve, file: str, format: str, offset_s: float) -> Logger:

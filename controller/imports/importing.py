@@ -11,7 +11,8 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import Method
 from mariotte.analysis.results import Notice
 from mariotte.controller.imports import clocks
-from mariotte.controller.imports.founding import contents_of, finished, is_finished
+from mariotte.controller.imports.endings import closed, is_closed, is_cut_short
+from mariotte.controller.imports.founding import contents_of
 from mariotte.controller.imports.joining import Added, ImportRequest, Joining
 from mariotte.controller.imports.loggers import warnings_in
 from mariotte.controller.record.history import read_log
@@ -73,8 +74,9 @@ def _named(logger: Recording, name: str | None) -> Recording:
 
 def restore(path: Path, contents: Contents) -> Imported:
     """Make a new log that holds all that another log, or its export, does."""
-    finished(contents).append_to(path)
-    return _counted(contents, contents.readings)
+    copy = closed(contents, cut_short=True)
+    copy.append_to(path)
+    return Imported(_counted(copy, copy.readings), warnings_in(copy.events))
 
 
 def same_release(one: Contents, other: Contents) -> bool:
@@ -85,18 +87,21 @@ def same_release(one: Contents, other: Contents) -> bool:
 
 def catch_up(path: Path, held: Contents, later: Contents) -> Imported:
     """Add what a later copy of the same release has, and the log lacks."""
+    # Where that copy was cut short says nothing of where this one is.
+    later = dataclasses.replace(later, events=[e for e in later.events if not is_cut_short([e])])
     readings, events = _new_readings(held, later), _new_events(held, later)
-    if (readings or events) and not is_finished(held.events):
+    if (readings or events) and not is_closed(held.events):
         raise InputError(
             f"{path} holds the same release, unfinished, and this is a copy that went on "
             "without it. Import it into a new log."
         )
     addition = Contents(held.origin, events, readings)
     if any(event.kind == "phase" for event in events):
-        addition = finished(addition)
+        addition = closed(addition, cut_short=True)
     if readings or events:
         addition.append_to(path)
-    return _counted(later, readings)
+    warnings = warnings_in([*held.events, *addition.events])
+    return Imported(_counted(later, readings), warnings)
 
 
 def _new_readings(held: Contents, later: Contents) -> list[Reading]:
@@ -105,12 +110,11 @@ def _new_readings(held: Contents, later: Contents) -> list[Reading]:
         return round(reading[0] * 1000), reading[1], reading[2]
 
     known = set(map(key, held.readings))
-    return [
-        reading
-        for reading in later.readings
-        for tick, probe, quantity in [key(reading)]
-        if all((tick + step, probe, quantity) not in known for step in (0, -1, 1))
-    ]
+
+    def is_known(tick: int, probe: str, quantity: str) -> bool:
+        return any((tick + step, probe, quantity) in known for step in (0, -1, 1))
+
+    return [reading for reading in later.readings if not is_known(*key(reading))]
 
 
 def _new_events(held: Contents, later: Contents) -> list[Event]:
@@ -139,16 +143,12 @@ def _new_events(held: Contents, later: Contents) -> list[Event]:
     return new
 
 
-def _counted(contents: Contents, new: list[Reading]) -> Imported:
+def _counted(contents: Contents, new: list[Reading]) -> tuple[Added, ...]:
     def polls(readings: list[Reading]) -> Counter[str]:
         return Counter(probe for _, probe in {reading[:2] for reading in readings})
 
     total, added = polls(contents.readings), polls(new)
     stations = Ledger(contents.events).stations.values()
-    return Imported(
-        tuple(
-            Added(s.name, added[s.name], total[s.name] - added[s.name], s.distance_m)
-            for s in stations
-        ),
-        warnings_in(contents.events),
+    return tuple(
+        Added(s.name, added[s.name], total[s.name] - added[s.name], s.distance_m) for s in stations
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.results import Notice
+from mariotte.controller.imports.endings import CUT_SHORT, is_cut_short
 from mariotte.controller.record.setup import revive
 from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.files.windows import Timetable
@@ -56,9 +57,10 @@ def source_in(events: Iterable[Event]) -> Source | None:
     return next((revive(Source, e.detail) for e in events if e.kind == "source"), None)
 
 
-def warnings_in(events: Iterable[Event]) -> tuple[Notice, ...]:
-    """What was amiss in an export that the log was made from."""
-    return tuple(revive(Notice, event.detail) for event in events if event.kind == "warning")
+def warnings_in(events: Sequence[Event]) -> tuple[Notice, ...]:
+    """What was amiss in the log or the export that this log was made from."""
+    noted = tuple(revive(Notice, event.detail) for event in events if event.kind == "warning")
+    return (*noted, CUT_SHORT) if is_cut_short(events) else noted
 
 
 def with_imports(recording: Recording, log: LogReader, events: Sequence[Event]) -> Recording:

@@ -1,5 +1,6 @@
 import csv
 import re
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -19,9 +20,14 @@ SLUG = Path(__file__).resolve().parents[2] / "examples" / "discharge-slug.csv"
 both = pytest.mark.parametrize("form", ["csv", "xlsx"])
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return write_log(tmp_path_factory.mktemp("original") / "release.db")
+
+
 @pytest.fixture
-def log(tmp_path):
-    return write_log(tmp_path / "release.db")
+def log(original, tmp_path):
+    return shutil.copy(original, tmp_path / "release.db")
 
 
 @pytest.fixture
@@ -82,7 +88,8 @@ def test_an_export_analyses_the_same(mariotte, export, log):
 def test_a_loggers_file_keeps_its_flags(mariotte, export, tmp_path, flags):
     source, flags = tmp_path / "slug.csv", ("--mass", "2 kg", *flags)
     column = "salt" if "--unit" in flags else "actual conductivity (uS/cm)"
-    source.write_text(SLUG.read_text().replace("specific conductance (uS/cm)", column))
+    text = SLUG.read_text(encoding="utf-8").replace("specific conductance (uS/cm)", column)
+    source.write_text(text, encoding="utf-8")
     mariotte("import", export(source, "csv", *flags), "--log", tmp_path / "copy.db")
     assert analysis(mariotte, tmp_path / "copy.db") == analysis(mariotte, source, *flags)
 

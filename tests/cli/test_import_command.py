@@ -1,23 +1,31 @@
 import json
 import re
 import shlex
+import shutil
 
 import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.controller.files.release_file import parse_release_file
+from mariotte.controller.imports.endings import is_finished
 from mariotte.controller.lock import sole_writer
 from mariotte.controller.record.history import read_log
 from mariotte.controller.running.journal import past_of
 from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq import log_writer
+from mariotte.daq.archive.contents import Contents
 from support.made_logs import DISCHARGE_M3_S, analysis, query, write_log, write_logger
 from support.tabletop import release_text
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return write_log(tmp_path_factory.mktemp("original") / "release.db")
+
+
 @pytest.fixture
-def log(tmp_path):
-    return write_log(tmp_path / "release.db")
+def log(original, tmp_path):
+    return shutil.copy(original, tmp_path / "release.db")
 
 
 @pytest.fixture
@@ -192,3 +200,21 @@ def test_a_later_export_catches_up_and_no_copy_can_be_resumed(mariotte, add, log
     add(write_logger(tmp_path / "hobo.csv"))
     with pytest.raises(InputError, match="finished"):
         past_of(log, release)
+
+
+def test_a_copy_of_an_unfinished_log_says_so_until_the_rest_has_come(mariotte, add, log, tmp_path):
+    def doubted(source):
+        warned = "cut_short" in [notice.code for notice in read_log(source).notices]
+        assert warned is not is_finished(Contents.of_log(source).events)
+        return warned
+
+    part = write_log(tmp_path / "part.db", 950, finished=False)
+    copy, early, reduced = (tmp_path / f"{name}.db" for name in ("copy", "early", "reduced"))
+    assert "had not finished" in " ".join(add(part, into=copy).split())
+    add(copy, into=early)
+    mariotte("export", part, "--station", "lower", "-o", tmp_path / "lower.csv")
+    add(tmp_path / "lower.csv", into=reduced)
+    assert doubted(copy) and doubted(early) and doubted(reduced)
+    add(log, into=copy)
+    assert "had not finished" not in " ".join(add(early, into=log).split())
+    assert not doubted(copy) and not doubted(log)

@@ -1,0 +1,45 @@
+"""How an imported log ends.
+
+A copy has no pump of its own, so it must never be taken up as a running release. It is always
+closed by the phase ``finished``, which says ``cut_short`` if the release itself had not finished.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+from mariotte.analysis.results import Notice
+from mariotte.controller.deciding.machine import Phase
+from mariotte.daq.archive.contents import Contents
+from mariotte.daq.records import Event
+
+CUT_SHORT = Notice(
+    "cut_short",
+    "This is a copy of a release that had not finished, so it may lack the end. Import the "
+    "finished log into it to add the rest.",
+)
+
+
+def closed(contents: Contents, cut_short: bool) -> Contents:
+    if is_closed(contents.events):
+        return contents
+    detail = {"phase": Phase.FINISHED.value, **({"cut_short": True} if cut_short else {})}
+    ending = Event(contents.end_s, "phase", detail, contents.last_id + 1)
+    return dataclasses.replace(contents, events=[*contents.events, ending])
+
+
+def is_closed(events: Sequence[Event]) -> bool:
+    """No service can go on with the log."""
+    return any(event.detail["phase"] == Phase.FINISHED for event in _last_phase(events))
+
+
+def is_cut_short(events: Sequence[Event]) -> bool:
+    return any(event.detail.get("cut_short") for event in _last_phase(events))
+
+
+def is_finished(events: Sequence[Event]) -> bool:
+    """The log holds the release to its end."""
+    return is_closed(events) and not is_cut_short(events)
+
+
+def _last_phase(events: Sequence[Event]) -> list[Event]:
+    return [event for event in events if event.kind == "phase"][-1:]

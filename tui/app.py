@@ -95,7 +95,13 @@ class ReleaseApp(App[None]):
 
     def on_looked(self, look: Looked) -> None:
         self._asked_at, self._heard_at = look.asked_at, time.monotonic()
-        self.view = View(look.status, look.traces, self.view.mode, chosen=self.view.chosen)
+        self.view = dataclasses.replace(
+            self.view,
+            status=look.status,
+            traces=look.traces,
+            trouble=None,
+            log_trouble=look.log_trouble,
+        )
         self._show()
         if self._leaving_after and look.asked_at > self._leaving_after and not self.view.flowing:
             self.exit()

@@ -36,7 +36,8 @@ class Window:
         first_s, last_s = whole_span(view)
         if self.width_s is None or self.width_s >= last_s - first_s:
             return first_s, last_s
-        end_s = min(max(self.end_s or last_s, first_s + self.width_s), last_s)
+        wanted_s = last_s if self.end_s is None else self.end_s
+        end_s = min(max(wanted_s, first_s + self.width_s), last_s)
         return end_s - self.width_s, end_s
 
     def zoomed(self, view: View, steps: int) -> "Window":
@@ -44,7 +45,7 @@ class Window:
         width_s = max(_SHORTEST_WINDOW_S, (until_s - from_s) / 3**steps)
         if width_s >= 0.9 * (last_s - first_s):
             return Window()
-        return Window(width_s, self.end_s and (from_s + until_s + width_s) / 2)
+        return Window(width_s, None if self.end_s is None else (from_s + until_s + width_s) / 2)
 
     def shifted(self, view: View, steps: int) -> "Window":
         from_s, until_s = self.span(view)

@@ -173,7 +173,8 @@ def transect(_: View) -> Form[Command]:
 def jump(view: View, first_s: float, last_s: float) -> Form[float]:
     def moment(text: str) -> float:
         if ":" not in text:
-            return (view.status.start_s or first_s) + units.parse_duration(text)
+            start_s = view.status.start_s
+            return (first_s if start_s is None else start_s) + units.parse_duration(text)
         time_s = parse_past_time(text, view.status.origin, last_s + 1)
         if not first_s - 60 <= time_s <= last_s + 1:
             raise InputError(f"Give a time from {view.clock(first_s)} to {view.clock(last_s)}.")

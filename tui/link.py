@@ -29,6 +29,8 @@ class Looked(Message):
     traces: Traces
     asked_at: float
     """By the monotonic clock."""
+    log_trouble: str | None = None
+    """Why the traces are the last that could be had, though the status is new."""
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Watcher:
         self._every_s = every_s
         self._feed = feed
         self._post = post
+        self._traces: Traces = {}
         self._woken = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="watcher", daemon=True)
@@ -71,12 +74,21 @@ class Watcher:
             asked_at, every_s = time.monotonic(), self._every_s
             try:
                 status = self._feed.status()
-                self._post(Looked(status, self._feed.traces(), asked_at))
+                log_trouble = self._read_traces()
+                self._post(Looked(status, self._traces, asked_at, log_trouble))
                 if status.live and status.pump and not status.pump.confirmed:
                     every_s = _AWAITING_PUMP_S
             except Exception as error:  # whatever it is, the stop key must go on working
                 self._post(LookFailed(_cause(error)))
             self._woken.wait(max(0.05, asked_at + every_s - time.monotonic()))
+
+    def _read_traces(self) -> str | None:
+        """A service goes on when its log's disk has gone, and what it says must still show."""
+        try:
+            self._traces = self._feed.traces()
+        except Exception as error:
+            return _cause(error)
+        return None
 
 
 class Sender:

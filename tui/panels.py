@@ -98,6 +98,8 @@ def pump(view: View) -> list[Content]:
 
 def cautions(view: View) -> list[Content]:
     found = []
+    if view.log_trouble:
+        found.append(Content.styled(f"The plot is old. {printable(view.log_trouble)}", WARNING))
     if short := view.shortfall:
         warning = Content("Warning: ") + headline.prompted(view, short, bold=True)
         found.append(warning.stylize(WARNING))

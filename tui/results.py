@@ -12,7 +12,7 @@ from mariotte.controller.status import ProbeStatus
 from mariotte.tui.text import WARNING, cap, packed, ranged
 from mariotte.tui.view import View
 
-Station = dict[str, Any]
+StationJson = dict[str, Any]
 
 # Until the release is over, these only say that it is not.
 _EARLY = ("no_tracer", "no_plateau", "wave_unfinished", "tail_extended", "no_readings")
@@ -33,7 +33,7 @@ _FITTED = (
 )
 
 
-def station_of(view: View, probe: ProbeStatus | None) -> Station:
+def station_of(view: View, probe: ProbeStatus | None) -> StationJson:
     results = view.status.results
     return results.station(probe.name) if results and probe else {}
 
@@ -50,7 +50,7 @@ def brief(view: View, width: int, most_rows: int) -> Content:
         return Content()
     parts = [
         Content.assemble("Discharge ", _discharge(view, view.probe), " ", _doubt(station)).rstrip(),
-        *_travel(station),
+        *_travel(view, station),
     ]
     fitted = [Content(f"{symbol} {words}") for _, symbol, words in _fitted(station)]
     if fitted:
@@ -77,9 +77,8 @@ def rows(view: View, probe: ProbeStatus) -> Iterator[tuple[str, Content | str]]:
             ranged(station["plateau"], unit, digits=4),
         )
     for label, key in (("Half rise", "half_rise_s"), ("Travel time", "nominal_travel_s")):
-        # With no start to count from, they would not be the durations that they look like.
-        if station.get(key) and view.status.start_s is not None:
-            yield label, format_duration(station[key])
+        if taken_s := _since_start_s(view, station, key):
+            yield label, format_duration(taken_s)
     if fit := station.get("fit"):
         misses = f"misses by {figures(fit['rmse'], 2)} {unit} (rms)"
         yield "Fit so far" if _unsettled(view, station) else "Fit", misses
@@ -114,20 +113,25 @@ def _discharge(view: View, probe: ProbeStatus) -> Content:
     return Content("not found" if view.finished and station else "not known yet")
 
 
-def _doubt(station: Station) -> Content:
+def _doubt(station: StationJson) -> Content:
     return Content.styled("provisional" if station.get("provisional") else "", WARNING)
 
 
-def _travel(station: Station) -> list[Content]:
-    travel_s = station.get("nominal_travel_s")
+def _since_start_s(view: View, station: StationJson, key: str) -> float | None:
+    """With no start to count from, it would not be the duration that it looks like."""
+    return None if view.status.start_s is None else station.get(key)
+
+
+def _travel(view: View, station: StationJson) -> list[Content]:
+    travel_s = _since_start_s(view, station, "nominal_travel_s")
     return [Content(f"travel {format_duration(travel_s)}")] if travel_s else []
 
 
-def _unsettled(view: View, station: Station) -> bool:
+def _unsettled(view: View, station: StationJson) -> bool:
     return bool(station.get("provisional")) or not (view.finished or station.get("at_plateau"))
 
 
-def _fitted(station: Station) -> Iterator[tuple[str, str, str]]:
+def _fitted(station: StationJson) -> Iterator[tuple[str, str, str]]:
     fit = station.get("fit") or {}
     # Without a discharge there are no areas, only their ratio.
     found = fit if fit.get("storage_area_m2") else {**fit.get("metrics", {}), **fit}

@@ -23,6 +23,7 @@ _FORMS: dict[str, Callable[[View], Form[Command]]] = {
     "meter": forms.meter,
     "widths": forms.transect,
 }
+_QUESTIONS = {"start": questions.start, "finish": questions.finish, "plateau": questions.plateau}
 _NEED_PUMP = ("check", "rate", "refill", "plateau")
 _NEED_NO_SERVICE = ("note", "widths")
 _BOUNCE_S = 0.3
@@ -74,8 +75,7 @@ class Steering:
         elif action == "refit":
             self.send(Refit())
         else:
-            ask = {"start": questions.start, "finish": questions.finish}.get(action)
-            await self._open((ask or questions.plateau)(view, self.send))
+            await self._open(_QUESTIONS[action](view, self.send))
 
     def book(self, latest: Callable[[], View]) -> BookDialog:
         async def correct(entry: Event) -> None:

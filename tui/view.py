@@ -25,6 +25,8 @@ class View:
     """Why the status could not be had. It is then the last one that was."""
     chosen: str | None = None
     """The probe that the operator has picked."""
+    log_trouble: str | None = None
+    """Why the traces could not be read. They are then the last that were."""
 
     @property
     def finished(self) -> bool:

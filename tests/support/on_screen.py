@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from contextlib import ExitStack, asynccontextmanager
+from unittest.mock import patch
 
 import tomlkit
 from textual import events
@@ -16,7 +17,7 @@ from mariotte.controller.running.service import Service
 from mariotte.controller.watching.feed import LiveFeed
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream
-from mariotte.tui.app import ReleaseApp
+from mariotte.tui import app as app_module
 from support.field_day import eventually
 from support.tabletop import release_text
 
@@ -106,13 +107,17 @@ class Operator:
 
     async def until(self, condition, seconds=60):
         """The patience is for a busy machine, not a measure."""
-        give_up = time.monotonic() + seconds
+        give_up, pause_s = time.monotonic() + seconds, 0.005
         while not condition():
             assert time.monotonic() < give_up, "\n".join(["waited in vain", *self.rows])
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(pause_s := min(2 * pause_s, 0.05))
 
     async def sees(self, *texts):
-        await self.until(lambda: all(text in self.text for text in texts))
+        def all_shown():
+            shown = self.text
+            return all(text in shown for text in texts)
+
+        await self.until(all_shown)
 
     async def waits(self, bank, seconds):
         """Lets the stream run, and returns once the screen has caught up."""
@@ -123,8 +128,11 @@ class Operator:
 
 @asynccontextmanager
 async def watching(feed, size=(80, 24), **options):
-    app = ReleaseApp(feed, **options)
-    operator = Operator(app)
-    async with app.run_test(size=size):
-        await operator.until(lambda: app.view.status.probes or app.view.trouble)
-        yield operator
+    """The screen looks and beats more often than in the field, so that no test waits for it."""
+    looks_s = dict.fromkeys(app_module._LOOK_EVERY_S, 0.15)
+    with patch.multiple(app_module, _LOOK_EVERY_S=looks_s, _BEAT_S=0.15):
+        app = app_module.ReleaseApp(feed, **options)
+        operator = Operator(app)
+        async with app.run_test(size=size):
+            await operator.until(lambda: app.view.status.probes or app.view.trouble)
+            yield operator

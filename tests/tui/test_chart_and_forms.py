@@ -7,8 +7,9 @@ from rich.style import Style
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.errors import InputError
 from mariotte.controller.commands import Correct, Handheld
+from mariotte.controller.status import Results
 from mariotte.daq.records import Event
-from mariotte.tui import forms
+from mariotte.tui import forms, results
 from mariotte.tui.canvas import Canvas
 from mariotte.tui.chart import Window, chart_of, thinned
 from mariotte.tui.ticks import level_axis
@@ -135,3 +136,15 @@ def test_a_correction_sends_only_what_was_changed():
     assert read(form, Reading="125", Time="10:15") == Correct(7, {"value": 125, "at_s": 900})
     with pytest.raises(InputError, match="Nothing has been changed"):
         read(form)
+
+
+def test_a_jump_counts_from_a_start_at_zero():
+    form = forms.jump(View(status(start_s=0.0), {}), -600.0, 2000.0)
+    assert read(form, Time="5 min") == 300
+
+
+def test_no_travel_time_is_shown_without_a_start_to_count_it_from():
+    found = Results(1990, {"stations": [{"name": "lower", "nominal_travel_s": 900.0}]})
+    for start_s, shown in ((600.0, True), (None, False)):
+        view = View(status(start_s=start_s, results=found), {})
+        assert ("travel 15 min" in results.brief(view, 80, 3).plain) is shown

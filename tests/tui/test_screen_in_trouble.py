@@ -6,12 +6,14 @@ import sys
 
 import pytest
 
-from mariotte.controller.commands import Finish, Start, Stop
+from mariotte.analysis.errors import InputError
+from mariotte.controller.commands import Finish, Refit, Sample, Start, Stop
 from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.record.alarms import Alarm
 from mariotte.controller.record.setup import Setup
 from mariotte.controller.status import Laptop, Results
 from mariotte.tui import app as app_module
+from mariotte.tui import steering
 from mariotte.tui.bell import Bell
 from mariotte.tui.themes import NIGHT, SUN
 from mariotte.tui.view import View
@@ -78,6 +80,28 @@ async def test_a_hung_service_is_announced_and_a_stop_overtakes_what_waits(monke
         monkeypatch.undo()
         feed.answering.set()
         await operator.until(lambda: "NO ANSWER" not in operator.text and len(feed.sent) == 3)
+
+
+async def test_a_log_that_cannot_be_read_is_not_taken_for_a_silent_service():
+    # The cure for that is to end the service, which may be holding readings in memory.
+    def unreadable():
+        raise InputError("There is no log at creek.db.")
+
+    feed = Staged(status(), {"lower": trace([50, 51, 52])})
+    async with watching(feed) as operator:
+        feed.traces, feed.shown = unreadable, status(pump={"state": "off"})
+        await operator.until(lambda: "There is no log" in operator.text)
+        assert "NO ANSWER" not in operator.text
+        await operator.sees("The plot is old", "Pump off", "┬")
+
+
+async def test_a_key_that_bounces_marks_one_sample(monkeypatch):
+    monkeypatch.setattr(steering, "_BOUNCE_S", 60.0)
+    feed = Staged(status())
+    async with watching(feed) as operator:
+        operator.press("g", "g", "u")
+        await operator.until(lambda: Refit() in feed.sent)
+    assert [type(command) for command in feed.sent] == [Sample, Refit]
 
 
 async def test_a_dead_service_says_how_soon_the_pump_stops():

@@ -8,8 +8,14 @@ from mariotte.analysis.states import State
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.controller.record.history import read_log
 from mariotte.controller.watching.replay import Replay, logged_records
+from mariotte.tui import steering
 from mariotte.tui.lettering import large
 from support.on_screen import Bank, watching
+
+
+@pytest.fixture(autouse=True)
+def no_press_is_a_bounce(monkeypatch):
+    monkeypatch.setattr(steering, "_BOUNCE_S", 0.0)
 
 
 async def wait_for_state(operator, bank, state, step_s=300):
@@ -22,7 +28,6 @@ async def wait_for_state(operator, bank, state, step_s=300):
 
 async def take_sample(operator, bank):
     number = len(bank.entries("sample")) + 1
-    await asyncio.sleep(0.35)  # a quicker second press is taken for a bounce
     operator.press("g")
     await operator.sees(f"Sample {number} marked")
 

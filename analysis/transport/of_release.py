@@ -52,6 +52,11 @@ def fit_release(
     below = [s for s in seen if s is not upper and (s.distance_m is None or s.distance_m > top_m)]
     if not below:
         raise InputError("No station below the inlet has a curve to fit. Check each --distance.")
+    if upper and upper.distance_m is None and any(s.distance_m is not None for s in below):
+        raise InputError(
+            f"{upper.name} has no distance, so the length of the reach below it is not known. "
+            f'Add --distance "{upper.name}=..." with its distance from the injection.'
+        )
     below.sort(key=lambda station: station.distance_m or math.inf)
     injection = dataclasses.replace(injection, kind=release.kind, start_s=_start_s(injection))
     if choices.joint or choices.uniform or len(below) == 1:

@@ -23,8 +23,8 @@ When = str | datetime | timedelta | float
 
 def fit_transport(
     series: "pd.Series[float]",
-    distance: str | float | None = None,
     *,
+    distance: str | float | None = None,
     start: When | None = None,
     stop: When | None = None,
     slug: bool = False,
@@ -36,13 +36,15 @@ def fit_transport(
     rising_limb: bool = False,
     profile: bool = False,
 ) -> TransportFit:
-    """Fit readings indexed by date and time, by elapsed time, or by seconds.
+    """Fit the transient storage model to readings indexed by timestamps, timedeltas or seconds.
 
     Quantities are text with a unit ("152 m") or numbers in SI. The background, the start, and the
     stop of a curve that falls are fitted unless given. ``upstream`` replaces the injection by
     another station's readings, and ``distance`` is then from there. The fit's own times are
     seconds from the first timestamp, or the index itself where that counts elapsed time.
     """
+    if not all(isinstance(each, pd.Series) for each in (series, upstream) if each is not None):
+        raise InputError("Give one column with its times, as in pd.Series(readings, times).")
     clock = _Clock(series.index)
     station = StationCurve(
         str(series.name or "the series"), None, clock.seconds(series.index), series
@@ -61,7 +63,8 @@ def fit_transport(
             StationCurve("the upstream station", None, clock.seconds(upstream.index), upstream)
         )
     else:
-        inlet = _injected(clock.at(start), clock.at(stop), slug)
+        start_s = clock.at(start)
+        inlet = _injected(start_s, clock.at(stop, after_s=start_s), slug)
         if start is None:
             fitted.add("start_s")
         if not (slug or rising_limb) and stop is None and Observed.of(station, None).falls:
@@ -104,6 +107,7 @@ def _measured(station: StationCurve) -> Inlet:
 class _Clock:
     def __init__(self, index: "pd.Index[float]") -> None:
         self._origin = index.min() if isinstance(index, pd.DatetimeIndex) else None
+        self._index = index
 
     def seconds(self, index: "pd.Index[float]") -> Array:
         if isinstance(index, pd.DatetimeIndex) != (self._origin is not None):
@@ -119,11 +123,13 @@ class _Clock:
                 "For times held as text, use pd.to_datetime."
             ) from None
 
-    def at(self, when: When | None) -> float | None:
+    def at(self, when: When | None, after_s: float | None = None) -> float | None:
         if when is None:
             return None
         if isinstance(when, timedelta):
             return when.total_seconds()
+        if self._origin is not None and isinstance(when, str) and ":" in when.strip()[:3]:
+            return self._time_of_day(when, self._origin, after_s)
         if self._origin is not None and isinstance(when, str | datetime):
             return self._since_origin(when, self._origin)
         if isinstance(when, datetime):
@@ -133,11 +139,28 @@ class _Clock:
             raise InputError(f"{when!r} is not a time. Leave it out if it is not known.")
         return seconds
 
+    def _time_of_day(self, when: str, origin: pd.Timestamp, after_s: float | None) -> float:
+        """On the day that puts it among the readings, or else nearest to them."""
+        span_s = float(np.nanmax(self.seconds(self._index)))
+        first_s = 0.0 if after_s is None else after_s
+        first_day = (origin + timedelta(seconds=first_s)).date()
+        times_s = [
+            self._since_origin(when, origin, f"{first_day + timedelta(days)} ")
+            for days in (-1, 0, 1, 2)
+        ]
+        if after_s is not None:
+            times_s = [each for each in times_s if each > after_s]
+        if sum(0 <= each <= span_s for each in times_s) > 1:
+            raise InputError(
+                f"The series covers several days, so {when!r} needs a date. "
+                f'Write it like "{first_day} {when}".'
+            )
+        return min(times_s, key=lambda each: max(-each, each - span_s))
+
     @staticmethod
-    def _since_origin(when: str | datetime, origin: pd.Timestamp) -> float:
-        clock_only = isinstance(when, str) and ":" in when.strip()[:3]
+    def _since_origin(when: str | datetime, origin: pd.Timestamp, day: str = "") -> float:
         try:
-            moment = pd.Timestamp(f"{origin:%Y-%m-%d} {when}" if clock_only else when)
+            moment = pd.Timestamp(f"{day}{when}" if day else when)
             if moment.tz is None:
                 moment = moment.tz_localize(origin.tz)
             return (moment - origin).total_seconds()

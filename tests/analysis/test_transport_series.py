@@ -20,21 +20,38 @@ STAMPS = pd.Timestamp("2024-06-29 10:00") + ELAPSED
 )
 def test_any_index_serves(index, start, stop):
     series = pd.Series(250 + 30 * readings(), index, name="lower")
-    fit = fit_transport(series, "100 m", start=start, stop=stop, discharge="20 L/s")
+    fit = fit_transport(series, distance="100 m", start=start, stop=stop, discharge="20 L/s")
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
     assert fit.parameters["background"].value == pytest.approx(250, abs=0.1)
     assert str(fit).startswith("lower, 100 m below")
 
 
+@pytest.mark.parametrize(
+    ("began", "start", "stop"),
+    [("2024-06-30 00:01", "00:01", "01:07:40"), ("2024-06-29 23:30", "23:30", "00:36:40")],
+)
+def test_a_clock_time_may_be_past_midnight(began, start, stop):
+    series = pd.Series(readings(), pd.Timestamp(began) + ELAPSED)
+    fit = fit_transport(series, distance=100, start=start, stop=stop, discharge=0.02)
+    assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
+
+
+def test_a_table_is_not_a_series():
+    with pytest.raises(InputError, match="one column"):
+        fit_transport(pd.DataFrame({"lower": readings()}, TIME_S))
+
+
 def test_a_slug_with_a_known_background():
     series = pd.Series(9 + readings(inlets.slug(0, 800)), TIME_S)
-    fit = fit_transport(series, 100, start=0, slug=True, background=9)
+    fit = fit_transport(series, distance=100, start=0, slug=True, background=9)
     assert fit.amplitude.value == pytest.approx(800, rel=0.01)
 
 
 def test_an_upstream_series_needs_no_times():
     upper = pd.Series(80 + simulate_transport(stream(), INJECTION, 30, TIME_S), STAMPS)
-    fit = fit_transport(pd.Series(95 + readings(), STAMPS), "70 m", upstream=upper, discharge=0.02)
+    fit = fit_transport(
+        pd.Series(95 + readings(), STAMPS), distance="70 m", upstream=upper, discharge=0.02
+    )
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.04)
 
 
@@ -42,10 +59,11 @@ def test_an_upstream_series_needs_no_times():
     ("index", "start", "cause"),
     [
         (STAMPS, "noonish", "not a time"),
+        (STAMPS[0] + 20 * ELAPSED, "10:00", "needs a date"),
         (STAMPS.astype(str), 0, "to_datetime"),
         (TIME_S, STAMPS[0], "counts elapsed time"),
     ],
 )
 def test_times_that_make_no_sense_are_named(index, start, cause):
     with pytest.raises(InputError, match=cause):
-        fit_transport(pd.Series(readings(), index), 100, start=start)
+        fit_transport(pd.Series(readings(), index), distance=100, start=start)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from otis_programs import run_program
+from otis_programs import otis_table, run_program
 
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.injection import Injection, Slug
@@ -25,7 +25,7 @@ from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.daq.otis.control import read_deck
 from mariotte.daq.otis.deck_text import deck_files
 from mariotte.daq.otis.export import export_decks
-from mariotte.daq.otis.outputs import output_files, read_table
+from mariotte.daq.otis.outputs import output_files
 from mariotte.daq.recording import Recording
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -76,8 +76,8 @@ def examples(arguments):
         ]
         names = (*folder.outputs.solutes, *folder.outputs.sorption)
         for name, as_written in zip(names, ("solute.out", "sorption.out"), strict=False):
-            ours = read_table(files[name])
-            tables = [read_table((control.parent / name).read_text())]
+            ours = otis_table(files[name])
+            tables = [otis_table((control.parent / name).read_text())]
             tables += [at_rows_of(ours, o.table(as_written), forward.clock.steady) for o in finer]
             label = (control.parent / name).relative_to(SHARED / "otis").as_posix()
             print(f"{label:42}{seconds:6.1f}" + "".join(f"{percent(ours, t):8.3f}" for t in tables))

@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from mariotte.cli.folders import write_folder
-from mariotte.daq.otis.outputs import read_table
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.otis_tables import otis_table
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Outcome:
     def table(self, name="solute.out"):
         if not self.files.get(name):
             raise SystemExit(f"OTIS refused the deck:\n{self.files['echo.out'][-500:]}")
-        return read_table(self.files[name])
+        return otis_table(self.files[name])
 
     @property
     def sums_of_squares(self):

@@ -107,7 +107,7 @@ def fits(otis_p):
     files = deck_files(deck(GOOD_GUESSES, readings))
     theirs = run_program(otis_p, files)
     theirs.table()
-    calls = {"fit_station, no guesses": lambda: fit(TIME_S, readings)}
+    calls = {"Ours, no guesses": lambda: fit(TIME_S, readings)}
     race("OTIS-P, guesses within 30%", otis_p, files, calls)
     best = fit(TIME_S, readings).sum_of_squares
     print(f"  Sum of squares: OTIS-P {theirs.sums_of_squares[0]:.5f}, ours {best:.5f}")

@@ -10,6 +10,7 @@ from mariotte.analysis.transport.laplace import Band, Sampler, Spectrum, inlet_t
 from mariotte.analysis.transport.model import Inlet
 
 FIT_TOLERANCE = 1e-6
+_MOST_FREQUENCIES = 4096
 _TINY = 1e-100
 
 
@@ -54,47 +55,22 @@ def uniform_derivatives(
 
 
 class Response:
-    """The excess at one station for one inlet, ready to be computed for many reaches.
+    """The excess at one station for one inlet, ready to be computed for many reaches."""
 
-    Parameters are velocity (m/s), dispersion (m²/s), exchange rate (1/s) and As/A. Where the
-    distance is unknown any will do, since the curve depends only on L/u and D/L².
-    """
-
-    def __init__(
-        self,
-        time_s: Array,
-        inlet: Inlet,
-        distance_m: float,
-        tolerance: float = FIT_TOLERANCE,
-        most_frequencies: int = 4096,
-    ) -> None:
-        self._sampler = Sampler(time_s, float(inlet.time_s[0]), tolerance, most_frequencies)
+    def __init__(self, time_s: Array, inlet: Inlet, distance_m: float) -> None:
+        self._sampler = Sampler(time_s, float(inlet.time_s[0]), FIT_TOLERANCE, _MOST_FREQUENCIES)
         self._inlet = inlet
         self._distance_m = distance_m
         self._sources: dict[Band, Spectrum] = {}
 
     def curves(self, parameters: Array) -> Array:
-        """A curve for each row of four parameters."""
-        band, source = self._band(
-            *parameters[np.argmin(parameters[:, 1] / parameters[:, 0] ** 3), :2]
+        """A curve for each row of velocity (m/s), dispersion (m²/s), exchange (1/s) and As/A."""
+        sharpest = np.argmin(parameters[:, 1] / parameters[:, 0] ** 3)
+        velocity, dispersion = parameters[sharpest, :2]
+        band = self._sampler.band(
+            cutoff_rad_s(self._distance_m, velocity, dispersion, FIT_TOLERANCE)
         )
-        columns = parameters.T[:, :, None]
-        return band.invert(uniform_transfer(band.s, self._distance_m, *columns) * source)
-
-    def with_derivatives(
-        self, velocity: float, dispersion: float, exchange: float, ratio: float
-    ) -> Array:
-        """Five rows: the curve, and its derivatives by the logarithm of each parameter."""
-        band, source = self._band(velocity, dispersion)
-        return band.invert(
-            uniform_derivatives(
-                band.s, source, self._distance_m, velocity, dispersion, exchange, ratio
-            )
-        )
-
-    def _band(self, velocity: float, dispersion: float) -> tuple[Band, Spectrum]:
-        sampler = self._sampler
-        band = sampler.band(cutoff_rad_s(self._distance_m, velocity, dispersion, sampler.tolerance))
         if band not in self._sources:
-            self._sources[band] = inlet_transform(self._inlet, band.s, sampler.origin_s)
-        return band, self._sources[band]
+            self._sources[band] = inlet_transform(self._inlet, band.s, self._sampler.origin_s)
+        transfer = uniform_transfer(band.s, self._distance_m, *parameters.T[:, :, None])
+        return band.invert(transfer * self._sources[band])

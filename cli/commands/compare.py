@@ -1,8 +1,8 @@
 """``mariotte compare``."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from mariotte.analysis.results import Estimate, Notice
 from mariotte.cli.options import ANY_PATH, json_option
 from mariotte.cli.output import print_json, print_notices, print_table, working
 from mariotte.cli.sources.source import SourceOptions, load_source, source_options
+
+if TYPE_CHECKING:
+    from mariotte.analysis.stations.result import StationResult
 
 Row = dict[str, Any]
 
@@ -42,72 +45,81 @@ def command(
     Example:
       mariotte compare may.db september.db
     """
-    rows: list[Row] = []
+    found: list[tuple[Path, StationResult]] = []
     failures = []
     for source in sources:
         try:
             with working(f"Analysing {source.name}"):
-                rows += _rows_of(source, options)
+                found += [(source, station) for station in _stations(source, options)]
         except MariotteError as error:
             failures.append(Notice("source_failed", f"{source} is left out. {error}"))
-    if not rows:
+    if not found:
         raise InputError(" ".join(notice.message for notice in failures))
-    published = [] if no_published else list(_published())
+    published = [] if no_published else _published()
     if as_json:
-        print_json({"releases": rows, "published": published, "warnings": failures})
+        stations = [_described(source, station) for source, station in found]
+        print_json({"stations": stations, "published": published, "warnings": failures})
     else:
-        _print(rows, published, failures)
+        _print(found, published)
+        print_notices(failures)
     if failures:
         click.get_current_context().exit(1)
 
 
-def _rows_of(source: Path, options: SourceOptions) -> list[Row]:
+def _stations(source: Path, options: SourceOptions) -> list["StationResult"]:
     from mariotte.cli.summary import analyze_recording
 
     release = analyze_recording(load_source(source, options))
-    rows = []
-    for station in (each for each in release.stations if not each.upstream):
-        fit = station.fit
-        rows.append(
-            {
-                "source": str(source),
-                "station": station.name,
-                "distance_m": station.distance_m,
-                "fit_from": station.fit_from,
-                "length_m": fit.distance_m if fit else station.distance_m,
-                "discharge_m3_s": station.discharge_m3_s,
-                **dict.fromkeys(list(_COLUMNS)[1:]),
-                **(fit.figures() if fit else {}),
-                "storage": fit.storage.verdict if fit else None,
-                "warnings": station.notices,
-            }
-        )
-    return rows
+    if not (below := [station for station in release.stations if not station.upstream]):
+        raise InputError("It has no station below the injection. Check each --distance.")
+    return below
 
 
-def _published() -> Iterator[Row]:
+def _described(source: Path, station: "StationResult") -> Row:
+    """Under the keys of ``analyze``."""
+    return {
+        "source": str(source),
+        "name": station.name,
+        "distance_m": station.distance_m,
+        "length_m": _length_m(station),
+        "discharge_m3_s": station.discharge_m3_s,
+        "fit": station.fit.to_json() if station.fit else None,
+        "fit_from": station.fit_from,
+        "warnings": station.notices,
+    }
+
+
+def _length_m(station: "StationResult") -> float | None:
+    """A fit from the station above describes only the reach between them."""
+    return station.fit.distance_m if station.fit else station.distance_m
+
+
+def _published() -> list[Row]:
     from mariotte.analysis.transport.published import PUBLISHED
 
-    for each in sorted(PUBLISHED.values(), key=lambda each: each.stream.discharge_m3_s):
-        yield {"name": each.name, "citation": each.citation, **each.figures()}
+    reaches = sorted(PUBLISHED.values(), key=lambda each: each.stream.discharge_m3_s)
+    return [{"name": each.name, "citation": each.citation, **each.figures()} for each in reaches]
 
 
-def _print(rows: Sequence[Row], published: Sequence[Row], failures: Sequence[Notice]) -> None:
+def _print(found: Sequence[tuple[Path, "StationResult"]], published: Sequence[Row]) -> None:
     from mariotte.analysis.transport.labels import LABELS
 
     table = [["", "L", *_COLUMNS.values()], ["", "m", *(LABELS[key].unit for key in _COLUMNS)]]
-    for row in rows:
-        table += _lines(f"{row['source']}, {row['station']}", row)
+    for source, station in found:
+        row: Row = {"length_m": _length_m(station), "discharge_m3_s": station.discharge_m3_s}
+        table += _lines(
+            f"{source}, {station.name}", row | (station.fit.figures() if station.fit else {})
+        )
     if published:
         table += [[""] * len(table[0]), ["Published", *[""] * (len(table[0]) - 1)]]
     table += [_lines(f"  {row['name']}", row)[0] for row in published]
     print_table(table)
     if citations := dict.fromkeys(row["citation"] for row in published):
         click.echo(f"\nPublished reaches: {'; '.join(citations)}.")
-    for row in (row for row in rows if row["warnings"]):
-        click.echo(f"\n{row['source']}, {row['station']}")
-        print_notices(row["warnings"], indent="  ")
-    print_notices(failures)
+    for source, station in found:
+        if station.notices:
+            click.echo(f"\n{source}, {station.name}")
+            print_notices(station.notices, indent="  ")
 
 
 def _lines(title: str, row: Mapping[str, Any]) -> list[list[str]]:
@@ -117,7 +129,7 @@ def _lines(title: str, row: Mapping[str, Any]) -> list[list[str]]:
     length = "-" if row["length_m"] is None else f"{row['length_m']:g}"
     lines = [[title, length], ["  95% from", ""], ["  to", ""]]
     for key in _COLUMNS:
-        figure = row[key]
+        figure = row.get(key)
         ends = (
             (figure.value, figure.low, figure.high)
             if isinstance(figure, Estimate)

@@ -19,14 +19,8 @@ if TYPE_CHECKING:
     from mariotte.daq.recording import Recording
 
 _RATE = units.RATE_CONSTANT.parse
-_PARAMETERS: dict[str, tuple[str, Callable[[str], float]]] = {
-    "velocity": ("velocity_m_s", units.VELOCITY.parse),
-    "area": ("area_m2", units.AREA.parse),
-    "dispersion": ("dispersion_m2_s", units.DISPERSION.parse),
-    "storage-area": ("storage_area_m2", units.AREA.parse),
-    "storage-ratio": ("storage_ratio", units.parse_number),
-    "exchange": ("exchange_per_s", _RATE),
-    "amplitude": ("amplitude", units.parse_number),
+_Names = dict[str, tuple[str, Callable[[str], float]]]
+_REACTIONS: _Names = {
     "inflow": ("inflow_per_m", lambda text: units.FRACTION.parse(text.removesuffix("/m"))),
     "decay": ("decay_per_s", _RATE),
     "storage-decay": ("storage_decay_per_s", _RATE),
@@ -35,7 +29,18 @@ _PARAMETERS: dict[str, tuple[str, Callable[[str], float]]] = {
     "benthic-uptake": ("benthic_uptake_per_s", _RATE),
     "benthic-release": ("benthic_release_per_s", _RATE),
 }
-_OPTIONAL = {name: key for name, (key, _) in list(_PARAMETERS.items())[7:]} | {
+_PARAMETERS: _Names = {
+    "velocity": ("velocity_m_s", units.VELOCITY.parse),
+    "area": ("area_m2", units.AREA.parse),
+    "dispersion": ("dispersion_m2_s", units.DISPERSION.parse),
+    "storage-area": ("storage_area_m2", units.AREA.parse),
+    "storage-ratio": ("storage_ratio", units.parse_number),
+    "exchange": ("exchange_per_s", _RATE),
+    "amplitude": ("amplitude", units.parse_number),
+    **_REACTIONS,
+}
+_OPTIONAL = {
+    **{name: key for name, (key, _) in _REACTIONS.items()},
     "start": "start_s",
     "stop": "stop_s",
     "background": "background",
@@ -79,7 +84,9 @@ def _held(text: str) -> tuple[str, float]:
     show_default=True,
     help="How far --discharge may be out, at 95%.",
 )
-@click.option("--plot", type=ANY_PATH, help="Draw the fit and its residuals in this file.")
+@click.option(
+    "--plot", type=ANY_PATH, help="Draw the fit and its residuals, as .png, .svg or .pdf."
+)
 @source_options
 @force_option
 @json_option

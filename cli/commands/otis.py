@@ -65,7 +65,7 @@ def run(deck_dir: Path, output_dir: Path, force: bool, as_json: bool) -> None:
             {
                 "title": folder.deck.title,
                 "files": list(files),
-                "error": result.error,
+                "grid_error": result.error,
                 "fits": [_fit_json(fit) for fit in result.fits],
                 "warnings": notices,
             }

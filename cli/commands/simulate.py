@@ -56,12 +56,12 @@ class _Dose:
         return amount.species if amount and amount.species not in _SALTS else None
 
 
-def _above_zero(parse: Callable[[str], float], *names: str, help: str) -> Decorator:
-    return click.option(*names, type=positive("amount", parse), help=help)
+def _above_zero(kind: str, parse: Callable[[str], float], *names: str, help: str) -> Decorator:
+    return click.option(*names, type=positive(kind, parse), help=help)
 
 
-def _zero_or_more(parse: Callable[[str], float], *names: str, help: str) -> Decorator:
-    return click.option(*names, type=Typed("amount", parse), help=help)
+def _zero_or_more(kind: str, parse: Callable[[str], float], *names: str, help: str) -> Decorator:
+    return click.option(*names, type=Typed(kind, parse), help=help)
 
 
 _RATE = units.RATE_CONSTANT.parse
@@ -73,26 +73,42 @@ _WATER = (
         type=positive("length", units.LENGTH.parse),
         help='Of a station, as in "152 m". May be repeated.',
     ),
-    _above_zero(units.FLOW.parse, "--discharge", help='At the injection: "3.4 L/s".'),
-    _above_zero(units.AREA.parse, "--area", "area_m2", help='Of the channel: "0.068 m2".'),
-    _above_zero(units.VELOCITY.parse, "--velocity", help='In place of --area: "0.05 m/s".'),
+    _above_zero("flow", units.FLOW.parse, "--discharge", help='At the injection: "3.4 L/s".'),
+    _above_zero("area", units.AREA.parse, "--area", "area_m2", help='Of the channel: "0.068 m2".'),
     _above_zero(
-        units.DISPERSION.parse, "--dispersion", "dispersion_m2_s", help='As in "0.05 m2/s".'
+        "velocity", units.VELOCITY.parse, "--velocity", help='In place of --area: "0.05 m/s".'
     ),
-    _zero_or_more(units.AREA.parse, "--storage-area", "storage_area_m2", help='As in "0.11 m2".'),
-    _zero_or_more(_RATE, "--exchange", "exchange_per_s", help='With storage: "0.0003 /s".'),
-    _zero_or_more(units.FLOW.parse, "--inflow", help='Gained down to the last station: "0.5 L/s".'),
-    _zero_or_more(_RATE, "--decay", "decay_per_s", help='In the channel: "0.02 /min".'),
-    _zero_or_more(_RATE, "--storage-decay", "storage_decay_per_s", help="The same in storage."),
+    _above_zero(
+        "dispersion",
+        units.DISPERSION.parse,
+        "--dispersion",
+        "dispersion_m2_s",
+        help='As in "0.05 m2/s".',
+    ),
+    _zero_or_more(
+        "area", units.AREA.parse, "--storage-area", "storage_area_m2", help='As in "0.11 m2".'
+    ),
+    _zero_or_more("rate", _RATE, "--exchange", "exchange_per_s", help='With storage: "0.0003 /s".'),
+    _zero_or_more(
+        "flow", units.FLOW.parse, "--inflow", help='Gained down to the last station: "0.5 L/s".'
+    ),
+    _zero_or_more("rate", _RATE, "--decay", "decay_per_s", help='In the channel: "0.02 /min".'),
+    _zero_or_more(
+        "rate", _RATE, "--storage-decay", "storage_decay_per_s", help="The same in storage."
+    ),
 )
 _DOSE = (
-    _above_zero(units.FLOW.parse, "--rate", help="Of the pump. Default: a rise of 100 µS/cm."),
+    _above_zero(
+        "flow", units.FLOW.parse, "--rate", help="Of the pump. Default: a rise of 100 µS/cm."
+    ),
     click.option(
         "--injectate",
         type=Typed("strength", units.parse_concentration),
         help='With --rate, as in "238 g/L NaCl".',
     ),
-    _above_zero(units.parse_duration, "--duration", help="Of the injection. Default: endless."),
+    _above_zero(
+        "duration", units.parse_duration, "--duration", help="Of the injection. Default: endless."
+    ),
     click.option("--mass", type=Typed("mass", units.parse_mass), help='Of a slug: "2 kg NaCl".'),
 )
 
@@ -100,10 +116,14 @@ _DOSE = (
 @click.command("simulate")
 @gathered("water", _Water, _WATER)
 @gathered("dose", _Dose, _DOSE)
-@_zero_or_more(units.CONDUCTIVITY.parse, "--background", help="For salt. Default: 50 µS/cm.")
-@_above_zero(units.parse_duration, "--until", help="After the start. Default: until it settles.")
-@_above_zero(units.parse_duration, "--interval", help="Between readings.")
-@_zero_or_more(units.FRACTION.parse, "--noise", help='As a share of the peak: "0.5%".')
+@_zero_or_more(
+    "conductivity", units.CONDUCTIVITY.parse, "--background", help="For salt. Default: 50 µS/cm."
+)
+@_above_zero(
+    "duration", units.parse_duration, "--until", help="After the start. Default: until it settles."
+)
+@_above_zero("duration", units.parse_duration, "--interval", help="Between readings.")
+@_zero_or_more("percent", units.FRACTION.parse, "--noise", help='As a share of the peak: "0.5%".')
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the noise.")
 @click.option("-o", "--output", type=ANY_PATH, help="Write the CSV here, and not to the screen.")
 @force_option

@@ -1,6 +1,5 @@
 """What a run writes. Solute and sorption files have OTIS's layout, to the column."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -42,12 +41,6 @@ def output_files(folder: DeckFolder, run: DeckRun) -> dict[str, str]:
         files[name] = text_of(line for fit in run.fits for line in report(fit))
     files[ECHO] = text_of(_echo(folder, run))
     return files
-
-
-def read_table(text: str) -> Array:
-    """A solute or sorption file, from OTIS or from us."""
-    lines = re.sub(r"(?<=\d)([-+]\d{3})", r"E\1", text).splitlines()
-    return np.array([line.split() for line in lines if line.strip()], dtype=float)
 
 
 def _table(deck: Deck, zones: Sequence[Array]) -> str:

@@ -13,7 +13,7 @@ from mariotte.analysis.transport.dual import Dual
 from mariotte.analysis.transport.grid import solve_on_grid
 from mariotte.analysis.transport.model import Inlet, Monod, Reach, Sorbent, Stream
 from mariotte.analysis.transport.published import PUBLISHED, published_reach
-from mariotte.analysis.transport.response import Response
+from mariotte.analysis.transport.response import Response, uniform_derivatives, uniform_transfer
 from mariotte.analysis.transport.spectral import solve
 from support.reaches import INJECTION, LENGTH, REACH, TIME_S, stream
 
@@ -120,12 +120,13 @@ def test_every_process_at_once_agrees_with_the_grid_solver(distance_m):
 
 
 def test_one_reach_derivatives_match_differences():
-    response, point = Response(TIME_S, INJECTION, LENGTH), np.array([0.1, 0.1, 8e-4, 0.5])
-    curve, *slopes = response.with_derivatives(*point)
-    nudge = np.exp(1e-5 * np.eye(4))
-    expected = (response.curves(point * nudge) - response.curves(point / nudge)) / 2e-5
+    s, point = 1e-4 + 1j * np.array([0, 1e-3, 4e-3]), np.array([0.1, 0.1, 8e-4, 0.5])
+    _, *slopes = uniform_derivatives(s, np.ones(3), LENGTH, *point)
+    for slope, nudge in zip(slopes, np.exp(1e-5 * np.eye(4)), strict=True):
+        above, below = (uniform_transfer(s, LENGTH, *x) for x in (point * nudge, point / nudge))
+        assert slope == pytest.approx((above - below) / 2e-5, abs=1e-8)
+    (curve,) = Response(TIME_S, INJECTION, LENGTH).curves(point[None])
     assert curve == pytest.approx(solve(stream(), INJECTION, LENGTH, TIME_S), abs=1e-5)
-    assert np.array(slopes) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

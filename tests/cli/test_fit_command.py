@@ -4,18 +4,20 @@ import json
 
 import pytest
 
+from mariotte.cli.commands import simulate
+
 TIMES = ["--start", "0 s", "--stop", "1 h"]
 PLACES = ["--distance", "50 m=50 m", "--distance", "105 m=105 m"]
 LOWER = ["--station", "105 m", "--distance", "105 m"]
 TRUTH = {"velocity_m_s": 0.14, "area_m2": 0.4286, "storage_area_m2": 0.12, "exchange_per_s": 9e-4}
 
 
-@pytest.fixture
-def loggers(mariotte, tmp_path):
-    path = tmp_path / "loggers.csv"
+@pytest.fixture(scope="module")
+def loggers(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fit") / "loggers.csv"
     stations = ["--distance", "50 m", "--distance", "105 m"]
-    logging = ["--duration", "1 h", "--noise", "0.2%", "--interval", "30 s"]
-    mariotte("simulate", "--stream", "ball-creek-2a", *stations, *logging, "-o", path)
+    logging = ["--duration", "1 h", "--noise", "0.2%", "--interval", "30 s", "-o", str(path)]
+    simulate.command(["--stream", "ball-creek-2a", *stations, *logging], standalone_mode=False)
     return path
 
 
@@ -65,6 +67,7 @@ def test_held_values_are_shown_and_the_fit_is_drawn(mariotte, loggers, tmp_path)
         (["--hold", "dispersion=3"], "needs a unit"),
         (["--upstream", "top"], "105 m"),
         ([*PLACES, "--upstream", "105 m"], "No station below"),
+        (["--distance", "105 m=105 m", "--upstream", "50 m"], "has no distance"),
         (["--joint"], "distance"),
     ],
 )
@@ -76,10 +79,12 @@ def test_a_choice_that_cannot_be_met_is_named(mariotte, loggers, flags, cause):
 
 def test_compare_sets_releases_beside_the_published_reaches(mariotte, loggers):
     table = json.loads(mariotte("compare", loggers, *TIMES, *LOWER, "--json").stdout)
-    (ours,) = table["releases"]
+    (ours,) = table["stations"]
     theirs = {row["name"]: row for row in table["published"]}
     assert len(theirs) == 19
-    assert ours["fmed200"]["value"] == pytest.approx(theirs["ball-creek-2a"]["fmed200"], rel=0.05)
+    assert ours["fit"]["metrics"]["fmed200"]["value"] == pytest.approx(
+        theirs["ball-creek-2a"]["fmed200"], rel=0.05
+    )
     assert ours["discharge_m3_s"] is None
 
 

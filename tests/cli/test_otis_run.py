@@ -20,7 +20,7 @@ from mariotte.analysis.transport.spectral import solve
 from mariotte.cli.folders import write_folder
 from mariotte.daq.otis.control import read_deck
 from mariotte.daq.otis.deck_text import deck_files
-from mariotte.daq.otis.outputs import read_table
+from support.otis_tables import otis_table
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 EXAMPLE = read_deck(EXAMPLES / "otis").deck
@@ -41,7 +41,7 @@ def run(mariotte, tmp_path):
 
 @pytest.fixture
 def table(tmp_path):
-    return lambda name="solute.out": read_table((tmp_path / "out" / name).read_text())
+    return lambda name="solute.out": otis_table((tmp_path / "out" / name).read_text())
 
 
 @pytest.fixture
@@ -134,6 +134,24 @@ def test_a_fit_finds_the_reaches_that_made_the_data(run, tmp_path):
     assert float(written[1]) == pytest.approx(found[0], rel=1e-5)
 
 
+def test_a_fit_in_unsteady_flow(run_written):
+    """The flow doubles as the tracer goes in, so the exact curve is that of the later flow."""
+    flows = tuple(
+        Flow(3600 * hour, [0, 200], *((0.015, 0.2) if hour == 9 else (0.03, 0.3)))
+        for hour in (9, 9.5, 10)
+    )
+    time_h = np.linspace(9.6, 10.4, 9)
+    guess = Solute((replace(REACH, exchange=1e-4),), np.array([2.0, 12, 2]), flows)
+    deck = replace(
+        SIMPLE,
+        clock=DeckTimes(9, 10.4, 0.01, 0.1),
+        solutes=(guess,),
+        estimation=Estimation((Observations(time_h, exact(time_h)),), ("exchange",)),
+    )
+    (fit,) = run_written(deck)["fits"]
+    assert fit["estimates"]["ALPHA"]["value"] == pytest.approx(4e-4, rel=0.005)
+
+
 @pytest.mark.parametrize("relative", [False, True])
 def test_a_steady_fit_of_decay_from_a_guess_of_zero(relative):
     places = np.array([30.0, 80, 150])
@@ -216,7 +234,7 @@ def test_nothing_is_overwritten_unasked_and_an_input_never(deck, run, mariotte, 
 def test_the_examples_of_otis_at_their_last_column(shared, run, table, case, name, share):
     """Far down, where the lag of half a step in OTIS's answer has least effect."""
     assert run(shared / "otis" / case).exit_code == 0
-    theirs = read_table((shared / "otis" / case / name).read_text())
+    theirs = otis_table((shared / "otis" / case / name).read_text())
     assert table(name)[:, 0] == pytest.approx(theirs[:, 0])
     assert table(name)[:, -1] == pytest.approx(theirs[:, -1], abs=share * np.ptp(theirs[:, 1:]))
 

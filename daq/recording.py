@@ -1,6 +1,6 @@
 """What any source gives the analysis, be it a log or a logger's file."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime, timedelta
 
 from mariotte.analysis.curve import Curve
@@ -16,9 +16,13 @@ class Recording:
     name: str
     format: str
     origin: datetime | None
-    """The record's own clock at time zero; None where the file gives no dates."""
+    """The record's own clock at time zero; None where the file gives no dates.
+
+    A log's has its time zone. A logger file's has none: see ``utc_offset``.
+    """
     curves: tuple[Curve, ...]
     injection: Injection = field(default_factory=Injection)
+    _: KW_ONLY
     method: Method = field(default_factory=Method)
     notices: tuple[Notice, ...] = ()
     """What was assumed or left out in reading it."""

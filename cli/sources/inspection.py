@@ -10,6 +10,7 @@ from mariotte.analysis.curve import Curve
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_pump_rate
 from mariotte.cli.output import print_notices, print_table
+from mariotte.controller.record.wording import printable
 from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.files.windows import Timetable
 
@@ -30,14 +31,12 @@ def summary_json(timetable: Timetable) -> dict[str, Any]:
 
 
 def _iso(time_s: float | None, timetable: Timetable) -> str | None:
-    origin = timetable.recording.origin
-    if time_s is None or origin is None:
-        return (
-            timetable.show(time_s)
-            if time_s is not None and timetable.recording.clock_only
-            else None
-        )
-    return (origin + timedelta(seconds=round(time_s, 3))).isoformat()
+    recording = timetable.recording
+    if time_s is None:
+        return None
+    if recording.origin is None:
+        return timetable.show(time_s) if recording.clock_only else None
+    return (recording.origin + timedelta(seconds=round(time_s, 3))).isoformat()
 
 
 def _stretch_json(stretch: Stretch, timetable: Timetable) -> dict[str, Any]:
@@ -84,9 +83,9 @@ def _station_json(curve: Curve, timetable: Timetable) -> dict[str, Any]:
 
 def print_summary(timetable: Timetable) -> None:
     recording = timetable.recording
-    click.echo(f"{_safe(recording.name)}: {recording.format}")
+    click.echo(f"{printable(recording.name)}: {recording.format}")
     for curve in recording.curves:
-        click.echo(f"\nStation {_safe(curve.name)}")
+        click.echo(f"\nStation {printable(curve.name)}")
         print_table(_station_rows(curve, timetable), indent="  ")
     if rows := _injection_rows(timetable):
         click.echo("\nInjection")
@@ -99,11 +98,6 @@ def print_summary(timetable: Timetable) -> None:
         print_notices(recording.notices)
 
 
-def _safe(text: str) -> str:
-    """A file's own words must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def _station_rows(curve: Curve, timetable: Timetable) -> list[tuple[str, str]]:
     if not len(curve.values):
         return [("Readings", "none")]
@@ -113,7 +107,7 @@ def _station_rows(curve: Curve, timetable: Timetable) -> list[tuple[str, str]]:
         figures(v, 4) for v in (curve.values[0], np.median(curve.values), curve.values.max())
     )
     rows = [
-        ("Column", f"{_safe(curve.column)}, {curve.species or state}"),
+        ("Column", f"{printable(curve.column)}, {curve.species or state}"),
         ("Readings", f"{len(curve.values)}{every}"),
         ("Time", f"{timetable.show(curve.time_s[0])} to {timetable.show(curve.time_s[-1])}"),
         ("Values", f"first {first}, median {median}, highest {most} {curve.unit}"),

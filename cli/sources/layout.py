@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import parse_duration
 from mariotte.cli.options import Typed
-from mariotte.daq.files.layout import Layout
+from mariotte.daq.files.layout import DateOrder, Layout, TimeUnit
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
@@ -56,12 +56,12 @@ _OPTIONS: tuple[Decorator, ...] = (
     ),
     click.option(
         "--time-unit",
-        type=click.Choice(["ms", "s", "min", "h", "d"]),
+        type=click.Choice(get_args(TimeUnit)),
         help="The unit of elapsed time.",
     ),
     click.option(
         "--date-order",
-        type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+        type=click.Choice(get_args(DateOrder), case_sensitive=False),
         help="How dates such as 01/02/03 are meant.",
     ),
     click.option(

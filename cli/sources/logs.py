@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mariotte.analysis.errors import InputError
 from mariotte.cli.sources.overrides import apply_options
-from mariotte.cli.sources.source import SourceOptions, load_source, open_source
+from mariotte.cli.sources.source import SourceOptions, is_log_file, load_source, open_source
 from mariotte.controller.deciding.machine import Machine
 from mariotte.controller.imports.loggers import loggers_in, source_in, warnings_in
 from mariotte.controller.record.history import read_log
@@ -17,14 +17,13 @@ from mariotte.controller.record.wording import describe
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.archive.reading import read_export
 from mariotte.daq.archive.sheets import is_export
-from mariotte.daq.files.sheets import refusing_unreadable
-from mariotte.daq.log import is_log, open_log
+from mariotte.daq.log import open_log
 from mariotte.daq.recording import Recording
 
 
 def contents_in(source: Path) -> Contents | None:
     """All that a log or an export holds. None for any other file."""
-    if _is_log(source):
+    if is_log_file(source):
         return Contents.of_log(source)
     return _checked(source) if is_export(source) else None
 
@@ -32,9 +31,10 @@ def contents_in(source: Path) -> Contents | None:
 @contextmanager
 def as_log(source: Path) -> Iterator[Path | None]:
     """A copy that stands still while a live log grows. None for a logger's file."""
-    with tempfile.TemporaryDirectory(prefix="mariotte-") as folder:
+    # Windows cannot delete a copy that is still open, and that must not hide the result.
+    with tempfile.TemporaryDirectory(prefix="mariotte-", ignore_cleanup_errors=True) as folder:
         copy = Path(folder, source.name)
-        if _is_log(source):
+        if is_log_file(source):
             with open_log(source) as log:
                 log.copy_to(copy)
         elif is_export(source):
@@ -60,13 +60,8 @@ def load_whole(source: Path, options: SourceOptions) -> Recording:
     if not (options.from_time or options.until_time):
         recording = open_source(source, options.layout, options.selection)
         if all(notice.code != "several_releases" for notice in recording.notices):
-            return apply_options(recording, options, is_log=True)
+            return apply_options(recording, options, whole=True)
     return dataclasses.replace(load_source(source, options), one_release=True)
-
-
-def _is_log(source: Path) -> bool:
-    with refusing_unreadable(source):
-        return is_log(source)
 
 
 def _checked(export: Path) -> Contents:

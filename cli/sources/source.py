@@ -199,9 +199,9 @@ def open_source(
     selection = selection or Selection()
     only_for_files = dataclasses.replace(selection, columns=selection.columns[1:], stations=())
     described = only_for_files != Selection() or layout not in (None, Layout())
-    if not _is_log(path):
+    if not is_log_file(path):
         if described or not is_export(path):
-            return read_recording(path, layout, selection)
+            return read_recording(path, layout=layout, selection=selection)
 
         from mariotte.cli.sources.logs import read_exported
 
@@ -223,18 +223,18 @@ def load_source(path: Path, options: SourceOptions | None = None) -> "Recording"
 
     options = options or SourceOptions()
     recording = open_source(path, options.layout, options.selection)
-    chosen = apply_options(recording, options, recording.one_release)
+    chosen = apply_options(recording, options, whole=recording.one_release)
     narrowed = len(chosen.curves) < len(recording.curves)
     if narrowed and any(notice.code == "several_releases" for notice in recording.notices):
         # The window has picked one of a NEON month's releases, whose details can now be read.
         selection = dataclasses.replace(
             options.selection, stations=tuple(c.name for c in chosen.curves)
         )
-        return apply_options(open_source(path, options.layout, selection), options, is_log=False)
+        return apply_options(open_source(path, options.layout, selection), options, whole=False)
     return chosen
 
 
-def _is_log(path: Path) -> bool:
+def is_log_file(path: Path) -> bool:
     from mariotte.daq.files.sheets import refusing_unreadable
     from mariotte.daq.log import is_log
 

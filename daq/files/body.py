@@ -25,6 +25,7 @@ from mariotte.daq.files.layout import Layout
 _ROWS_SEARCHED = 600
 _ROWS_SAMPLED = 120
 _MOST_NOTES = 200
+_DIGITS_OF_A_STAMP = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[012]\d([0-5]\d){1,2}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +138,16 @@ def _header(top: list[Row], lines: list[int], layout: Layout) -> Header | None:
 def _without_notes(grid: Grid, rows: Indices) -> tuple[Indices, list[Row]]:
     notes: list[Row] = []
     while len(rows) and len(notes) < _MOST_NOTES and is_note(row := grid.row(rows[-1])):
+        # A site may be called SD or Max, but no summary comes twice.
+        if any(map(is_value, row)) and len(rows) > 1 and _label(grid.row(rows[-2])) == _label(row):
+            break
         notes.insert(0, row)
         rows = rows[:-1]
     return rows, notes
+
+
+def _label(row: Row) -> str:
+    return next(filter(None, row), "")
 
 
 def _without_later_headers(
@@ -236,10 +244,13 @@ def _columns(names: Row, units: Row, sample: list[Row]) -> tuple[Column, ...]:
     for index in range(max(map(_filled_width, [names, *sample]))):
         name = " ".join(cell(names, index).split())
         cells = tuple(c for row in sample if cell_kind(c := cell(row, index)) != "empty")
-        kinds = Counter(map(cell_kind, cells))
-        if kinds["datetime"]:  # a spreadsheet leaves the time off at midnight
-            kinds["datetime"] += kinds.pop("date", 0)
-        kind = max(kinds, key=lambda kind: kinds[kind], default="empty")
         unit = cell(units, index).strip("()[]- ") or labels.unit_in(name)
-        columns.append(Column(index, name or _letters(index), unit, kind, cells))
+        columns.append(Column(index, name or _letters(index), unit, _kind(cells), cells))
     return tuple(columns)
+
+
+def _kind(cells: tuple[str, ...]) -> str:
+    kinds = Counter("datetime" if _DIGITS_OF_A_STAMP.fullmatch(c) else cell_kind(c) for c in cells)
+    if kinds["datetime"]:  # a spreadsheet leaves the time off at midnight
+        kinds["datetime"] += kinds.pop("date", 0)
+    return max(kinds, key=lambda kind: kinds[kind], default="empty")

@@ -1,4 +1,4 @@
-"""Text laid out for a terminal: Solinst's .lev files and Hydrolab captures."""
+"""Text laid out for a terminal: Solinst's .lev files, Hydrolab captures and WTW's printouts."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,9 @@ from mariotte.daq.files.grid import NumberedRow
 
 _HYDROLAB_DATE = re.compile(r"(?im)^ *date *(?:\((\w+)\))? *: *(\d{6}|[\d/]{8,10}) *$")
 _HYDROLAB_VALUE = re.compile(r"#+[.#]*|[-+.\d]+#?|N/?A")
+_PRINTOUT_RULE = re.compile(r" *_{5,} *")
+_PRINTOUT_STAMP = re.compile(r"(?m)^ *(\d\d[./]\d\d[./]\d{2,4} +\d\d:\d\d(?::\d\d)?(?: [AP]M)?)")
+_PRINTOUT_READING = re.compile(r"(?m)^ *([\d.,]+) +(\S?S/cm) +(-?[\d.,]+) +(\S{1,2}[CF])\b")
 
 
 def is_lev(head: str) -> bool:
@@ -61,6 +64,23 @@ def hydrolab_rows(text: str) -> Iterator[NumberedRow]:
             values = _in_columns(_HYDROLAB_VALUE.finditer(line, clock.end()), ends[1:] or ends)
             yield number, [date, ":".join(clock.groups()), *values]
         previous = line or previous
+
+
+def is_printout(head: str) -> bool:
+    return all(sign.search(head) for sign in (_PRINTOUT_RULE, _PRINTOUT_STAMP, _PRINTOUT_READING))
+
+
+def printout_rows(text: str) -> Iterator[NumberedRow]:
+    """Each reading takes several lines and ends in a rule. Those of other sensors are left out."""
+    yield 0, ["Date Time", "Value", "Unit", "Value2", "Unit2", "Settings"]
+    number = 1
+    for record in _PRINTOUT_RULE.split(text):
+        stamp, reading = _PRINTOUT_STAMP.search(record), _PRINTOUT_READING.search(record)
+        if stamp and reading:
+            settings = " ".join(record[reading.end() :].split())
+            line = number + record.count("\n", 0, reading.start())
+            yield line, [stamp[1], *reading.groups(), settings]
+        number += record.count("\n")
 
 
 def _in_columns(found: Iterable[re.Match[str]], ends: list[int]) -> list[str]:

@@ -25,17 +25,25 @@ CONDUCTIVITY = (
 )
 SPECIFIC = (
     r"\b(sp|spc|sc|spcond|spec|specific|specificconduct\w+|spez\w*|sp[eé]cifique|espec[ií]fica"
-    r"|ec ?t|ct|25(?! m\b)|(n ?lf)(cond)?|nonlinear|comp|compensated|tc|tref)\b"
+    r"|ec ?t|ct|25(?! (m|ft)\b(?! s ?cm))|n ?lf(c|cond)?|nonlinear|comp|compensated|tc|tref"
+    r"|temp(erature)? corr(ected)?)\b"
 )
-RAW = r"\b(actual|abs|absolute|raw|un ?comp\w*|(not|non) comp\w*|(low|full|high) range( hobo)?)\b"
+RAW = (
+    r"\b(actual|abs|absolute|raw|un ?comp\w*|(not|non) comp\w*|uncorrected"
+    r"|(low|full|high) range( hobo)?|^\w?s cm a$)\b"  # Hanna's "µS/cm A" is absolute
+)
 _OTHER_THINGS = (
-    r"\b(tds|sal|salinity|resist\w+|background|ambient|flag|qf|qc|quality|std|sd|stdev"
-    r"|(?<!\d )min|max|coef\w*|constant|serial|slope|offset|factor|error|id|rep)\b"
+    r"\b(tds|sal|salinity|resist\w+|background|ambient|flag|qf|qc|(?<!water )quality|std|sd|stdev"
+    r"|(?<!\d )min|max|m(in|ax)imum|variance|uncert\w*|coef\w*|constant|serial|slope|offset|factor"
+    r"|error|id|rep)\b"
 )
+_AT_20 = r"\b(20 (deg |o)?c|t ?ref 20)\b"
 _TRACERS = r"\b(nacl|cl|chloride|br|bromide|li|rhodamine|rwt|fluorescein|uranine)\b"
 _SAYS_NOTHING = r"(values?|val|readings?|measurement|signal|data|y)"
 _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
 """µS/cm at which a HOBO's low range ends, by what its other range is called."""
+_FROM_20_TO_25 = 1.116
+"""The ratio of natural water's conductivity at 25 °C to that at 20 °C (ISO 7888)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +78,8 @@ def conductivity_columns(table: Table) -> list[Column]:
 def why_no_curve(table: Table) -> InputError | None:
     """The refusal of a table that has something like a curve, in one sentence."""
     for column in table.columns:
-        if column.kind != "number" and labels.conductivity_scale(full_label(table, column)):
+        with_unit = (full_label(table, column), *column.sample[:1])
+        if column.kind != "number" and any(map(labels.conductivity_scale, with_unit)):
             found = f"cells such as {column.sample[0][:40]!r}" if column.sample else "no values"
             return InputError(
                 f"Column {column.name} of {table.name} has {found}, so fill it with plain numbers "
@@ -123,7 +132,7 @@ def _rank(column: Column) -> int:
 
 
 def _said_to_be_compensated(words: str) -> bool | None:
-    if re.search(SPECIFIC, words) and not re.search(r"\b(un ?|not |non )comp", words):
+    if re.search(f"{SPECIFIC}|{_AT_20}", words) and not re.search(r"\b(un ?|not |non )comp", words):
         return True
     return False if re.search(RAW, words) else None
 
@@ -142,13 +151,30 @@ def read_channel(table: Table, column: Column, selection: Selection) -> TracerCo
         table, column, selection.temperature_column
     )
     compensated, compensation_notices = _compensation(table, column, selection.compensated)
+    values = np.round(numbers.values * scale, 9)
     if not compensated:
         notices += temperature_notices
-    values = np.round(numbers.values * scale, 9)
+    elif _is_referred_to_20(table, column):
+        values, converted = from_20_to_25(values)
+        notices += (converted,)
     name = labels.without_serials(label)
     return TracerColumn(
         name, values, temperature_c, compensated, None, notices + compensation_notices
     )
+
+
+def _is_referred_to_20(table: Table, column: Column) -> bool:
+    """By the column's name, or by a setting that is listed above the table."""
+    if re.search(r"\b25\b", column.words):
+        return False
+    setting = r"^(t ?ref|ref(erence)? temp(erature)?|temp(erature)? ref(erence)?)( c)? 20\b"
+    in_notes = any(re.search(setting, labels.words(note)) for note in table.notes)
+    return in_notes or bool(re.search(_AT_20, column.words))
+
+
+def from_20_to_25(values: Array) -> tuple[Array, Notice]:
+    message = f"Readings referred to 20 °C were multiplied by {_FROM_20_TO_25} to give 25 °C."
+    return values * _FROM_20_TO_25, Notice("reference_temperature", message)
 
 
 def _likely_unit(label: str, values: Array) -> tuple[float, Notice]:

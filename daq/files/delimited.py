@@ -25,18 +25,21 @@ def find_separator(head: str) -> str:
     lines = [line[:2000] for line in head.split("\n", 1000)[:1000] if line.strip()]
     sample = lines[:: len(lines) // 60 + 1]
 
-    def values_cut(separator: str) -> int:
+    def values_cut(separator: str) -> list[str]:
         rows = (split_line(line, separator) for line in sample)
-        return sum(is_value(cell.strip()) for row in rows if len(row) > 1 for cell in row)
+        return [cell for row in rows if len(row) > 1 for cell in row if is_value(cell.strip())]
 
     lone_numbers = all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:])
     if lone_numbers and "," not in "".join(lines[:1]):
         return ";"  # one column, with decimal commas
-    best = max(_SEPARATORS, key=values_cut)
+    best = max(_SEPARATORS, key=lambda separator: len(values_cut(separator)))
     in_most_lines = sum(best in line for line in sample) > len(sample) / 2
     if best != "," and in_most_lines:
         return best
-    return SPACES if values_cut(SPACES) > 1.5 * values_cut(best) else best
+    spaced, parted = values_cut(SPACES), values_cut(best)
+    # Spaces also cut "Jun 29 2024 10:49" into more values, but into no more characters.
+    more = len(spaced) > 1.5 * len(parted) and len("".join(spaced)) > len("".join(parted))
+    return SPACES if more else best
 
 
 def split_line(line: str, separator: str) -> list[str]:

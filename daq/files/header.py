@@ -13,7 +13,8 @@ from mariotte.daq.files.stamps import stamp_kind
 Row = list[str]
 
 _MOST_HEADER_ROWS = 6
-_PROCESSING = re.compile(r"(?i)smp|avg|min|max|std|tot|wvc|[-=_ ]+")  # Campbell's, or a rule
+_PROCESSING = re.compile(r"(?i)smp|avg|min|max|std|tot|wvc|tm[xn]|sm[xnm]|med|hst|etsz|[-=_ ]+")
+"""Campbell's row of how each value was made, or a rule."""
 _SUMMARY = re.compile(
     r"(?i)(mean|average|avg|median|total|sum|min(imum)?|max(imum)?|std?\.? ?dev|sd|count)\b"
 )

@@ -10,6 +10,9 @@ _CONDUCTIVITY_UNIT = re.compile(
     r"(?P<siemens>siemens|mhos?|s)"
     r"(?:(?:\s*(?:/|per)\s*|[._·* -]*)(?P<length>centimet(?:er|re)|cm|met(?:er|re)|m))?(?![a-z])"
 )
+_TEMPERATURE_SCALE = re.compile(
+    r"(?:\b|deg|[øâ]|(?:\b|â|temp)o)([cfk])\b|\b(c)elsius|\b(f)ahrenheit|\b(k)elvin"
+)
 _TIME_WORDS = re.compile(
     r"\b(date|time|datetime|timestamp|elapsed|datum|zeit|uhrzeit|zeitstempel|fecha|hora|heure"
     r"|temps|tiempo|tijd|tid|dato|ora)\b"
@@ -73,30 +76,37 @@ def seconds_in_unit(label: str) -> float | None:
 
 def conductivity_scale(label: str) -> float:
     """µS/cm in the unit of conductivity that a label names; 0 where it names none."""
-    for match in _CONDUCTIVITY_UNIT.finditer(fold(label)):
-        prefix, length = (match["prefix"] or "").strip(), match["length"] or ""
-        if match["siemens"] == "s" and not _is_surely_siemens(match, label):
-            continue
-        if not prefix and length == "cm":
-            return 1.0  # a micro sign that was lost on the way
-        micro = {"": 1e6, "m": 1e3, "milli": 1e3, "d": 1e5, "deci": 1e5}.get(prefix, 1.0)
-        return micro / 100 if length.startswith("m") else micro
-    return 0.0
+    found = [m for m in _CONDUCTIVITY_UNIT.finditer(fold(label)) if _is_surely_siemens(m, label)]
+    if not found:
+        return 0.0
+    # US and DS also stand for upstream and downstream, so the fullest spelling is the unit.
+    match = max(found, key=lambda match: (len(match["length"] or ""), match.start()))
+    prefix, length = (match["prefix"] or "").strip(), match["length"] or ""
+    if not prefix and length == "cm":
+        return 1.0  # a micro sign that was lost on the way
+    micro = {"": 1e6, "m": 1e3, "milli": 1e3, "d": 1e5, "deci": 1e5}.get(prefix, 1.0)
+    return micro / 100 if length.startswith("m") else micro
 
 
 def _is_surely_siemens(match: re.Match[str], label: str) -> bool:
     """Tell a bare mS from milliseconds, and uS from "upstream"."""
+    if match["siemens"] != "s":
+        return True
     if match["length"]:
         return bool(match["prefix"]) or "/" in match[0]
-    return bool(re.search(r"(?<![A-Za-z])[um]S|[µμ][Ss]", label)) and bool(match["prefix"])
+    if match["prefix"] in (None, "d"):
+        return False
+    if match["prefix"] in ("u", "m"):
+        return bool(re.search(rf"(?<![A-Za-z]){match['prefix']}S", label))
+    return bool(re.search(r"[µμ][Ss]", label))
 
 
 def temperature_scale(label: str) -> str | None:
-    """ "c", "f" or "k", where a label names one of them."""
-    named = re.search(
-        r"(?:\b|deg|[øºâo])(c|f|k)\b|\b(c)elsius|\b(f)ahrenheit|\b(k)elvin", words(label)
-    )
-    return next(filter(None, named.groups())) if named else None
+    """The letter c, f or k, where a label names that scale. One in brackets counts first."""
+    for text in (unit_in(label), re.sub(r"(?i)[ _]of[ _]", " ", label)):
+        if named := _TEMPERATURE_SCALE.search(words(text)):
+            return next(filter(None, named.groups()))
+    return None
 
 
 def unit_in(label: str) -> str:

@@ -17,7 +17,7 @@ from mariotte.daq.recording import Recording
 
 
 def read_recording(
-    path: str | PathLike[str], layout: Layout | None = None, selection: Selection | None = None
+    path: str | PathLike[str], *, layout: Layout | None = None, selection: Selection | None = None
 ) -> Recording:
     """Every reading in the file, in µS/cm and as it was recorded: not compensated, not cleaned.
 

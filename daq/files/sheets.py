@@ -20,6 +20,7 @@ _SPECIAL_TEXT = (
     ("HTML", markup.is_html, markup.html_rows),
     ("Solinst LEV", captures.is_lev, captures.lev_rows),
     ("Hydrolab capture", captures.is_hydrolab, captures.hydrolab_rows),
+    ("WTW printout", captures.is_printout, captures.printout_rows),
 )
 
 
@@ -29,6 +30,8 @@ class Sheet:
     container: str
     """What kind of file it came in, such as "delimited text" or "workbook"."""
     notices: tuple[Notice, ...] = ()
+    settings: tuple[str, ...] = ()
+    """The lines of a sheet that describes the others."""
 
 
 @contextmanager
@@ -61,13 +64,18 @@ def read_sheets(path: Path, layout: Layout) -> Iterator[Sheet]:
 
 
 def _workbook_sheets(book: Workbook, wanted: str | None) -> Iterator[Sheet]:
-    if wanted:
-        yield Sheet(book.grid(book.sheet_named(wanted)), "workbook")
-        return
-    for name in book.sheets:
+    settings = _settings(book)
+    for name in [book.sheet_named(wanted)] if wanted else book.sheets:
         others = ", ".join(other.strip() for other in book.sheets if other != name)
         message = f"Sheet {name.strip()} was read. For another ({others}), add --sheet."
-        yield Sheet(book.grid(name), "workbook", (Notice("sheet", message),) if others else ())
+        notices = (Notice("sheet", message),) if others and not wanted else ()
+        yield Sheet(book.grid(name), "workbook", notices, settings)
+
+
+def _settings(book: Workbook) -> tuple[str, ...]:
+    """Hanna keeps the reference temperature on a sheet of its own."""
+    grids = (book.grid(name) for name in book.sheets if name.strip().casefold() == "lot info")
+    return tuple(" ".join(grid.row(row)) for grid in grids for row in range(len(grid.lines)))
 
 
 def _text_sheet(path: Path, layout: Layout) -> Sheet:

@@ -47,19 +47,22 @@ _DATES = (
 _AFTER_MINUTES = (
     r"(?:(?:[:.]|min)(?P<second>99?)(?:[.,:](?P<fraction>9{1,9}))?s?)? *(?P<half>[ap]\.? ?m\.?)?"
     r" *(?:z|uhr|h|utc|gmt|[a-z]{1,3}t)? ?(?:(?P<sign>[-+])(?P<zone>99?)(?::?(?P<zone_min>99))?)?"
+    r"(?: ?\([a-z ]+\))?"
 )
 _CLOCK = r"(?P<hour>99?)[:.h](?P<minute>99?)" + _AFTER_MINUTES
-_PATTERNS = [
-    re.compile(pattern.encode())
-    for pattern in (
-        *(rf"'?{_WEEKDAY}{date}(?:(?:[-t_, ]+|,? at ){_CLOCK})?" for date in _DATES),
-        r"(?P<a>9999)(?P<b>99)(?P<c>99)[t_ ](?P<hour>99):?(?P<minute>99):?(?P<second>99)?z?",
-        r"'?(?P<hour>9{1,4})[:h](?P<minute>99)" + _AFTER_MINUTES,
-        r"(?P<hour>99?)\.(?P<minute>99)\.(?P<second>99)",
-        r"(?P<hour>99?) ?(?P<half>[ap]\.?m\.?)",
-    )
-]
-_CLOCK_ONLY = slice(len(_DATES) + 1, None)
+_DATED = (
+    *(rf"'?{_WEEKDAY}{date}(?:(?:[-t_,: ]+|,? at ){_CLOCK})?" for date in _DATES),
+    r"(?P<a>9999)(?P<b>99)(?P<c>99)[t_ ]?(?P<hour>99):?(?P<minute>99):?(?P<second>99)?z?",
+    rf"{_WEEKDAY}{_MONTH} +(?P<day>99?) {_CLOCK} (?P<year>9999)",  # C's ctime
+    *(rf"(?=99?:){_CLOCK},? +{date}" for date in _DATES),
+)
+_UNDATED = (
+    r"'?(?P<hour>9{1,4})[:h](?P<minute>99)" + _AFTER_MINUTES,
+    r"(?P<hour>99?)\.(?P<minute>99)\.(?P<second>99)",
+    r"(?P<hour>99?) ?(?P<half>[ap]\.?m\.?)",
+)
+_PATTERNS = [re.compile(pattern.encode()) for pattern in _DATED + _UNDATED]
+_CLOCK_ONLY = slice(len(_DATED), None)
 
 
 @dataclass(frozen=True, eq=False)

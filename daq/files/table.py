@@ -51,8 +51,8 @@ class Table:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The lines above and below the table."""
-        return self.body.notes
+        """The lines above and below the table, and a workbook's settings."""
+        return self.body.notes + self.sheet.settings
 
     @property
     def notices(self) -> tuple[Notice, ...]:

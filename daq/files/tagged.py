@@ -12,18 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mariotte.analysis.curve import Array
-from mariotte.analysis.results import Notice
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
-from mariotte.daq.files.channels import TracerColumn, compensation_assumed, unreadable_notices
+from mariotte.daq.files.channels import (
+    TracerColumn,
+    compensation_assumed,
+    from_20_to_25,
+    unreadable_notices,
+)
 from mariotte.daq.files.layout import Selection
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.temperatures import celsius, temperatures_for
 
 _COMPENSATED = r"tref|nlf|specific|sp ?cond|\blin\b"
-_RAW = r"tc off|\bactual\b|\braw\b|^conductivity$"
-_FROM_20_TO_25 = 1.116
-"""The ratio of natural water's conductivity at 25 °C to that at 20 °C (ISO 7888)."""
+_RAW = r"tc off|\bno ?tc\b|\bactual\b|\braw\b|^conductivity$"
 
 
 def unit_columns(table: Table) -> Iterator[tuple[Column, Column]]:
@@ -48,13 +50,12 @@ def read_tagged(
     """The compensated rows, then the raw ones. A meter may change its unit from row to row."""
     numbers = table.parse(value)
     scales = _for_each_row(table, unit, labels.conductivity_scale)
-    values = np.round(np.where(scales > 0, numbers.values * scales, np.nan), 9)
+    values: Array = np.where(scales > 0, np.round(numbers.values * scales, 9), np.nan)
     notices = unreadable_notices(table, value, numbers.unreadable & (scales > 0))
     at_20 = _rows_saying(table, r"tref ?20")
     if at_20.any():
-        values[at_20] *= _FROM_20_TO_25
-        message = f"Readings referred to 20 °C were multiplied by {_FROM_20_TO_25} to give 25 °C."
-        notices += (Notice("reference_temperature", message),)
+        values[at_20], converted = from_20_to_25(values[at_20])
+        notices += (converted,)
     raw = _rows_saying(table, _RAW)
     said = _rows_saying(table, _COMPENSATED) & ~raw
     if selection.compensated is not None:

@@ -12,9 +12,10 @@ from mariotte.daq.files.body import Column
 from mariotte.daq.files.table import Table
 from mariotte.daq.files.vendors import full_label
 
-_NAMED = r"\b(\w*temp(?!t)\w*|wtr|tw|wt)\b|^t\b"
+_NAMED = r"\b(\w*temp(?!t)\w*|wtr|tw|wt|celsius|fahrenheit)\b|^t\b"
 _NOT_WATER = (
-    r"\b(air|p ?temp|panel|batt\w*|baro\w*|internal|ref\w*|coef\w*|comp\w*|std|flag|cond\w*)\b"
+    r"\b(air|p ?temp|panel|batt\w*|baro\w*|internal|ref\w*|coef\w*|comp\w*|std|flag"
+    r"|cond\w*(?! temp\w*( deg)?( [cf])?$))\b"
 )
 _WARMEST_STREAM_C = 45.0
 
@@ -71,14 +72,20 @@ def _is_temperature(table: Table, column: Column) -> bool:
         return False
     if column.name == "t" or (column.words.startswith("t ") and labels.seconds_in_unit(label)):
         return False
-    return bool(re.search(_NAMED, column.words) or re.search(r"(?i)(°|deg) ?[cf]\b", label))
+    return bool(
+        re.search(_NAMED, column.words) or re.search(r"(?i)([°º\ufffd]|deg) ?[cf]\b", label)
+    )
 
 
 def _remoteness(column: Column, conductivity: Column, table: Table) -> tuple[int, float]:
-    """A word in common, such as "upper", counts first, and then nearness in the table."""
-    shared = set(column.words.split()) & set(conductivity.words.split())
+    """A word or serial number in common counts first, and then nearness in the table."""
+    shared = _marks(column) & _marks(conductivity)
     # Between two that are equally near, the order of the table's first pair decides.
     first = next((c for c in table.columns if _is_temperature(table, c)), column)
     leads = not any(labels.conductivity_scale(c.label) for c in table.columns[: first.index])
     lean = -0.25 if leads else 0.25
     return -len(shared), abs(column.index - conductivity.index - lean)
+
+
+def _marks(column: Column) -> set[str]:
+    return {*column.words.split(), *re.findall(r"\d{5,}", column.name)}

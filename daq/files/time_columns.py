@@ -71,13 +71,23 @@ def _skips_like_a_clock(table: "Table", column: Column) -> bool:
     )
 
 
-def calendar_columns(table: "Table") -> list[Column]:
-    """Year, month, day, hour, minute and perhaps second, where each has a column of its own."""
-    named = {c.words.removesuffix("s"): c for c in table.columns if c.kind == "number"}
-    parts = [named.get(part) for part in ("year", "month", "day", "hour")]
-    parts += [named.get("minute") or named.get("min")]
-    second = named.get("second") or named.get("sec")
-    return [part for part in (*parts, second) if part] if all(parts) else []
+def whole_time_columns(table: "Table") -> tuple[Column | None, Column | None]:
+    """The first column of dates, and the first of times of day with or without dates."""
+    columns = list(map(_with_packing, table.columns))
+    times = (c for c in columns if _is_stamped(c) and not counts_from_start(c))
+    return next(filter(_is_date, columns), None), next(filter(_varies, times), None)
+
+
+def counts_from_start(column: Column) -> bool:
+    return bool(re.search(r"elapsed|duration|since|run ?time", column.words))
+
+
+def _varies(column: Column) -> bool:
+    return len(set(column.sample)) > 1
+
+
+def _is_stamped(column: Column) -> bool:
+    return _is_clock(column) or (column.kind == "datetime" and not _is_date(column))
 
 
 def stated_interval(table: "Table") -> tuple[Column, float] | None:
@@ -134,9 +144,7 @@ def _likeliest(table: "Table", near: Column | None) -> Column:
     def variety(column: Column) -> int:
         return len(set(column.sample))
 
-    stamped = [
-        c for c in table.columns if _is_clock(c) or (c.kind == "datetime" and not _is_date(c))
-    ]
+    stamped = sorted(filter(_is_stamped, table.columns), key=counts_from_start)
     elapsed = [c for c in table.columns if _is_elapsed(c) and not _is_date(c)]
     dates = [c for c in table.columns if _is_date(c)]
     for columns in (stamped, elapsed, dates):

@@ -18,21 +18,16 @@ from mariotte.daq.files.date_order import settle_days
 from mariotte.daq.files.grid import Cells
 from mariotte.daq.files.layout import DateOrder
 from mariotte.daq.files.moments import parse_moment
-from mariotte.daq.files.stamps import (
-    DAY_S,
-    EPOCH,
-    LONGEST_S,
-    Stamps,
-    days_from_1970,
-    moment,
-    parse_stamps,
-)
+from mariotte.daq.files.stamps import DAY_S, EPOCH, LONGEST_S, Stamps, moment, parse_stamps
+from mariotte.daq.files.stopwatch import has_no_hours, stopwatch_s, with_hours_counted
 from mariotte.daq.files.time_columns import (
-    calendar_columns,
     choose_time_columns,
+    counts_from_start,
     is_packed,
     stated_interval,
+    whole_time_columns,
 )
+from mariotte.daq.files.time_parts import clock_in, days_in, read_parts
 
 if TYPE_CHECKING:
     from mariotte.daq.files.table import ColumnKey, Table
@@ -56,10 +51,8 @@ def read_times(table: "Table", key: "ColumnKey | None", near: Column | None) -> 
     key = key or table.layout.time_column
     if table.layout.interval_s:
         return _counted(table, key, near, table.layout.interval_s)
-    if not key and (parts := calendar_columns(table)):
-        return _anchored(
-            _from_parts(table, parts), table.layout.first_time, table.layout.date_order
-        )
+    if not key and (times := _from_parts(table)):
+        return _anchored(times, table.layout.first_time, table.layout.date_order)
     try:
         date, time = choose_time_columns(table, key, near)
     except InputError:
@@ -126,11 +119,27 @@ def _anchored(times: Times, first_time: str | None, order: DateOrder | None) -> 
     return Times(seconds, None, True, times.notices)
 
 
-def _from_parts(table: "Table", parts: list[Column]) -> Times:
-    numbers = np.array([table.parse(column).values for column in parts])
-    fields = np.clip(np.nan_to_num(numbers[:3]), 0, 9999).astype(np.int16)
-    clock_s = np.array([3600.0, 60.0, 1.0])[: len(parts) - 3] @ numbers[3:]
-    return _dated(days_from_1970(*fields) * DAY_S + clock_s)
+def _from_parts(table: "Table") -> Times | None:
+    """None where neither the date nor the time of day has to be put together from parts."""
+    date, time = whole_time_columns(table)
+    if time and time.kind == "datetime":
+        return None
+    parts = read_parts(table)
+    days, clock_s = days_in(parts), clock_in(parts)
+    if time and (clock_s is None or time.kind != "number"):
+        if days is None:
+            return None
+        clock_s = _clock_s(table, time, _stamps(table, time, clock_only=True))
+    if clock_s is None:
+        if days is None or not (days % 1 > 0).any():
+            return None
+        return _dated(np.round(days * DAY_S, 1))
+    if days is not None:
+        return _dated(np.floor(days) * DAY_S + clock_s)
+    if date is None:
+        return _undated(clock_s)
+    days, notices = _days(table, date, None, clock_s)
+    return _dated(_carried_down(days, clock_s), notices)
 
 
 def _from_numbers(table: "Table", column: Column) -> Times:
@@ -168,19 +177,22 @@ def _elapsed(seconds: Array) -> Times:
 
 
 def _from_stamps(table: "Table", date: Column | None, time: Column) -> Times:
+    if has_no_hours(time):
+        seconds, notices = with_hours_counted(time, table.cells(time))
+        return Times(seconds, None, notices=notices)
     is_clock = time.kind == "clock" or is_packed(time).startswith("h")
     stamps = _stamps(table, time, clock_only=date is not None or is_clock)
-    clock_s = stamps.clock_s
-    if date is not None and time.kind == "number" and not is_packed(time):
-        clock_s = np.round(table.parse(time).values % 1 * DAY_S, 1)  # a fraction of a day
+    clock_s = _clock_s(table, time, stamps)
     if date is None and is_clock:
-        return _stopwatch(time, clock_s, table.layout.time_unit) or _undated(time, clock_s)
+        if elapsed := stopwatch_s(time, clock_s, table.layout.time_unit):
+            return Times(elapsed[0], None, notices=elapsed[1])
+        return Times(clock_s, None) if counts_from_start(time) else _undated(clock_s)
     if date is None:
         clock_s = np.where(stamps.dated, np.nan_to_num(clock_s), clock_s)
     days, notices = _days(table, date or time, stamps if date is None else None, clock_s)
     # Where the offset from UTC changes, the clock that the record began on is kept.
     shift_s = np.nan_to_num(stamps.zone_s - _first(stamps.zone_s.astype(float)))
-    return _dated(_carried_down(days, clock_s) + _fraction_s(table, time) - shift_s, notices)
+    return _dated(_carried_down(days, clock_s) - shift_s, notices)
 
 
 def _stamps(table: "Table", column: Column, clock_only: bool) -> Stamps:
@@ -249,37 +261,20 @@ def _midnights_passed(clock_s: Array) -> Array:
     return np.cumsum(passed)
 
 
-def _fraction_s(table: "Table", time: Column) -> Array | float:
-    """Solinst and YSI keep the part of a second in the next column."""
+def _clock_s(table: "Table", time: Column, stamps: Stamps) -> Array:
+    """Since midnight, with what the next column adds: AM or PM, or the part of a second."""
+    if time.kind == "number" and not is_packed(time):
+        return np.round(table.parse(time).values % 1 * DAY_S, 1)  # a fraction of a day
     for column in table.columns[time.index + 1 : time.index + 2]:
+        if column.kind == "text" and {cell.upper() for cell in column.sample} <= {"AM", "PM"}:
+            afternoon = np.strings.upper(table.cells(column)) == b"PM"
+            return np.asarray(stamps.clock_s % (DAY_S / 2) + afternoon * DAY_S / 2)
         if column.kind == "number" and (column.words == "ms" or "fract" in column.words):
             fraction = table.parse(column).values / (1000 if column.words == "ms" else 1)
-            return np.where((fraction >= 0) & (fraction < 1), fraction, 0.0)
-    return 0.0
+            return stamps.clock_s + np.where((fraction >= 0) & (fraction < 1), fraction, 0.0)
+    return stamps.clock_s
 
 
-def _stopwatch(column: Column, clock_s: Array, time_unit: str | None) -> Times | None:
-    """Elapsed times such as 12:30, which may be minutes and seconds or hours and minutes."""
-    if re.search(r"(?<!h )\bmm? ss\b", column.words):
-        return Times(clock_s / 60, None)
-    if not all(re.fullmatch(r"\d+:\d\d", cell) for cell in column.sample):
-        return None
-    if time_unit:
-        return Times(clock_s if time_unit == "h" else clock_s / 60, None)
-    known = clock_s[np.isfinite(clock_s)]
-    steps = np.diff(known)
-    if re.search(r"\bh", column.words) or not len(steps) or known[0] >= 3600 or (steps < 0).any():
-        return None
-    if known[-1] < DAY_S and np.median(steps) < 300:
-        seconds, taken, other = clock_s, "hours and minutes", "min"
-    else:
-        seconds, taken, other = clock_s / 60, "minutes and seconds", "h"
-    message = f"{column.name} was read as {taken}. If it is not, add --time-unit {other}."
-    return Times(seconds, None, notices=(Notice("time_unit", message),))
-
-
-def _undated(column: Column, clock_s: Array) -> Times:
-    if re.search(r"elapsed|duration|since|run ?time", column.words):
-        return Times(clock_s, None)
+def _undated(clock_s: Array) -> Times:
     midnights = _midnights_passed(clock_s)
     return Times(clock_s + (midnights - midnights.min()) * DAY_S, None, clock_only=True)

@@ -20,12 +20,12 @@ class Vendor:
 
 _VENDORS = (
     Vendor("NEON", r"hobosampleid|datetimelogger", False),
-    Vendor("HOBO", r"lgr s/n|plot title|(low|full|high) ?range", False),
+    Vendor("HOBO", r"lgr s/n|plot title|(low|full|high) ?range|host connect|button down", False),
     Vendor("Campbell TOA5", r"\Atoa5"),
     Vendor("YSI Kor", r"\bkor ?(exo|dss|measurement|export)|fract\. sec", False),
     Vendor("YSI", r"\bysi\b|\bdata ?id\b|nlf ?cond|pro ?dss|\bspc-[um]s", False),
     Vendor("In-Situ", r"troll|(win|vu|in)-?situ|hydrovu|actual conductivity", False),
-    Vendor("Solinst", r"solinst|levelogger|serial_number:", False),
+    Vendor("Solinst", r"solinst|levelogger|serial_number:|^serial number .*project id", False),
     Vendor("WTW", r"\bwtw\b|device serial.*unit2|\bmulti 3\d\d\d"),
     Vendor("Hanna", r"\bhanna\b|\bhi ?9\d{3}|temp\.\[.*\bec ?\[", True),
     Vendor("Hydrolab", r"hydrolab|log file name|[ai]sonde", False),
@@ -50,9 +50,9 @@ def full_label(table: Table, column: Column) -> str:
     """Solinst names each channel above the table, with its unit on a line below."""
     for place, note in enumerate(() if column.unit else table.notes):
         if labels.words(note).removeprefix("identification ") == column.words:
-            for below in table.notes[place + 1 : place + 3]:
-                if unit := re.match(r"(?i)unit ?[:=] *(.+)", below):
-                    return f"{column.name} ({unit[1]})"
+            below = "\n".join(table.notes[place + 1 : place + 3])
+            if unit := re.search(r"(?im)^unit ?[:=\n] *(.+)", below):
+                return f"{column.name} ({unit[1]})"
     return column.label
 
 

@@ -225,7 +225,7 @@ def test_flags_correct_a_logs_pump_history():
         "log", "log", ORIGIN, (Curve("a", np.arange(900.0), np.ones(900)),), logged
     )
     options = SourceOptions(starts=("00:02",), stop="600 s", rate_m3_s=1e-7)
-    changed = apply_options(recording, options, is_log=True).injection
+    changed = apply_options(recording, options, whole=True).injection
     assert changed.steps == (RateStep(120, 1e-7), RateStep(300, 2e-7), RateStep(600, 0))
 
 

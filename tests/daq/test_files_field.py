@@ -98,7 +98,9 @@ def test_the_king_creek_slug(field):
 
 def test_hand_built_sheets(field):
     oak = read_recording(
-        field("slug-oak-*/*"), Layout("Data", interval_s=5), Selection(columns=("N",))
+        field("slug-oak-*/*"),
+        layout=Layout(sheet="Data", interval_s=5),
+        selection=Selection(columns=("N",)),
     )
     assert oak.curves[0].time_s[oak.curves[0].values.argmax()] == 1725
     assert clock(oak, 0) == "14:21:00"

@@ -22,7 +22,7 @@ def read(tmp_path):
         path = tmp_path / "plain.csv"
         rows = [row.format(*cells) for cells in zip(times, values, strict=True)]
         path.write_text("\n".join(filter(None, [header, *rows])) + "\n", encoding="utf-8")
-        return read_recording(path, Layout(**layout))
+        return read_recording(path, layout=Layout(**layout))
 
     return read
 

@@ -9,7 +9,7 @@ import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.daq.files import limits
-from mariotte.daq.files.layout import Layout
+from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.recordings import read_recording
 from mariotte.daq.files.table import read_table
 
@@ -163,13 +163,78 @@ def test_times(saved, stamps, origin, last_s, notice):
         ("Date,Time", "%Y%m%d,%H%M%S"),
         ("Date,Time", "%Y-%m-%d,%H%M"),
         ("Date,Time", "%Y-%m-%d 00:00:00,1899-12-30 %H:%M:%S"),
+        ("when", "%Y%m%d%H%M%S"),
+        ("TIMESTAMP_START", "%Y%m%d%H%M"),
+        ("time", "%a %b %d %H:%M:%S %Y"),
+        ("time", "%a %b %d %H:%M:%S EDT %Y"),
+        ("time", "%a %b %d %Y %H:%M:%S GMT-0400 (Eastern Daylight Time)"),
+        ("time", "%H:%M:%S %d/%m/%Y"),
+        ("time", "%d%b%Y:%H:%M:%S"),
+        ("Year,DOY,HHMM", "%Y,%j,%H%M"),
+        ("Year_RTM,Day_RTM,Hour_Minute_RTM,Seconds_RTM", "%Y,%j,%H%M,%S"),
+        ("year,julian day,time", "%Y,%j,%H:%M:%S"),
+        ("year,month,day,time", "%Y,%m,%d,%H%M"),
+        ("date,hour,minute,second", "%Y-%m-%d,%H,%M,%S"),
+        ("Date,Elapsed Time,Time", "%Y-%m-%d,00:00:%M,%H:%M:%S"),
     ],
 )
-def test_times_in_several_columns(saved, names, pattern):
+def test_ways_of_writing_a_date_and_time(saved, names, pattern):
     stamps = [time.strftime(pattern) for time in ticks("2024-06-29 10:58", 5)]
     recording = read_recording(saved(curve_file(stamps).replace("time", names)))
     assert recording.origin == datetime(2024, 6, 29, 10, 58)
     assert recording.curves[0].time_s.tolist() == [0, 60, 120, 180, 240]
+
+
+def test_a_campbell_array_with_no_header_runs_into_the_new_year(saved):
+    path = saved("101,2016,366,2359,80\n101,2016,366,2400,81\n101,2017,1,1,82\n")
+    recording = read_recording(path, selection=Selection(columns=("E",)))
+    assert recording.origin == datetime(2016, 12, 31, 23, 59)
+    assert recording.curves[0].time_s.tolist() == [0, 60, 120]
+
+
+@pytest.mark.parametrize(
+    ("names", "stamps", "origin", "time_s"),
+    [
+        ("year,doy", ["2017,32.5", "2017,32.75"], "2017-02-01 12:00", [0, 21600]),
+        (
+            "Date,Time,Half",
+            ["6/29/17,12:59,PM", "6/29/17,1:00,PM"],
+            "2017-06-29 12:59",
+            [0, 60],
+        ),
+        (
+            "stamp,year,month,day,hour,minute",
+            ["2017-06-29 10:49:20,2017,6,29,10,49", "2017-06-29 10:50:05,2017,6,29,10,50"],
+            "2017-06-29 10:49:20",
+            [0, 45],
+        ),
+        ("hour,min,sec", ["10,59,30", "11,0,15"], None, [39570, 39615]),
+        ("minutes,hours", ["0,0", "30,0.5"], None, [0, 1800]),
+        ("Date Time", ["59:50.0", "59:57.5", "00:05.0"], None, [3590, 3597.5, 3605]),
+    ],
+)
+def test_times_in_parts(saved, names, stamps, origin, time_s):
+    recording = read_recording(saved(curve_file(stamps).replace("time", names)))
+    assert recording.origin == (origin and datetime.fromisoformat(origin))
+    assert recording.curves[0].time_s.tolist() == time_s
+
+
+def test_a_site_called_sd_is_no_summary(saved):
+    table = read_table(saved("site,t,x\nUp,1,5\nSD,2,6\nSD,3,7\nMean,2,6\n"))
+    assert table.numbers("x").tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "cure"),
+    [
+        (Layout, {"decimal": "comma"}, "Give one of: '.', ','"),
+        (Layout, {"interval_s": -5}, "above zero"),
+        (Selection, {"columns": "ec"}, r"write \('ec',\)"),
+    ],
+)
+def test_slips_in_a_script_are_named(kind, given, cure):
+    with pytest.raises(InputError, match=cure):
+        kind(**given)
 
 
 def test_t_for_time_is_not_taken_for_a_temperature(saved):
@@ -181,11 +246,11 @@ def test_times_that_could_be_read_two_ways_are_refused_until_a_flag_settles_them
     path = saved(curve_file(["01/02/2024 10:00", "03/05/2024 10:00"]))
     with pytest.raises(InputError, match="--date-order"):
         read_recording(path)
-    assert read_recording(path, Layout(date_order="dmy")).origin == datetime(2024, 2, 1, 10)
+    assert read_recording(path, layout=Layout(date_order="dmy")).origin == datetime(2024, 2, 1, 10)
     path = saved(curve_file([0, 0.5]))
     with pytest.raises(InputError, match="--time-unit"):
         read_recording(path)
-    assert read_recording(path, Layout(time_unit="min")).curves[0].time_s[-1] == 30
+    assert read_recording(path, layout=Layout(time_unit="min")).curves[0].time_s[-1] == 30
 
 
 def ticks(first, count=120, step_s=60):
@@ -235,7 +300,9 @@ def test_seconds_dropped_by_a_spreadsheet_are_put_back(saved):
 
 def test_first_time_dates_a_file_of_clock_times(saved):
     path = saved(curve_file(["10:00:00", "10:00:30"]))
-    assert read_recording(path, Layout(first_time="2024-06-29")).origin == datetime(2024, 6, 29, 10)
+    assert read_recording(path, layout=Layout(first_time="2024-06-29")).origin == datetime(
+        2024, 6, 29, 10
+    )
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,53 @@ def test_a_meter_set_to_20_degrees_is_referred_to_25(tmp_path):
     assert "reference_temperature" in codes(recording)
 
 
+def test_a_reference_of_20_degrees_is_found_in_a_name_or_on_hannas_first_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = " Lot Info "
+    book.active.append(["Reference Temperature", "20 °C"])
+    sheet = book.create_sheet("Log data")
+    for row in [("Time", "EC[µS/cm]"), *zip(TIMES, VALUES, strict=True)]:
+        sheet.append(row)
+    book.save(tmp_path / "lot.xlsx")
+    named = saved(tmp_path, "time,EC (µS/cm at 20°C)\n" + lines("{t},{us}"))
+    for recording in map(read_recording, (named, tmp_path / "lot.xlsx")):
+        assert recording.curves[0].values == pytest.approx(np.array(VALUES) * 1.116)
+        assert "reference_temperature" in codes(recording)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "compensated"),
+    [
+        ("DS SpCond (uS/cm),Brook Temp (C)", "{us},12.5", True),
+        ("SpCond US (mS/cm),Temperature of water (°C)", "{ms},12.5", True),
+        ("US_SpC_mS,Temp at site F (°C)", "{ms},12.5", True),
+        ("Water Quality Sonde SpCond (uS/cm),Celsius", "{us},12.5", True),
+        ("specificConductance,specificConductanceExpUncert,temp", "{us},{n},12.5", True),
+        ("Cond (uS/cm),Cond temp corrected (uS/cm),Cond Temp (C)", "{raw},{us},12.5", True),
+        ("C-uS/cm-21A1,nLFC-uS/cm-21A1,°F-21A1", "{raw},{us},54.5", True),
+        ("µS/cm A,µS/cm,°C", "{raw},{us},12.5", True),
+        ("EC uncorrected (uS/cm),Temp (oF)", "{us},54.5", False),
+        ("EC,Unit,Temp,Unit,T.Comp", "{us},µS/cm,12.5,°C,No TC", False),
+        ("Electrical Conductivity (µS/cm),Temp (°C),Host Connected", "{us},12.5,", False),
+        (
+            "Temperature (°C) (700002),Actual Conductivity (µS/cm) (700001),pH,"
+            "Temperature (°C) (700001)",
+            "30,{us},7,12.5",
+            False,
+        ),
+    ],
+)
+def test_what_a_columns_name_says(tmp_path, names, cells, compensated):
+    (curve,) = read_recording(saved(tmp_path, f"time,{names}\n" + lines("{t}," + cells))).curves
+    assert (curve.values.tolist(), curve.compensated) == (VALUES, compensated)
+    assert curve.temperature_c == pytest.approx(np.full(len(VALUES), WATER_C))
+
+
+def test_units_typed_into_the_cells_are_named_as_the_cause(tmp_path):
+    with pytest.raises(InputError, match=r"cells such as '850\.0 µS/cm'"):
+        read_recording(saved(tmp_path, "time,EC\n" + lines("{t},{us} µS/cm")))
+
+
 def test_columns_side_by_side_are_stations_with_their_own_temperatures(tmp_path):
     head = "time,EC 25 m (uS/cm),Temp (C),EC 90 m (uS/cm),Temp (C)\n"
     recording = read_recording(saved(tmp_path, head + lines("{t},{us},11,{raw},14")))
@@ -121,7 +168,7 @@ def test_a_hand_built_sheet_gives_only_its_first_time(tmp_path):
     with pytest.raises(InputError, match="--interval"):
         read_recording(tmp_path / "sheet.xlsx")
     recording = read_recording(
-        tmp_path / "sheet.xlsx", Layout(interval_s=5), Selection(columns=("C",))
+        tmp_path / "sheet.xlsx", layout=Layout(interval_s=5), selection=Selection(columns=("C",))
     )
     assert recording.origin == START
     assert recording.curves[0].time_s[-1] == 195

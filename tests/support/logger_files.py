@@ -130,6 +130,25 @@ EXPORTS = {
         "TOA5",
         True,
     ),
+    "toa5-statistics": (
+        (
+            '"TOA5","Creek","CR1000","1","CR1000.Std.32","CPU:salt.CR1","2","Fast"\r\n'
+            '"TIMESTAMP","RECORD","Cond","C25mScm","Cond_Max","Cond_TMx","Temp_C"\r\n'
+            '"TS","RN","mS/cm","","mS/cm","","Deg C"\r\n"","","Smp","Smp","Max","TMx","Smp"\r\n'
+            + lines('"{t}",{n},0.6,{ms},0.7,"{t}",12.5')
+        ).encode(),
+        "TOA5",
+        True,
+    ),
+    "solinst-old-csv": (
+        (
+            "Serial Number\r\n1000001\r\nProject ID\r\nSalt\r\nTemperature\r\nUnit\r\nDeg C\r\n"
+            "Conductivity\r\nUnit\r\nmS/cm\r\n,Date,Time,Temperature,Conductivity\r\n"
+            + lines("{n},{t:%Y/%m/%d},{t:%H:%M:%S},12.500,{ms}")
+        ).encode(),
+        "Solinst",
+        False,
+    ),
     "solinst-csv": (
         (
             "Serial_number:\r\n1000001\r\nProject ID:\r\n\r\nLocation:\r\nCreek\r\nLEVEL\r\n"
@@ -205,6 +224,14 @@ EXPORTS = {
         True,
     ),
     "wtw": (_wtw(), "WTW", True),
+    "wtw-printout": (
+        lines(
+            "Multi 3630 IDS\r\nSer. no. 1234\r\n{t:%d.%m.%Y %H:%M:%S}\r\nID number 1\r\n"
+            "{ms} mS/cm 12.5 °C AR\r\nC = 0.475 1/cm, Tref25, nLF\r\n____________________"
+        ).encode("cp1252"),
+        "WTW",
+        True,
+    ),
     "hanna-csv": (
         (
             "Date;Time;Temp.[°C];pH ;EC[mS/cm];EC Abs.[mS/cm];RES[Ohm-cm];Remarks\r\n"

@@ -53,7 +53,9 @@ def _probe_cells(view: View, probe: ProbeStatus, width: int) -> list[str]:
         age = f"{format_duration(probe.age_s)} ago"
     elif view.stale and trace and len(trace.time_s):
         age = f"last {view.clock(trace.time_s[-1])}"
-    state = "LOST" if view.status.is_lost(probe) else str(probe.state or "no readings")
+    # An imported logger has readings, and no state: no detector has seen them.
+    stateless = "" if trace and len(trace.time_s) else "no readings"
+    state = "LOST" if view.status.is_lost(probe) else str(probe.state or stateless)
     if state in (State.RISING, State.LEVELLING) and progress and progress.share:
         state += f" {progress.share.value:.0%}"
     discharge = results.discharge_of(view, probe) if width >= 100 or view.finished else None

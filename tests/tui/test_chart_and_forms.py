@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.controller.commands import Correct, Handheld
 from mariotte.controller.status import Results
 from mariotte.daq.records import Event
-from mariotte.tui import forms, results
+from mariotte.tui import forms, panels, results
 from mariotte.tui.canvas import Canvas
 from mariotte.tui.chart import Window, chart_of, thinned
 from mariotte.tui.ticks import level_axis
@@ -148,3 +150,9 @@ def test_no_travel_time_is_shown_without_a_start_to_count_it_from():
     for start_s, shown in ((600.0, True), (None, False)):
         view = View(status(start_s=start_s, results=found), {})
         assert ("travel 15 min" in results.brief(view, 80, 3).plain) is shown
+
+
+def test_a_probe_with_no_state_is_not_said_to_lack_the_readings_on_the_plot():
+    shown = status(probes=[dataclasses.replace(probe(), state=None)])
+    assert "no readings" in panels.probes(View(shown, {}), 80, 4).plain
+    assert "no readings" not in panels.probes(View(shown, {"lower": trace([50])}), 80, 4).plain

@@ -28,14 +28,12 @@ from .transport.series import fit_transport as fit_transport
 from .transport.simulation import simulate_transport as simulate_transport
 from .units import parse_concentration as parse_concentration
 from .units import parse_mass as parse_mass
-from .uptake.breakthrough import breakthrough as breakthrough
 from .uptake.chamber import chamber_uptake as chamber_uptake
-from .uptake.monod import monod_from_plateaus as monod_from_plateaus
+from .uptake.monod import fit_kinetics as fit_kinetics
+from .uptake.nutrient_curve import NutrientCurve as NutrientCurve
 from .uptake.partition import partition_uptake as partition_uptake
 from .uptake.profile import plateau_uptake as plateau_uptake
 from .uptake.reactions import fit_reaction as fit_reaction
 from .uptake.slug import slug_uptake as slug_uptake
-from .uptake.spiral import Channel as Channel
 from .uptake.spiral import Uptake as Uptake
-from .uptake.split import Hydraulics as Hydraulics
-from .uptake.split import split_uptake as split_uptake
+from .uptake.zones import zone_uptake as zone_uptake

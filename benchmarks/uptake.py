@@ -12,7 +12,6 @@ import pandas as pd
 
 from mariotte import analysis
 from mariotte.analysis.transport import inlets
-from mariotte.analysis.transport.fit import fit_station
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(CHECKOUT / "tests"))
@@ -54,8 +53,8 @@ def slugs(trials):
     for name, (fixed, share, _) in list(ERRORS.items())[:3]:
         noise, held = nutrients.laboratory(np.random.default_rng(1), fixed, share), 0
         for _ in range(trials):
-            curve = analysis.breakthrough(100, time_s, noise(tracer, 0.1), noise(nutrient, 0.7))
-            held += truth in analysis.slug_uptake(curve, 3.0, by_sample=False).uptake.loss_per_m
+            curve = analysis.NutrientCurve(100, time_s, noise(tracer, 0.1), noise(nutrient, 0.7))
+            held += truth in analysis.slug_uptake(curve, 3.0, tascc=False).uptake.loss_per_m
         print(f"  {name:14}{held / trials:.1%}")
 
 
@@ -67,8 +66,8 @@ def snake_den():
     minutes = np.array([45, 55, 65, 80, 100, 125, 160, 200, 260, 340, 710])
     rows = pd.read_csv(path).set_index("time_s").loc[minutes * 60]
     zero = {"conservative_background": 0.0, "ambient_mg_l": 0.0}
-    curve = analysis.breakthrough(152, rows.index, rows.conservative, rows.reactive, **zero)
-    transport = fit_station(curve.time_s, curve.conservative, inlets.step(), 152)
+    curve = analysis.NutrientCurve(152, rows.index, rows.conservative, rows.reactive, **zero)
+    transport = analysis.fit_transport(rows.conservative, distance=152, start=0, background=0)
     began = time.process_time()
     found = analysis.partition_uptake(curve, transport, 1.0)
     print(f"\nSnake Den, ten rising samples and the plateau ({time.process_time() - began:.2f} s)")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.uptake.statistics import exponential
 
+DAY_S = 86400.0
+
 
 @dataclass(frozen=True)
 class Balance:

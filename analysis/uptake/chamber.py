@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.uptake.breakthrough import in_time_order
-from mariotte.analysis.uptake.spiral import Channel, Uptake
-from mariotte.analysis.uptake.statistics import Line, as_estimate, fit_line, inverse, product
+from mariotte.analysis.uptake.nutrient_curve import in_time_order
+from mariotte.analysis.uptake.spiral import Uptake
+from mariotte.analysis.uptake.statistics import Line, above_zero, fit_line, inverse, product
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class ChamberUptake:
     uptake: Uptake
     """In the stream."""
     time_s: Array
-    excess_mg_l: Array
+    added_mg_l: Array
     line: Line
     """The logarithm of the excess, against time."""
     notices: tuple[Notice, ...]
@@ -32,21 +32,36 @@ def chamber_uptake(
     time_s: ArrayLike,
     nutrient_mg_l: ArrayLike,
     depth_m: float,
-    stream: Channel,
+    discharge_m3_s: Estimate | float,
+    width_m: Estimate | float,
+    *,
+    water_velocity_m_s: Estimate | float | None = None,
     ambient_mg_l: float | None = None,
 ) -> ChamberUptake:
-    """Fit a first-order fall towards ambient. ``depth_m`` is the water's volume over the bed."""
-    flow = stream.specific_discharge_m2_s
-    if flow is None or not depth_m > 0:
-        raise InputError("Give the chamber's size, and the stream's discharge and width.")
+    """Uptake in a stream of this discharge and width, from the fall towards ambient in a chamber.
+
+    ``depth_m`` is the chamber's volume of water over its area of bed.
+    """
+    above_zero("The chamber's depth", depth_m)
+    discharge, width = above_zero("The discharge", discharge_m3_s), above_zero("The width", width_m)
+    flow = product(discharge, inverse(width))
     times, nutrient = in_time_order(time_s, nutrient_mg_l)
     excess = nutrient - (ambient_mg_l or 0.0)
     times, excess = times[excess > 0], excess[excess > 0]
     if len(np.unique(times)) < 3:
-        raise InputError("A chamber needs samples above ambient at three times or more.")
+        raise InputError(
+            "A chamber needs samples above ambient at three times or more. Check the times "
+            "and the background."
+        )
     line = fit_line(times - times[0], np.log(excess))
     rate = line.slope.scaled(-1)
     velocity = rate.scaled(depth_m)
     loss = product(velocity, inverse(flow)) if rate.low > 0 else velocity.scaled(1 / flow.value)
-    uptake = Uptake(loss, stream, None if ambient_mg_l is None else as_estimate(ambient_mg_l))
+    uptake = Uptake(
+        loss,
+        discharge_m3_s=discharge,
+        width_m=width,
+        water_velocity_m_s=water_velocity_m_s,
+        ambient_mg_l=ambient_mg_l,
+    )
     return ChamberUptake(rate, velocity, uptake, times - times[0], excess, line, uptake.notices)

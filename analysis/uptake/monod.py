@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice, figures
-from mariotte.analysis.uptake.profile import Profile
-from mariotte.analysis.uptake.spiral import MG_M2_D
+from mariotte.analysis.uptake.spiral import MG_M2_D, Uptake
 from mariotte.analysis.uptake.statistics import inverse, t95
 
 _WIDEST = 1e4
@@ -109,17 +109,22 @@ def _unbounded(half: Estimate, below: bool, above: bool) -> Notice:
     return Notice("kinetics_not_determined", message)
 
 
-def monod_from_plateaus(profiles: Sequence[Profile]) -> Kinetics:
-    """From two or more additions of different strength to one reach."""
-    measured = [(each, speed) for each in profiles if (speed := each.uptake.velocity_m_s)]
+def fit_kinetics(added_mg_l: ArrayLike, uptakes: Sequence[Uptake]) -> Kinetics:
+    """Monod's Umax and Km, from two or more additions of different strength to one reach.
+
+    Give each addition's mean concentration above ambient, and the uptake that it showed.
+    """
+    levels = np.asarray(added_mg_l, float)
+    if levels.shape != (len(uptakes),) or not (levels > 0).all():
+        raise InputError("Give one added concentration, above zero, for each uptake.")
+    measured = [each for each in uptakes if each.velocity_m_s]
     if len(measured) < 2:
         raise InputError(
             "Kinetics need two plateau levels with measurable uptake, and the discharge and width."
         )
-    added = np.array([each.added_mg_l for each, _ in measured])
-    velocities = np.array([speed.value for _, speed in measured])
-    losses = [each.uptake.loss_per_m for each, _ in measured]
-    ambient = measured[0][0].uptake.ambient_mg_l
+    added = levels[[each.velocity_m_s is not None for each in uptakes]]
+    velocities = np.array([each.velocity_m_s.value for each in measured if each.velocity_m_s])
+    losses, ambient = [each.loss_per_m for each in measured], measured[0].ambient_mg_l
     return fit_monod(
         added,
         velocities * added * MG_M2_D,

@@ -11,19 +11,28 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.transport.result import TransportFit, model_of
 from mariotte.analysis.transport.spectral import solve
-from mariotte.analysis.uptake.balance import Balance, balance_of
-from mariotte.analysis.uptake.breakthrough import Breakthrough
+from mariotte.analysis.uptake.balance import DAY_S, Balance, balance_of
+from mariotte.analysis.uptake.nutrient_curve import NutrientCurve
 from mariotte.analysis.uptake.reactions import ReactionFit, fit_reaction, has_storage
 from mariotte.analysis.uptake.sites import Mask
-from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
-from mariotte.analysis.uptake.split import Hydraulics, Split, split_uptake
-from mariotte.analysis.uptake.statistics import Line, as_estimate, difference, fit_line, spread
+from mariotte.analysis.uptake.spiral import Uptake
+from mariotte.analysis.uptake.statistics import (
+    Line,
+    as_estimate,
+    difference,
+    fit_line,
+    if_known,
+    inverse,
+    logarithm,
+    product,
+    spread,
+)
+from mariotte.analysis.uptake.zones import StorageZone, ZoneUptake, split_between_zones
 
 SENSITIVITY_FACTORS = (0.01, 0.1, 0.5, 1.0, 2.0, 10.0, 100.0)
 _AT_PLATEAU = 0.99
 _FEWEST_SAMPLES = 3
 _LEAST_SPAN_PERCENT = 5.0
-_DAY_S = 86400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +54,10 @@ class Partition:
     ratio: Array
     regressed: Mask
     line: Line | None
-    published: Split | None
+    published: ZoneUptake | None
     """None where the method does not apply; a notice says why."""
     direct: ReactionFit
-    direct_significance: Estimate | None
+    direct_reaction_significance: Estimate | None
     direct_storage_share: float | None
     sensitivity: tuple[Trial, ...]
     notices: tuple[Notice, ...]
@@ -65,29 +74,42 @@ class Partition:
 
 
 def partition_uptake(
-    curve: Breakthrough,
+    curve: NutrientCurve,
     transport: TransportFit,
     injected_ratio: Estimate | float,
-    channel: Channel = UNKNOWN_CHANNEL,
     *,
-    loss_per_m: Estimate | None = None,
+    discharge_m3_s: Estimate | float | None = None,
+    width_m: Estimate | float | None = None,
+    water_velocity_m_s: Estimate | float | None = None,
+    tracer_flux: Estimate | float | None = None,
+    loss_per_m: Estimate | float | None = None,
 ) -> Partition:
-    """Split a constant-rate release's uptake between the channel and storage.
+    """Split a constant-rate release's uptake between channel and storage, from its rising limb.
 
-    ``transport`` is the conservative tracer's fit at this station, in the curve's unit.
-    ``loss_per_m`` is k from a profile; without it, k comes from this station's own plateau.
+    ``transport`` is the conservative tracer's fit at this station, in the curve's unit and on its
+    clock. It gives the water's velocity and, with ``tracer_flux``, the discharge, unless they are
+    given. ``loss_per_m`` is k from a profile; without it, k comes from this station's own plateau.
     """
     if model_of(transport).inlet.shape == "pulses":
         raise InputError("Regression partitioning needs a constant-rate release, not a slug.")
-    injected = as_estimate(injected_ratio)
-    direct = fit_reaction(curve, transport, injected)
-    limb = _Limb(curve, transport)
-    loss, projected = (loss_per_m, ()) if loss_per_m else limb.loss_per_m(injected, direct)
-    velocity = channel.velocity_m_s or transport.velocity_m_s
-    uptake = Uptake(loss, dataclasses.replace(channel, velocity_m_s=velocity), curve.ambient_mg_l)
+    direct = fit_reaction(curve, transport, injected_ratio)
+    injected, limb = as_estimate(injected_ratio), _Limb(curve, transport)
+    projected: tuple[Notice, ...] = ()
+    if loss_per_m is None:
+        loss_per_m, projected = limb.loss_per_m(injected, direct)
+    flux = if_known("The flux", tracer_flux)
+    if discharge_m3_s is None and flux and transport.amplitude:
+        discharge_m3_s = product(flux, inverse(transport.amplitude))
+    uptake = Uptake(
+        loss_per_m,
+        discharge_m3_s=discharge_m3_s,
+        width_m=width_m,
+        water_velocity_m_s=water_velocity_m_s or transport.velocity_m_s,
+        ambient_mg_l=curve.ambient_mg_l,
+    )
     published, refusal = limb.split(uptake, injected)
     storage_rate = direct.rates.get("storage_decay_per_s")
-    hydraulics = limb.hydraulics
+    zone = limb.zone
     return Partition(
         uptake=uptake,
         balance=_balance(uptake, curve, injected.value * model_of(transport).values["amplitude"]),
@@ -97,10 +119,10 @@ def partition_uptake(
         line=limb.line,
         published=published,
         direct=direct,
-        direct_significance=hydraulics.significance(storage_rate)
-        if hydraulics and storage_rate
+        direct_reaction_significance=zone.reaction_significance(storage_rate)
+        if zone and storage_rate
         else None,
-        direct_storage_share=_storage_share(direct, hydraulics),
+        direct_storage_share=_storage_share(direct, zone),
         sensitivity=_sensitivity(curve, direct) if storage_rate and storage_rate.value else (),
         notices=(*uptake.notices, *curve.notices, *projected, *refusal, *direct.notices),
     )
@@ -120,21 +142,22 @@ def _changed(fit: TransportFit, time_s: Array, **changes: float) -> Array:
 
 
 class _Limb:
-    def __init__(self, curve: Breakthrough, transport: TransportFit) -> None:
+    def __init__(self, curve: NutrientCurve, transport: TransportFit) -> None:
         self.curve, self.transport = curve, transport
         values, inlet = model_of(transport).values, model_of(transport).inlet
-        fitted = transport.predict(curve.time_s)
+        background = values.get("background", 0.0)
+        fitted = transport.predict(curve.time_s) - background
         self.filled = fitted / (values["amplitude"] * inlet.values.max())
-        seen = (self.filled > 0.02) & (curve.conservative > 0)
-        unstored = transport.predict(curve.time_s, never_stored=True)
+        seen = (self.filled > 0.02) & (curve.conservative_rise > 0)
+        unstored = transport.predict(curve.time_s, never_stored=True) - background
         self.stored_percent = 100 - 100 * unstored / np.where(seen, fitted, np.nan)
-        self.ratio = curve.nutrient_mg_l / np.where(seen, curve.conservative, np.nan)
+        self.ratio = curve.added_mg_l / np.where(seen, curve.conservative_rise, np.nan)
         without_storage = _changed(transport, curve.time_s, exchange_per_s=0.0)
         self.regressed = seen & (without_storage >= _AT_PLATEAU * inlet.values.max())
-        self.hydraulics = self.line = None
+        self.zone = self.line = None
         if has_storage(transport):
             named = ("velocity_m_s", "exchange_per_s", "storage_ratio")
-            self.hydraulics = Hydraulics(curve.distance_m, *(values[name] for name in named))
+            self.zone = StorageZone(curve.distance_m, *(values[name] for name in named))
         stored = self.stored_percent[self.regressed]
         if len(stored) >= _FEWEST_SAMPLES and np.ptp(stored) >= _LEAST_SPAN_PERCENT:
             self.line = fit_line(stored, self.ratio[self.regressed])
@@ -151,12 +174,14 @@ class _Limb:
         if ratio <= 0:
             ratio, notices = injected.value * _steady_share(direct), (_PROJECTED,)
         error = direct.rmse_mg_l / (ratio * tracer) / math.sqrt(count)
-        fall = difference(_log(injected), spread(math.log(ratio), error, len(self.ratio) - 2))
+        fall = difference(logarithm(injected), spread(math.log(ratio), error, len(self.ratio) - 2))
         return fall.scaled(1 / self.curve.distance_m), notices
 
-    def split(self, whole: Uptake, injected: Estimate) -> tuple[Split | None, tuple[Notice, ...]]:
-        line, hydraulics = self.line, self.hydraulics
-        if hydraulics is None:
+    def split(
+        self, whole: Uptake, injected: Estimate
+    ) -> tuple[ZoneUptake | None, tuple[Notice, ...]]:
+        line, zone = self.line, self.zone
+        if zone is None:
             cause = "the tracer's curve shows no transient storage"
         elif not whole.measurable:
             cause = "there is no measurable uptake to split"
@@ -170,12 +195,10 @@ class _Limb:
         elif not 0 < line.intercept.low <= line.intercept.value <= injected.value:
             cause = "the intercept is not between zero and the injected ratio"
         else:
-            fall = difference(_log(injected), _log(line.intercept))
-            in_channel = fall.scaled(1 / hydraulics.length_m)
+            fall = difference(logarithm(injected), logarithm(line.intercept))
+            in_channel = fall.scaled(1 / zone.length_m)
             if in_channel.value <= whole.loss_per_m.value:
-                split = split_uptake(
-                    whole.loss_per_m, in_channel, hydraulics, whole.channel, whole.ambient_mg_l
-                )
+                split = split_between_zones(whole, in_channel, zone)
                 return split, split.notices
             cause = "the channel alone would lose more than the whole stream does"
         message = f"Regression partitioning does not apply: {cause}."
@@ -188,10 +211,6 @@ _PROJECTED = Notice(
 )
 
 
-def _log(estimate: Estimate) -> Estimate:
-    return Estimate(*map(math.log, dataclasses.astuple(estimate)))
-
-
 def _steady_share(direct: ReactionFit) -> float:
     """Of the nutrient, that reaches the station under an endless injection."""
     model = model_of(direct.fit)
@@ -199,24 +218,24 @@ def _steady_share(direct: ReactionFit) -> float:
     return float(solve(model.stream, steady, model.distance_m, model.inlet.time_s[:1] + 1)[0])
 
 
-def _storage_share(direct: ReactionFit, hydraulics: Hydraulics | None) -> float | None:
-    if hydraulics is None:
+def _storage_share(direct: ReactionFit, zone: StorageZone | None) -> float | None:
+    if zone is None:
         return None
     rates = model_of(direct.fit).values
-    stored = hydraulics.storage_loss_per_s(rates["storage_decay_per_s"])
+    stored = zone.storage_loss_per_s(rates["storage_decay_per_s"])
     return stored / (stored + rates["decay_per_s"]) if stored + rates["decay_per_s"] else None
 
 
-def _sensitivity(curve: Breakthrough, direct: ReactionFit) -> tuple[Trial, ...]:
+def _sensitivity(curve: NutrientCurve, direct: ReactionFit) -> tuple[Trial, ...]:
     def trial(factor: float) -> Trial:
         rate = factor * model_of(direct.fit).values["storage_decay_per_s"]
-        misses = with_storage_rate(direct, rate, curve.time_s) - curve.nutrient_mg_l
+        misses = with_storage_rate(direct, rate, curve.time_s) - curve.added_mg_l
         return Trial(factor, rate, math.sqrt(np.mean(misses**2)))
 
     return tuple(map(trial, SENSITIVITY_FACTORS))
 
 
-def _balance(uptake: Uptake, curve: Breakthrough, unreacted_mg_l: float) -> Balance:
-    flow = uptake.channel.discharge_m3_s
-    entering = None if flow is None else as_estimate(flow).value * unreacted_mg_l * _DAY_S
+def _balance(uptake: Uptake, curve: NutrientCurve, unreacted_mg_l: float) -> Balance:
+    flow = uptake.discharge_m3_s
+    entering = None if flow is None else flow.value * unreacted_mg_l * DAY_S
     return balance_of(uptake.loss_per_m, 0.0, curve.distance_m, entering, "g/d")

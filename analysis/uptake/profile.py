@@ -1,6 +1,5 @@
 """Uptake from samples taken along the reach at plateau (Webster and Ehrman 1996)."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,14 +11,19 @@ from scipy import optimize, special
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.uptake.balance import Balance, balance_of
+from mariotte.analysis.uptake.balance import DAY_S, Balance, balance_of
 from mariotte.analysis.uptake.sites import ASSUMED_PRECISION, Excess, Mask, Precision, Replicates
-from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
+from mariotte.analysis.uptake.spiral import Uptake
 from mariotte.analysis.uptake.statistics import (
     Line,
     WeightedLine,
     as_estimate,
+    difference,
     exponential,
+    if_known,
+    logarithm,
+    mean_of_related,
+    not_below_zero,
     product,
     spread,
 )
@@ -27,18 +31,15 @@ from mariotte.analysis.uptake.statistics import (
 _ENOUGH_SITES = 5
 """With fewer, the scatter about the line is too poor a guide to stand alone."""
 _POOLING_CHANCE = 0.25
-_DAY_S = 86400.0
 
 
 @dataclass(frozen=True)
 class SamplingSite:
-    """Levels are above background."""
-
     distance_m: float
     replicates: int
-    conservative: float
-    nutrient_mg_l: float
-    background_mg_l: float
+    conservative_rise: float
+    added_mg_l: float
+    ambient_mg_l: float
     ratio: Estimate
     discharge_m3_s: Estimate | None
 
@@ -67,7 +68,7 @@ class Profile:
     @property
     def added_mg_l(self) -> float:
         """The geometric mean over the reach."""
-        return math.exp(np.mean([math.log(site.nutrient_mg_l) for site in self.sites]))
+        return math.exp(np.mean([math.log(site.added_mg_l) for site in self.sites]))
 
 
 def plateau_uptake(
@@ -75,61 +76,51 @@ def plateau_uptake(
     conservative: ArrayLike,
     nutrient_mg_l: ArrayLike,
     is_background: ArrayLike,
-    channel: Channel = UNKNOWN_CHANNEL,
     *,
+    discharge_m3_s: Estimate | float | None = None,
+    width_m: Estimate | float | None = None,
+    water_velocity_m_s: Estimate | float | None = None,
+    conservative_background: float | None = None,
+    ambient_mg_l: float | None = None,
     tracer_flux: Estimate | float | None = None,
-    injected_ratio: float | None = None,
+    injected_ratio: Estimate | float | None = None,
     medians: bool = False,
 ) -> Profile:
-    """Regress ln(nutrient excess / conservative excess) on distance. Give one entry a sample.
+    """Uptake from samples along the reach at plateau. Give one entry a sample, as measured.
 
-    ``tracer_flux`` is the pump's rate in m³/s times the injectate's strength in the unit of
-    ``conservative``, and gives each site's discharge. Without it the channel's discharge is taken
-    to be that of the first site. ``injected_ratio`` lets one site do, with the injection as the
-    other end of the line.
+    ln(nutrient excess / conservative excess) is regressed on distance. A background that is given
+    takes the place of that solute's background samples. ``tracer_flux`` is the pump's rate in m³/s
+    times the injectate's strength in the unit of ``conservative``, and gives each site's discharge.
+    Without it ``discharge_m3_s`` is taken to be that of the first site. ``injected_ratio`` lets
+    one site do, with the injection as the other end of the line.
     """
-    places_m, tracer, nutrient = _solutes(
-        distance_m, conservative, nutrient_mg_l, is_background, medians
-    )
+    discharge, flux = if_known("The discharge", discharge_m3_s), if_known("The flux", tracer_flux)
+    injected = if_known("The injected ratio", injected_ratio)
+    places, *solutes = (np.asarray(a, float) for a in (distance_m, conservative, nutrient_mg_l))
+    before: Mask = np.asarray(is_background, bool)
+    if places.ndim != 1 or any(each.shape != places.shape for each in (*solutes, before)):
+        raise InputError("Give a distance, a phase and both concentrations for every sample.")
+    tracer = Excess.of(places, solutes[0], before, conservative_background, medians)
+    nutrient = Excess.of(places, solutes[1], before, ambient_mg_l, medians)
+    places_m = np.intersect1d(tracer.plateau.distance_m, nutrient.plateau.distance_m)
     usable = (tracer.at(places_m) > 0) & (nutrient.at(places_m) > 0) & (places_m >= 0)
     lost_m, places_m = places_m[~usable], places_m[usable]
-    _check_enough(places_m, lost_m, injected_ratio)
+    _check_enough(places_m, lost_m, injected)
     regression = _Regression(places_m, tracer, nutrient)
-    line = regression.line(injected_ratio)
-    discharges = regression.discharges(tracer_flux, channel.discharge_m3_s)
-    if channel.discharge_m3_s is None and tracer_flux is not None:
-        mean = np.mean([dataclasses.astuple(each) for each in discharges if each], axis=0)
-        channel = dataclasses.replace(channel, discharge_m3_s=Estimate(*mean.tolist()))
-    uptake = Uptake(line.slope.scaled(-1), channel, _ambient_mg_l(nutrient.background))
+    line, discharges = regression.line(injected), regression.discharges(flux, discharge)
+    uptake = Uptake(
+        line.slope.scaled(-1),
+        discharge_m3_s=discharge or mean_of_related(discharges),
+        width_m=width_m,
+        water_velocity_m_s=water_velocity_m_s,
+        ambient_mg_l=_ambient_mg_l(nutrient.background),
+    )
     sites = regression.sites(discharges)
     notices = (*uptake.notices, *_doubts(regression, lost_m))
     return Profile(uptake, sites, line, _balance(sites, line), notices)
 
 
-def _solutes(
-    distance_m: ArrayLike,
-    conservative: ArrayLike,
-    nutrient_mg_l: ArrayLike,
-    is_background: ArrayLike,
-    medians: bool,
-) -> tuple[Array, Excess, Excess]:
-    places, *solutes = (np.asarray(a, float) for a in (distance_m, conservative, nutrient_mg_l))
-    before: Mask = np.asarray(is_background, bool)
-    if places.ndim != 1 or any(each.shape != places.shape for each in (*solutes, before)):
-        raise InputError("Give a distance, a phase and both concentrations for every sample.")
-    placed = np.isfinite(places)
-    tracer, nutrient = (
-        Excess(
-            Replicates.of(places, values, placed & before, medians),
-            Replicates.of(places, values, placed & ~before, medians),
-            medians,
-        )
-        for values in solutes
-    )
-    return np.intersect1d(tracer.plateau.distance_m, nutrient.plateau.distance_m), tracer, nutrient
-
-
-def _check_enough(places_m: Array, lost_m: Array, injected_ratio: float | None) -> None:
+def _check_enough(places_m: Array, lost_m: Array, injected_ratio: Estimate | None) -> None:
     if len(places_m) > 1 or (len(places_m) and places_m[0] > 0 and injected_ratio):
         return
     if len(lost_m):
@@ -155,12 +146,12 @@ class _Regression:
             self.precision = Precision(0.0, ASSUMED_PRECISION**2, 0)
         self.degrees = self.precision.degrees or math.inf
 
-    def line(self, injected_ratio: float | None) -> Line:
+    def line(self, injected_ratio: Estimate | None) -> Line:
         x, y, covariance = self.places_m, self.log_ratio, self._covariance(self.nutrient_excess)
         if len(x) == 1 and injected_ratio:
-            at_top = math.log(injected_ratio)
-            fall = spread(y[0] - at_top, math.sqrt(covariance[0, 0]), self.degrees)
-            return Line(as_estimate(at_top), fall.scaled(1 / float(x[0])), 1.0)
+            at_top = logarithm(injected_ratio)
+            fall = difference(spread(y[0], math.sqrt(covariance[0, 0]), self.degrees), at_top)
+            return Line(at_top, fall.scaled(1 / float(x[0])), 1.0)
         # Weights from the samples themselves would favour those that happen to be high.
         intercept, slope = WeightedLine.through(x, y, covariance).coefficients
         covariance = self._covariance(self.tracer_excess * np.exp(intercept + slope * x))
@@ -177,18 +168,18 @@ class _Regression:
         return line.with_errors(line.chi_squared / spare, spare)
 
     def discharges(
-        self, flux: Estimate | float | None, first_m3_s: Estimate | float | None
+        self, flux: Estimate | None, first_m3_s: Estimate | None
     ) -> list[Estimate | None]:
         covariance = self._tracer_covariance()
         variances = np.diag(covariance)
         if flux is None and first_m3_s is not None:
-            flux = as_estimate(first_m3_s).scaled(float(self.tracer_excess[0]))
+            flux = first_m3_s.scaled(float(self.tracer_excess[0]))
             variances = np.maximum(variances + variances[0] - 2 * covariance[0], 0.0)
         if flux is None:
             return [None] * len(variances)
         degrees = self.tracer_precision.degrees or math.inf
         return [
-            product(as_estimate(flux), exponential(spread(-math.log(excess), error, degrees)))
+            product(flux, exponential(spread(-math.log(excess), error, degrees)))
             for excess, error in zip(self.tracer_excess, np.sqrt(variances), strict=True)
         ]
 
@@ -200,9 +191,9 @@ class _Regression:
             SamplingSite(
                 distance_m=float(place_m),
                 replicates=round(counts[i]),
-                conservative=float(self.tracer_excess[i]),
-                nutrient_mg_l=float(self.nutrient_excess[i]),
-                background_mg_l=float(backgrounds[i]),
+                conservative_rise=float(self.tracer_excess[i]),
+                added_mg_l=float(self.nutrient_excess[i]),
+                ambient_mg_l=float(backgrounds[i]),
                 ratio=exponential(spread(self.log_ratio[i], errors[i], self.degrees)),
                 discharge_m3_s=discharges[i],
             )
@@ -239,7 +230,8 @@ def _ambient_mg_l(background: Replicates) -> Estimate | None:
     sample = background.centres if len(background.groups) > 2 else np.concatenate(background.groups)
     if len(sample) < 2:
         return as_estimate(value)
-    return spread(value, sample.std(ddof=1) / math.sqrt(len(sample)), len(sample) - 1)
+    error = sample.std(ddof=1) / math.sqrt(len(sample))
+    return not_below_zero(spread(value, error, len(sample) - 1))
 
 
 def _balance(sites: tuple[SamplingSite, ...], line: Line) -> Balance:
@@ -248,7 +240,7 @@ def _balance(sites: tuple[SamplingSite, ...], line: Line) -> Balance:
     entering_g_d = None
     if top.discharge_m3_s:
         ratio = math.exp(line.intercept.value + line.slope.value * from_m)
-        entering_g_d = top.discharge_m3_s.value * top.conservative * ratio * _DAY_S
+        entering_g_d = top.discharge_m3_s.value * top.conservative_rise * ratio * DAY_S
     return balance_of(line.slope.scaled(-1), from_m, sites[-1].distance_m, entering_g_d, "g/d")
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +12,9 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.result import TransportFit, model_of
-from mariotte.analysis.uptake.breakthrough import Breakthrough
-from mariotte.analysis.uptake.statistics import as_estimate
-
-Process = Literal["first-order", "benthic", "sorption"]
+from mariotte.analysis.uptake.nutrient_curve import NutrientCurve
+from mariotte.analysis.uptake.options import Process
+from mariotte.analysis.uptake.statistics import above_zero
 
 RATES: dict[Process, tuple[str, ...]] = {
     "first-order": ("decay_per_s", "storage_decay_per_s"),
@@ -30,7 +28,7 @@ class ReactionFit:
     process: Process
     rates: Mapping[str, Estimate | None]
     rmse_mg_l: float
-    aic: float
+    aicc: float
     """Akaike's criterion, corrected for few samples. Of fits to one curve, the lowest is best."""
     notices: tuple[Notice, ...]
     fit: TransportFit = field(repr=False)
@@ -40,15 +38,23 @@ class ReactionFit:
 
 
 def fit_reaction(
-    curve: Breakthrough,
+    curve: NutrientCurve,
     transport: TransportFit,
     injected_ratio: Estimate | float,
+    *,
     process: Process = "first-order",
 ) -> ReactionFit:
-    """``transport`` is the conservative tracer's fit at this station, in the curve's unit.
+    """Fit first-order loss, benthic uptake with release, or sorption to a nutrient's curve.
 
-    The intervals allow for the nutrient's scatter and the error of the injected ratio.
+    ``transport`` is the conservative tracer's fit at this station, in the curve's unit and on its
+    clock. The intervals allow for the nutrient's scatter and the error of the injected ratio.
     """
+    ratio = above_zero("The injected ratio", injected_ratio)
+    if not math.isclose(transport.distance_m or 0.0, curve.distance_m):
+        raise InputError(
+            f"The tracer was not fitted at the curve's {curve.distance_m:g} m. Give the fit that "
+            "distance."
+        )
     if process not in RATES:
         raise InputError(f"{process!r} cannot be fitted. Use one of: {', '.join(RATES)}.")
     stored = has_storage(transport)
@@ -58,7 +64,7 @@ def fit_reaction(
         amplitude = ratio * model_of(transport).values["amplitude"]
         return fit_station(
             curve.time_s,
-            curve.nutrient_mg_l,
+            curve.added_mg_l,
             model_of(transport).inlet,
             curve.distance_m,
             hold={**transport.hydraulics(), "amplitude": amplitude},
@@ -66,13 +72,12 @@ def fit_reaction(
             name="the nutrient's station",
         )
 
-    ratio = as_estimate(injected_ratio)
     fit = fitted(ratio.value)
     others = [fitted(end) for end in (ratio.low, ratio.high) if end != ratio.value]
     rates = {name: _widened(fit.parameters[name], name, others) for name in free}
     count, size = fit.readings, len(free)
-    aic = count * math.log(max(fit.rmse, 1e-150) ** 2) + 2 * size * count / (count - size - 1)
-    return ReactionFit(process, rates, fit.rmse, aic, _doubts(process, fit, curve), fit)
+    aicc = count * math.log(max(fit.rmse, 1e-150) ** 2) + 2 * size * count / (count - size - 1)
+    return ReactionFit(process, rates, fit.rmse, aicc, _doubts(process, fit, curve), fit)
 
 
 def has_storage(transport: TransportFit) -> bool:
@@ -88,8 +93,8 @@ def _widened(estimate: Estimate | None, name: str, others: list[TransportFit]) -
     return Estimate(estimate.value, max(low, 0.0), high)
 
 
-def _doubts(process: Process, fit: TransportFit, curve: Breakthrough) -> tuple[Notice, ...]:
-    share = fit.rmse / float(np.abs(curve.nutrient_mg_l).max())
+def _doubts(process: Process, fit: TransportFit, curve: NutrientCurve) -> tuple[Notice, ...]:
+    share = fit.rmse / float(np.abs(curve.added_mg_l).max())
     if share < 0.1:
         return ()
     message = (

@@ -81,6 +81,20 @@ class Excess:
     plateau: Replicates
     medians: bool
 
+    @classmethod
+    def of(
+        cls, distance_m: Array, values: Array, before: Mask, given: float | None, medians: bool
+    ) -> "Excess":
+        """A ``given`` background holds all along the reach, in place of the samples ``before``."""
+        placed = np.isfinite(distance_m)
+        plateau = Replicates.of(distance_m, values, placed & ~before, medians)
+        if given is None:
+            return cls(
+                Replicates.of(distance_m, values, placed & before, medians), plateau, medians
+            )
+        level = np.array([given], float)
+        return cls(Replicates(np.zeros(1), (level,), level), plateau, medians)
+
     def background_at(self, distance_m: Array) -> Array:
         return self.background.shares_at(distance_m) @ self.background.centres
 

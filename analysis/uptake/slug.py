@@ -1,6 +1,5 @@
 """Uptake from the whole of a slug's curve."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,13 +10,22 @@ from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
 from mariotte.analysis.uptake.balance import Balance, balance_of
-from mariotte.analysis.uptake.breakthrough import Breakthrough
-from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
-from mariotte.analysis.uptake.statistics import as_estimate, exponential, spread
+from mariotte.analysis.uptake.nutrient_curve import NutrientCurve
+from mariotte.analysis.uptake.spiral import Uptake
+from mariotte.analysis.uptake.statistics import (
+    above_zero,
+    exponential,
+    if_known,
+    inverse,
+    product,
+    spread,
+)
 from mariotte.analysis.uptake.tascc import Tascc, tascc_of
 
 _GAUGING_ERROR = 0.04
 """The standard error allowed for a discharge from grab samples, as a share."""
+_DISCHARGE_ERROR = 0.05
+"""The same for a discharge that stands in for the conservative tracer."""
 _UNFINISHED = 0.05
 _NEIGHBOURS = 5
 
@@ -33,24 +41,25 @@ class SlugUptake:
 
 
 def slug_uptake(
-    curve: Breakthrough,
+    curve: NutrientCurve,
     injected_ratio: Estimate | float,
-    channel: Channel = UNKNOWN_CHANNEL,
     *,
+    discharge_m3_s: Estimate | float | None = None,
+    width_m: Estimate | float | None = None,
+    water_velocity_m_s: Estimate | float | None = None,
     added_g: float | None = None,
-    by_sample: bool = True,
+    tascc: bool = True,
 ) -> SlugUptake:
-    """Sw = −L / ln(recovery), and with ``by_sample`` the same for each sample (TASCC).
+    """Uptake from a slug: from its whole curve, and sample by sample (TASCC).
 
     ``injected_ratio`` is mg/L of nutrient to one unit of the conservative tracer, as poured.
-    ``added_g``, the nutrient's mass, gives the discharge if the channel has none.
+    ``added_g``, the nutrient's mass, gives the discharge if that is not known.
     """
-    ratio = as_estimate(injected_ratio)
-    if not 0 < ratio.value < math.inf:
-        raise InputError("The injected ratio of nutrient to tracer must be above zero.")
+    ratio = above_zero("The injected ratio", injected_ratio)
+    if_known("The mass added", added_g)
     wave = slice(curve.foot, None)
-    time_s, tracer = curve.time_s[wave], curve.conservative[wave]
-    nutrient, weights_s = curve.nutrient_mg_l[wave], _trapezoid_weights(curve.time_s[wave])
+    time_s, tracer = curve.time_s[wave], curve.conservative_rise[wave]
+    nutrient, weights_s = curve.added_mg_l[wave], _trapezoid_weights(curve.time_s[wave])
     tracer_area, nutrient_area = float(weights_s @ tracer), float(weights_s @ nutrient)
     _check_areas(tracer_area, nutrient_area, len(time_s))
     recovery = nutrient_area / tracer_area / ratio.value
@@ -59,20 +68,35 @@ def slug_uptake(
     error = math.hypot(scatter, known)
     degrees *= (error / scatter) ** 4
     log_recovery = spread(math.log(recovery), error, degrees)
-    if channel.discharge_m3_s is None and added_g:
-        gauged = Estimate.from_log_error(
+    if discharge_m3_s is None and added_g:
+        discharge_m3_s = Estimate.from_log_error(
             added_g / ratio.value / tracer_area, math.hypot(_GAUGING_ERROR, known)
         )
-        channel = dataclasses.replace(channel, discharge_m3_s=gauged)
-    uptake = Uptake(log_recovery.scaled(-1 / curve.distance_m), channel, curve.ambient_mg_l)
-    tascc = tascc_of(curve, ratio.value, channel) if by_sample and uptake.measurable else None
+    uptake = Uptake(
+        log_recovery.scaled(-1 / curve.distance_m),
+        discharge_m3_s=discharge_m3_s,
+        width_m=width_m,
+        water_velocity_m_s=water_velocity_m_s,
+        ambient_mg_l=curve.ambient_mg_l,
+    )
+    each = tascc_of(curve, ratio.value, uptake) if tascc and uptake.measurable else None
     return SlugUptake(
         uptake,
         exponential(log_recovery),
         balance_of(uptake.loss_per_m, 0.0, curve.distance_m, added_g, "g"),
-        tascc,
-        (*uptake.notices, *curve.notices, *_doubts(curve), *(tascc.notices if tascc else ())),
+        each,
+        (*uptake.notices, *curve.notices, *_doubts(curve), *(each.notices if each else ())),
     )
+
+
+def ratio_by_discharge(curve: NutrientCurve, added_g: float, discharge_m3_s: Estimate) -> Estimate:
+    """For a nutrient that is its own tracer: what should have come, over what did."""
+    wave = slice(curve.foot, None)
+    area = float(_trapezoid_weights(curve.time_s[wave]) @ curve.conservative_rise[wave])
+    if area <= 0:
+        raise InputError("The nutrient is not above its background. Check --ambient.")
+    allowed = Estimate.from_log_error(added_g / area, _DISCHARGE_ERROR)
+    return product(allowed, inverse(discharge_m3_s))
 
 
 def _trapezoid_weights(time_s: Array) -> Array:
@@ -92,20 +116,22 @@ def _check_areas(tracer_area: float, nutrient_area: float, samples: int) -> None
         )
 
 
-def _area_error(curve: Breakthrough, weights_s: Array) -> float:
+def _area_error(curve: NutrientCurve, weights_s: Array) -> float:
     """The standard error of the nutrient's area against the tracer's."""
     variances = _local_variances(curve)
-    faint = np.median(variances[curve.conservative <= np.quantile(curve.conservative, 0.3)])
+    faint = np.median(
+        variances[curve.conservative_rise <= np.quantile(curve.conservative_rise, 0.3)]
+    )
     background = weights_s.sum() ** 2 * faint * min(1, 1.5 / curve.background_samples)
     return math.sqrt(weights_s**2 @ variances[curve.foot :] + background)
 
 
-def _local_variances(curve: Breakthrough) -> Array:
+def _local_variances(curve: NutrientCurve) -> Array:
     """The scatter of each sample's neighbourhood about the tracer times a drifting ratio."""
     size = min(_NEIGHBOURS, len(curve.time_s))
     time_s, tracer, nutrient = (
         np.lib.stride_tricks.sliding_window_view(each, size)
-        for each in (curve.time_s, curve.conservative, curve.nutrient_mg_l)
+        for each in (curve.time_s, curve.conservative_rise, curve.added_mg_l)
     )
     drift = tracer * (time_s - time_s.mean(axis=1, keepdims=True))
     basis = np.linalg.qr(np.stack([tracer, drift], axis=2))[0]
@@ -114,8 +140,8 @@ def _local_variances(curve: Breakthrough) -> Array:
     return np.pad(left / (size - 2), (size // 2, (size - 1) // 2), "edge")
 
 
-def _doubts(curve: Breakthrough) -> Iterator[Notice]:
-    for name, values in (("tracer", curve.conservative), ("nutrient", curve.nutrient_mg_l)):
+def _doubts(curve: NutrientCurve) -> Iterator[Notice]:
+    for name, values in (("tracer", curve.conservative_rise), ("nutrient", curve.added_mg_l)):
         left = float(values[-1] / values[curve.foot :].max())
         if abs(left) > _UNFINISHED:
             yield Notice(

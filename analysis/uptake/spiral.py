@@ -1,12 +1,12 @@
 """The four measures of uptake, each of which follows from the loss per metre."""
 
-import math
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice, figures
-from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
+from mariotte.analysis.uptake.statistics import as_estimate, if_known, inverse, product
 
 MG_M2_D = 1000 * 86400.0
 """Areal uptake in mg/m²/d, for 1 m/s times 1 mg/L."""
@@ -14,37 +14,43 @@ _LEAST_LOSS_PER_M = 1e-6
 """Anything less is rounding."""
 
 
-@dataclass(frozen=True)
-class Channel:
-    """A reach's means. What is not known is None, and so is all that depends on it."""
+@dataclass(frozen=True, init=False)
+class Uptake:
+    """Uptake length, uptake velocity, areal uptake and rate, from the loss per metre.
 
-    discharge_m3_s: Estimate | float | None = None
-    width_m: Estimate | float | None = None
-    velocity_m_s: Estimate | float | None = None
+    The rest are the reach's means. What is not known is None, and so is all that depends on it.
+    Where the loss cannot be told from zero, only bounds remain.
+    """
 
-    def __post_init__(self) -> None:
-        for name, given in vars(self).items():
-            if given is not None and not 0 < as_estimate(given).value < math.inf:
-                raise InputError(f"{name} must be above zero. Leave it out if it is not known.")
+    loss_per_m: Estimate
+    discharge_m3_s: Estimate | None
+    width_m: Estimate | None
+    water_velocity_m_s: Estimate | None
+    ambient_mg_l: Estimate | None
+
+    def __init__(
+        self,
+        loss_per_m: Estimate | float,
+        *,
+        discharge_m3_s: Estimate | float | None = None,
+        width_m: Estimate | float | None = None,
+        water_velocity_m_s: Estimate | float | None = None,
+        ambient_mg_l: Estimate | float | None = None,
+    ) -> None:
+        vars(self).update(
+            loss_per_m=as_estimate(loss_per_m),
+            discharge_m3_s=if_known("The discharge", discharge_m3_s),
+            width_m=if_known("The width", width_m),
+            water_velocity_m_s=if_known("The water's velocity", water_velocity_m_s),
+            ambient_mg_l=None if ambient_mg_l is None else as_estimate(ambient_mg_l),
+        )
 
     @property
     def specific_discharge_m2_s(self) -> Estimate | None:
         """Q/w, which is also velocity times depth."""
         if self.discharge_m3_s is None or self.width_m is None:
             return None
-        return product(as_estimate(self.discharge_m3_s), inverse(as_estimate(self.width_m)))
-
-
-UNKNOWN_CHANNEL = Channel()
-
-
-@dataclass(frozen=True)
-class Uptake:
-    """The measures of uptake. Where the loss cannot be told from zero, only bounds remain."""
-
-    loss_per_m: Estimate
-    channel: Channel = UNKNOWN_CHANNEL
-    ambient_mg_l: Estimate | None = None
+        return product(self.discharge_m3_s, inverse(self.width_m))
 
     @property
     def measurable(self) -> bool:
@@ -62,11 +68,11 @@ class Uptake:
 
     @property
     def velocity_m_s(self) -> Estimate | None:
-        return self._times(self.channel.specific_discharge_m2_s)
+        return self._times(self.specific_discharge_m2_s)
 
     @property
     def rate_per_s(self) -> Estimate | None:
-        return self._times(self.channel.velocity_m_s)
+        return self._times(self.water_velocity_m_s)
 
     @property
     def areal_mg_m2_d(self) -> Estimate | None:
@@ -93,14 +99,19 @@ class Uptake:
             )
         return (Notice("no_measurable_uptake", message),)
 
-    def scaled_to(self, channel: Channel) -> "Uptake":
+    def scaled_to(self, discharge_m3_s: Estimate | float, width_m: Estimate | float) -> "Uptake":
         """In another stream with the same bed and water: the uptake velocity carries over."""
-        here, there = self.channel.specific_discharge_m2_s, channel.specific_discharge_m2_s
+        other = dataclasses.replace(
+            self,
+            discharge_m3_s=as_estimate(discharge_m3_s),
+            width_m=as_estimate(width_m),
+            water_velocity_m_s=None,
+        )
+        here, there = self.specific_discharge_m2_s, other.specific_discharge_m2_s
         if here is None or there is None:
             raise InputError("Scaling needs the discharge and width of both streams. Give them.")
         factor = product(here, inverse(there))
-        loss = self._times(factor) or self.loss_per_m.scaled(factor.value)
-        return Uptake(loss, channel, self.ambient_mg_l)
+        return with_loss(other, self._times(factor) or self.loss_per_m.scaled(factor.value))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -112,15 +123,14 @@ class Uptake:
             "measurable": self.measurable,
             "uptake_length_at_least_m": self.length_at_least_m,
             "ambient_mg_l": self.ambient_mg_l,
-            "discharge_m3_s": _estimate_or_none(self.channel.discharge_m3_s),
-            "width_m": _estimate_or_none(self.channel.width_m),
+            "discharge_m3_s": self.discharge_m3_s,
+            "width_m": self.width_m,
         }
 
-    def _times(self, factor: Estimate | float | None) -> Estimate | None:
-        if factor is None or not self.measurable:
-            return None
-        return product(self.loss_per_m, as_estimate(factor))
+    def _times(self, factor: Estimate | None) -> Estimate | None:
+        return product(self.loss_per_m, factor) if factor and self.measurable else None
 
 
-def _estimate_or_none(value: Estimate | float | None) -> Estimate | None:
-    return None if value is None else as_estimate(value)
+def with_loss(uptake: Uptake, loss_per_m: Estimate) -> Uptake:
+    """Another loss in the same reach."""
+    return dataclasses.replace(uptake, loss_per_m=loss_per_m)

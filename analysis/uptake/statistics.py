@@ -1,17 +1,49 @@
 """Straight lines, and arithmetic on estimates."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from mariotte.analysis.curve import Array
+from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate
 
 
 def as_estimate(value: Estimate | float) -> Estimate:
     return value if isinstance(value, Estimate) else Estimate(*[float(value)] * 3)
+
+
+def above_zero(name: str, given: Estimate | float) -> Estimate:
+    if not 0 < (estimate := as_estimate(given)).value < math.inf:
+        raise InputError(f"{name} is {estimate.value:g}. Give an amount above zero.")
+    return estimate
+
+
+def if_known(name: str, given: Estimate | float | None) -> Estimate | None:
+    return None if given is None else above_zero(name, given)
+
+
+def not_below_zero(estimate: Estimate) -> Estimate:
+    """For a concentration or a rate. A value that is itself negative stays, to show the fault."""
+    return Estimate(estimate.value, max(estimate.low, min(estimate.value, 0.0)), estimate.high)
+
+
+def mean_of_related(estimates: Iterable[Estimate | None]) -> Estimate | None:
+    """Of estimates that share their errors, which therefore do not average away."""
+    known = [(each.value, each.low, each.high) for each in estimates if each]
+    return Estimate(*np.mean(known, axis=0).tolist()) if known else None
+
+
+def mean_of_positive(values: list[float]) -> Estimate | None:
+    """The interval is worked in logarithms, so that a few scattered values keep it above zero."""
+    if len(values) < 2:
+        return as_estimate(values[0]) if values else None
+    mean = float(np.mean(values))
+    error = np.std(values, ddof=1) / mean / math.sqrt(len(values))
+    return exponential(spread(0.0, error, len(values) - 1)).scaled(mean)
 
 
 def t95(degrees: float) -> float:
@@ -42,6 +74,11 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     down = math.hypot(first.value - first.low, second.high - second.value)
     up = math.hypot(first.high - first.value, second.value - second.low)
     return Estimate(value, value - down, value + up)
+
+
+def logarithm(estimate: Estimate) -> Estimate:
+    low = math.log(estimate.low) if estimate.low > 0 else -math.inf
+    return Estimate(math.log(estimate.value), low, math.log(estimate.high))
 
 
 def exponential(estimate: Estimate) -> Estimate:

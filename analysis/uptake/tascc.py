@@ -7,10 +7,10 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.results import Estimate, Notice, figures
-from mariotte.analysis.uptake.breakthrough import Breakthrough
 from mariotte.analysis.uptake.monod import Kinetics, fit_monod
+from mariotte.analysis.uptake.nutrient_curve import NutrientCurve
 from mariotte.analysis.uptake.sites import Mask
-from mariotte.analysis.uptake.spiral import MG_M2_D, Channel, Uptake
+from mariotte.analysis.uptake.spiral import MG_M2_D, Uptake, with_loss
 from mariotte.analysis.uptake.statistics import Line, fit_line, inverse
 
 _FAINTEST = 0.1
@@ -35,14 +35,14 @@ class Tascc:
     notices: tuple[Notice, ...]
 
 
-def tascc_of(curve: Breakthrough, injected_ratio: float, channel: Channel) -> Tascc | None:
+def tascc_of(curve: NutrientCurve, injected_ratio: float, whole: Uptake) -> Tascc | None:
     """None where too few samples show a loss."""
-    expected = injected_ratio * curve.conservative
+    expected = injected_ratio * curve.conservative_rise
     strong = (expected >= _FAINTEST * expected[curve.foot :].max()) & (
         np.arange(len(expected)) >= curve.foot
     )
-    used = strong & (curve.nutrient_mg_l > 0) & (curve.nutrient_mg_l < expected)
-    time_s, nutrient, expected = curve.time_s[used], curve.nutrient_mg_l[used], expected[used]
+    used = strong & (curve.added_mg_l > 0) & (curve.added_mg_l < expected)
+    time_s, nutrient, expected = curve.time_s[used], curve.added_mg_l[used], expected[used]
     added = np.sqrt(nutrient * expected)
     if len(np.unique(added)) < _FEWEST_SAMPLES:
         return None
@@ -50,9 +50,9 @@ def tascc_of(curve: Breakthrough, injected_ratio: float, channel: Channel) -> Ta
     line = fit_line(added, length_m)
     ambient = None
     if line.intercept.low > 0:
-        ambient = Uptake(inverse(line.intercept), channel, curve.ambient_mg_l)
+        ambient = with_loss(whole, inverse(line.intercept))
     uptake, kinetics = None, None
-    if flow := channel.specific_discharge_m2_s:
+    if flow := whole.specific_discharge_m2_s:
         uptake = flow.value * added / length_m * MG_M2_D
         kinetics = _kinetics(added, uptake, ambient, curve.ambient_mg_l)
     rising = time_s <= time_s[expected.argmax()]

@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.uptake.options import NutrientOptions
 from mariotte.cli.options import ANY_PATH, force_option
 from mariotte.cli.output import check_not_source, new_file, working
 from mariotte.cli.sources.source import SourceOptions, source_argument, source_options
-from mariotte.cli.uptake.options import NutrientOptions, nutrient_options, samples_option
+from mariotte.cli.uptake.options import nutrient_options, samples_option
 
 
 @click.command("report")

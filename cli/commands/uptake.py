@@ -2,21 +2,20 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
-from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
+from mariotte.analysis.uptake.options import NutrientOptions
+from mariotte.cli.options import ANY_PATH, force_option, json_option
 from mariotte.cli.output import print_json, print_notices, print_table, working
-from mariotte.cli.sources.layout import layout_options
-from mariotte.cli.sources.source import SourceOptions, load_source
-from mariotte.cli.uptake.options import FLOW, LENGTH, NUMBER, NutrientOptions, nutrient_options
-from mariotte.daq.files.layout import Layout, Selection
+from mariotte.cli.sources.source import SourceOptions, load_source, source_options
+from mariotte.cli.uptake.options import nutrient_options
+from mariotte.daq.files.layout import Layout
 
 if TYPE_CHECKING:
-    from mariotte.cli.uptake.study import Study
+    from mariotte.analysis.uptake.study import Study
 
 
 @click.command("uptake")
@@ -25,26 +24,10 @@ if TYPE_CHECKING:
     "--log", type=ANY_PATH, help="The release's log, or a logger's file, to join them to."
 )
 @nutrient_options
-@click.option("--distance", type=LENGTH, help="Of the station that was sampled through time.")
-@click.option("--station", metavar="NAME", help="Take only this station.")
-@click.option(
-    "--mass", type=Typed("mass", units.parse_mass), help='The tracer in a slug, as in "667 g NaCl".'
-)
-@click.option(
-    "--injectate",
-    type=Typed("strength", units.parse_strength),
-    help='The tracer in a drip, as in "238 g/L NaCl".',
-)
-@click.option("--rate", type=FLOW, help="The pump's rate, for discharge along the reach.")
-@click.option("--factor", type=NUMBER, help="mg/L of NaCl per µS/cm.")
-@click.option("--start", metavar="TIME", help="When the injection began.")
-@click.option("--stop", metavar="TIME", help="When it ended.")
-@click.option("--from", "from_time", metavar="TIME", help="Leave out earlier samples.")
-@click.option("--until", "until_time", metavar="TIME", help="Leave out later samples.")
 @click.option("--plot", type=ANY_PATH, help="Save the plots as .png, .svg or .pdf.")
 @force_option
 @json_option
-@layout_options
+@source_options
 def command(
     samples: Path,
     log: Path | None,
@@ -52,7 +35,7 @@ def command(
     plot: Path | None,
     force: bool,
     as_json: bool,
-    **release: Any,
+    options: SourceOptions,
 ) -> None:
     """Nutrient uptake, and where in the stream it happens.
 
@@ -60,6 +43,9 @@ def command(
     has the columns "distance (m)", "phase" (background or plateau), "conservative (mg/L)" and
     "nutrient (ug/L)". Samples through time at one station give a slug's uptake, or a drip's split
     between channel and storage. A "level" column gives Monod kinetics.
+
+    The flags that place a table, such as --sheet, are for SAMPLES. Those that choose a probe's
+    readings, such as --column, are for the record.
 
     \b
     Examples:
@@ -71,7 +57,7 @@ def command(
     from mariotte.cli.uptake.document import study_json
 
     with working(f"Analysing {samples.name}"):
-        study = _study(samples, log, _flags(**release), nutrient)
+        study = _study(samples, log, options, nutrient)
         if plot:
             from mariotte.cli.plots import save_figure
             from mariotte.cli.uptake.figures import draw_study
@@ -83,30 +69,11 @@ def command(
         _print(study)
 
 
-def _flags(layout: Layout, **flags: Any) -> SourceOptions:
-    def given(name: str) -> tuple[Any, ...]:
-        return () if flags[name] is None else (flags[name],)
-
-    return SourceOptions(
-        layout=layout,
-        selection=Selection(stations=given("station")),
-        starts=given("start"),
-        stop=flags["stop"],
-        rate_m3_s=flags["rate"],
-        injectates=given("injectate"),
-        masses=given("mass"),
-        distances=tuple((None, value) for value in given("distance")),
-        factors=tuple((None, value) for value in given("factor")),
-        from_time=flags["from_time"],
-        until_time=flags["until_time"],
-    )
-
-
 def _study(
     path: Path, log: Path | None, flags: SourceOptions, nutrient: NutrientOptions
 ) -> "Study":
+    from mariotte.analysis.uptake.study import run_study
     from mariotte.cli.uptake.loading import is_record, load_alone, load_joined, within
-    from mariotte.cli.uptake.study import run_study
 
     sheet = None if is_record(path) else path
     if sheet is None and log:
@@ -131,8 +98,8 @@ def _study(
 
 
 def _print(study: "Study") -> None:
+    from mariotte.analysis.uptake.samples import listed
     from mariotte.cli.uptake.listings import listings_of
-    from mariotte.cli.uptake.samples import listed
 
     samples = study.samples
     against = f", against {listed([samples.tracer.name])}" if samples.tracer else ""

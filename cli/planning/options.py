@@ -1,5 +1,6 @@
 """The flags of ``plan``."""
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,9 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
 from mariotte.cli.options import ANY_PATH, Typed
 from mariotte.cli.sources.layout import gathered, positive
+
+DISCHARGE = dataclasses.replace(units.FLOW, name="a discharge", example="10 L/s")
+"""A stream's flow. The example of ``units.FLOW`` is a pump's."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,9 @@ plan_options = gathered(
     "flags",
     Flags,
     (
-        click.option("--discharge", type=_FLOW, help="Your best guess."),
+        click.option(
+            "--discharge", type=positive("flow", DISCHARGE.parse), help="Your best guess."
+        ),
         click.option(
             "--target",
             type=Typed("strength", parse_target),

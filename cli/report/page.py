@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 
 from mariotte.analysis.release import analyze_release
+from mariotte.analysis.uptake.options import NutrientOptions
 from mariotte.cli.report import book, discharge
 from mariotte.cli.report.blocks import Block, Listing, Picture, Points, Section
 from mariotte.cli.report.curves import curve_blocks
@@ -17,7 +18,6 @@ from mariotte.cli.sources.logs import as_log
 from mariotte.cli.sources.source import SourceOptions, load_source
 from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
-from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.cli.uptake.section import UptakeSection, uptake_section
 from mariotte.daq.log import open_log
 

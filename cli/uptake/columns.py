@@ -3,8 +3,8 @@
 import re
 
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.uptake.options import NutrientOptions
 from mariotte.cli.uptake.measures import CONDUCTIVITY, NUTRIENTS, TRACERS, species_in
-from mariotte.cli.uptake.options import NutrientOptions
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.table import Table
 

@@ -2,32 +2,21 @@
 
 from typing import Any
 
-from mariotte.analysis.uptake.balance import Balance
 from mariotte.analysis.uptake.monod import Kinetics, ambient_length_m
 from mariotte.analysis.uptake.partition import Partition
 from mariotte.analysis.uptake.profile import Profile
 from mariotte.analysis.uptake.reactions import ReactionFit
-from mariotte.analysis.uptake.spiral import Channel
-from mariotte.analysis.uptake.split import Split
+from mariotte.analysis.uptake.spiral import Uptake
+from mariotte.analysis.uptake.study import Study
+from mariotte.analysis.uptake.study_curve import CurveStudy
 from mariotte.analysis.uptake.tascc import Tascc
-from mariotte.cli.uptake.study import Study
+from mariotte.analysis.uptake.zones import ZoneUptake
 
 Json = dict[str, Any]
 
 
-def balance_in(study: Study) -> Balance | None:
-    curve = study.curve
-    found = (curve and curve.slug) or study.profile or (curve and curve.partition)
-    if not found:
-        return None
-    balance = found.balance
-    if study.samples.nutrient.scale is None:
-        return Balance(balance.from_m, balance.to_m, balance.retained_share, "", None, None, None)
-    return balance
-
-
 def study_json(study: Study) -> Json:
-    curve, chamber, channel = study.curve, study.chamber, study.uptake.channel
+    curve, chamber = study.curve, study.chamber
     slug = curve and curve.slug
     return {
         **study.uptake.to_json(),
@@ -38,14 +27,15 @@ def study_json(study: Study) -> Json:
             for name, each in study.levels.items()
             if len(study.levels) > 1
         ],
-        "kinetics": _kinetics(study.kinetics, channel),
+        "kinetics": _kinetics(study.kinetics, study.uptake),
         "recovery": slug and slug.recovery,
-        "tascc": slug and slug.tascc and _tascc(slug.tascc, channel),
+        "tascc": curve and slug and slug.tascc and _tascc(slug.tascc, curve),
         "partition": curve and curve.partition and _partition(curve.partition),
-        "transport": curve and curve.transport and curve.transport.to_json(),
-        "fits": [_reaction(each) for each in (curve.reactions if curve else ())],
-        "balance": balance_in(study),
-        "chamber": chamber and _picked(chamber, "rate_per_s", "velocity_m_s"),
+        "fit": curve and curve.transport and curve.transport.to_json(),
+        "reactions": [_reaction(each) for each in (curve.reactions if curve else ())],
+        "balance": study.balance,
+        "chamber": chamber
+        and {"decay_per_s": chamber.rate_per_s, "uptake_velocity_m_s": chamber.velocity_m_s},
         "scaled": study.scaled and study.scaled.to_json(),
         "warnings": study.notices,
     }
@@ -60,19 +50,24 @@ def _profile(profile: Profile) -> Json:
     return picked | {"r_squared": profile.line.r_squared}
 
 
-def _kinetics(kinetics: Kinetics | None, channel: Channel) -> Json | None:
-    flow = channel.specific_discharge_m2_s
+def _kinetics(kinetics: Kinetics | None, uptake: Uptake) -> Json | None:
+    flow = uptake.specific_discharge_m2_s
     if kinetics is None or flow is None:
         return None
-    picked = _picked(kinetics, "max_uptake_mg_m2_d", "half_saturation_mg_l", "ambient_velocity_m_s")
-    return picked | {"ambient_length_m": ambient_length_m(kinetics, flow.value)}
-
-
-def _tascc(tascc: Tascc, channel: Channel) -> Json:
     return {
-        **_picked(tascc, "time_s", "rising", "added_mg_l", "length_m", "added_uptake_mg_m2_d"),
+        **_picked(kinetics, "max_uptake_mg_m2_d", "half_saturation_mg_l"),
+        "ambient_uptake_velocity_m_s": kinetics.ambient_velocity_m_s,
+        "ambient_uptake_length_m": ambient_length_m(kinetics, flow.value),
+    }
+
+
+def _tascc(tascc: Tascc, curve: CurveStudy) -> Json:
+    return {
+        "elapsed_s": curve.elapsed_s(tascc.time_s),
+        **_picked(tascc, "rising", "added_mg_l", "added_uptake_mg_m2_d"),
+        "uptake_length_m": tascc.length_m,
         "ambient": tascc.ambient and tascc.ambient.to_json(),
-        "kinetics": _kinetics(tascc.kinetics, channel),
+        "kinetics": _kinetics(tascc.kinetics, curve.uptake),
     }
 
 
@@ -83,17 +78,17 @@ def _partition(partition: Partition) -> Json:
         "published_bias": partition.published_bias,
         "direct": _reaction(partition.direct)
         | {
-            "significance": partition.direct_significance,
+            "reaction_significance": partition.direct_reaction_significance,
             "storage_share": partition.direct_storage_share,
         },
     }
 
 
-def _split(split: Split) -> Json:
+def _split(split: ZoneUptake) -> Json:
     rates = ("decay_per_s", "storage_decay_per_s", "exact_storage_decay_per_s")
     zones = {"channel": split.channel.to_json(), "storage": split.storage.to_json()}
-    return _picked(split, *rates, "storage_share", "significance") | zones
+    return _picked(split, *rates, "storage_share", "reaction_significance") | zones
 
 
 def _reaction(reaction: ReactionFit) -> Json:
-    return {**_picked(reaction, "process", "rmse_mg_l", "aic"), **reaction.rates}
+    return {**_picked(reaction, "process", "rmse_mg_l", "aicc"), **reaction.rates}

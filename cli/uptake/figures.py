@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,12 @@ from mariotte.analysis.uptake.chamber import ChamberUptake
 from mariotte.analysis.uptake.monod import Kinetics
 from mariotte.analysis.uptake.partition import Partition, with_storage_rate
 from mariotte.analysis.uptake.profile import Profile
+from mariotte.analysis.uptake.samples import listed
+from mariotte.analysis.uptake.study import Study
+from mariotte.analysis.uptake.study_curve import CurveStudy
 from mariotte.analysis.uptake.tascc import Tascc
 from mariotte.cli import plots
-from mariotte.cli.uptake.curves import CurveStudy
 from mariotte.cli.uptake.listings import shown_unit
-from mariotte.cli.uptake.samples import listed
-from mariotte.cli.uptake.study import Study
 
 Panel = Callable[[Axes], None]
 
@@ -73,7 +74,7 @@ class _Painter:
             yield partial(self._lengths, tascc)
             if tascc.kinetics:
                 yield partial(self._kinetics, tascc.kinetics)
-        if curve and curve.partition and curve.partition.direct_significance:
+        if curve and curve.partition and curve.partition.direct_reaction_significance:
             yield partial(_regression, curve.partition, curve.injected_ratio.value)
             yield partial(self._sensitivity, curve, curve.partition)
         if study.chamber:
@@ -83,9 +84,7 @@ class _Painter:
         for index, (name, profile) in enumerate(self.study.levels.items()):
             top = profile.ratio_at_injection.value / 100
             x = np.array([site.distance_m for site in profile.sites])
-            value, low, high = (
-                np.array([list(vars(s.ratio).values()) for s in profile.sites]).T / top
-            )
+            value, low, high = np.array([astuple(site.ratio) for site in profile.sites]).T / top
             errors, style = (value - low, high - value), plots.point_style(index)
             axes.errorbar(x, value, errors, label=f"Level {listed([name])}", linewidth=0.8, **style)
             span = np.array([0.0, x[-1]])
@@ -107,7 +106,7 @@ class _Painter:
     def _curves(self, study: CurveStudy, axes: Axes) -> None:
         curve = study.curve
         if self.study.samples.tracer:
-            expected = curve.conservative * study.injected_ratio.value * self.scale
+            expected = curve.conservative_rise * study.injected_ratio.value * self.scale
             minutes = _minutes(study, curve.time_s)
             axes.plot(minutes, expected, "-", color=plots.MUTED, label="With no uptake")
         fits = study.reactions or ((study.partition.direct,) if study.partition else ())
@@ -128,9 +127,7 @@ class _Painter:
 
     def _samples(self, study: CurveStudy, axes: Axes, title: str) -> None:
         curve = study.curve
-        _points(
-            axes, _minutes(study, curve.time_s), curve.nutrient_mg_l * self.scale, 0, "Measured"
-        )
+        _points(axes, _minutes(study, curve.time_s), curve.added_mg_l * self.scale, 0, "Measured")
         since = "first sample" if study.start_s is None else "start"
         _label(axes, title, f"Minutes since the {since}", f"Above background, {self.unit}")
 
@@ -146,7 +143,7 @@ class _Painter:
         _label(axes, "Sample by sample (TASCC)", f"Added nutrient, {self.unit}", "Uptake length, m")
 
     def _chamber(self, chamber: ChamberUptake, axes: Axes) -> None:
-        _points(axes, chamber.time_s / 60, chamber.excess_mg_l * self.scale, 0)
+        _points(axes, chamber.time_s / 60, chamber.added_mg_l * self.scale, 0)
         time_s = np.linspace(0, chamber.time_s[-1], 100)
         axes.plot(time_s / 60, np.exp(chamber.line.at(time_s)) * self.scale, **plots.line_style(0))
         axes.set_ylim(0, None)
@@ -154,7 +151,7 @@ class _Painter:
 
 
 def _minutes(study: CurveStudy, time_s: Array) -> Array:
-    return (time_s - (study.curve.time_s[0] if study.start_s is None else study.start_s)) / 60
+    return study.elapsed_s(time_s) / 60
 
 
 def _discharge(profile: Profile, axes: Axes) -> None:

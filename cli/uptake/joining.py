@@ -1,7 +1,6 @@
 """Joining samples to a log: by the numbers on the bottles, or by their times."""
 
 import dataclasses
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -11,14 +10,14 @@ import numpy as np
 from mariotte.analysis.curve import Array, Curve
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.release import ReleaseResult
-from mariotte.analysis.results import Estimate
-from mariotte.analysis.states import State
-from mariotte.analysis.stations.result import StationResult
-from mariotte.analysis.units import MICROSIEMENS
-from mariotte.analysis.uptake.statistics import as_estimate, spread
-from mariotte.cli.uptake.measures import Measure
-from mariotte.cli.uptake.release import NutrientRelease
-from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, listed
+from mariotte.analysis.uptake.release import NutrientRelease
+from mariotte.analysis.uptake.samples import (
+    CURVE,
+    Measure,
+    Samples,
+    listed,
+)
+from mariotte.analysis.uptake.statistics import mean_of_positive
 from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.files.timeline import Times
@@ -40,17 +39,9 @@ def release_of(recording: Recording, result: ReleaseResult, ledger: Ledger) -> N
         distance_m=max(places_m, default=None),
         factor=factor.value if factor else None,
         stations=tuple(stations),
-        width_m=_mean_width_m([each["width_m"] for each in transects]),
+        width_m=mean_of_positive([each["width_m"] for each in transects]),
         depth_m=float(np.mean(depths_m)) if depths_m else None,
     )
-
-
-def _mean_width_m(widths_m: list[float]) -> Estimate | None:
-    if len(widths_m) < 2:
-        return as_estimate(widths_m[0]) if widths_m else None
-    mean = float(np.mean(widths_m))
-    log = spread(0.0, np.std(widths_m, ddof=1) / mean / math.sqrt(len(widths_m)), len(widths_m) - 1)
-    return Estimate(mean, mean * math.exp(log.low), mean * math.exp(log.high))
 
 
 def by_number(samples: Samples, marked: Sequence[Event], release: NutrientRelease) -> Samples:
@@ -117,60 +108,3 @@ def of_probe(curve: Curve, source: str) -> Samples:
         distance_m=np.full(len(curve.values), curve.distance_m or np.nan),
         phase=np.full(len(curve.values), CURVE),
     )
-
-
-def with_phases(samples: Samples, release: NutrientRelease, tolerance: float) -> Samples:
-    """Those that the sheet leaves open, from what the probes saw."""
-    start_s = release.injection.start_s
-    phases = samples.phase.astype(object)
-    for row in np.flatnonzero((phases == UNKNOWN) & np.isfinite(samples.time_s)):
-        time_s, distance_m = samples.time_s[row], samples.distance_m[row]
-        below = [s for s in release.stations if (s.distance_m or math.inf) >= distance_m - 1]
-        watching = below or release.stations[-1:]
-        if distance_m < 0 or (start_s is not None and time_s < start_s):
-            phases[row] = BACKGROUND
-        elif any(_at_plateau(station, time_s, tolerance) for station in watching[:1]):
-            phases[row] = PLATEAU
-        elif watching:
-            phases[row] = CURVE
-    return dataclasses.replace(samples, phase=phases.astype(str))
-
-
-def _at_plateau(station: StationResult, time_s: float, tolerance: float) -> bool:
-    states = [change.state for change in station.track.changes if change.time_s <= time_s]
-    level = _excess(station, np.array([time_s]))[0]
-    full = station.rise is not None and level >= (1 - tolerance) * station.rise.value
-    return station.rise is not None and (full or states[-1:] == [State.PLATEAU])
-
-
-def with_probes_as_tracer(samples: Samples, release: NutrientRelease) -> Samples:
-    """The probes' excess stands in for a conservative column."""
-    if not release.stations:
-        return samples
-    stations = [each for each in release.stations if each.reads_like(release.stations[-1])]
-    places_m = [each.distance_m or 0.0 for each in stations]
-    seen = np.array([_excess(each, samples.time_s) for each in stations])
-    excess = np.where(samples.phase == BACKGROUND, 0.0, np.nan)
-    between = (samples.phase == PLATEAU) & np.isfinite(samples.distance_m)
-    for place_m, values in zip(places_m, seen, strict=True):
-        here = ~(np.abs(samples.distance_m - place_m) > 1) & (samples.phase != BACKGROUND)
-        excess[here] = values[here]
-        between &= ~here
-    for row in np.flatnonzero(between):
-        excess[row] = np.interp(samples.distance_m[row], places_m, seen[:, row])
-    curve = stations[-1].cleaned.curve
-    tracer = Measure("the probe", 1.0, curve.species, curve.unit == MICROSIEMENS)
-    samples = dataclasses.replace(samples, conservative=excess, tracer=tracer)
-    if not between.any():
-        return samples
-    return samples.noting(
-        "dilution_from_probes",
-        "The sheet has no conservative tracer, so dilution at sites with no probe was taken from "
-        "the nearest probes. Inflow that they did not see will pass for uptake.",
-    )
-
-
-def _excess(station: StationResult, time_s: Array) -> Array:
-    cleaned = station.cleaned
-    level = np.interp(time_s, cleaned.time_s, cleaned.values, left=np.nan, right=np.nan)
-    return np.asarray(level - station.background_at(time_s))

@@ -11,12 +11,11 @@ from mariotte.analysis.uptake.monod import Kinetics, ambient_length_m
 from mariotte.analysis.uptake.partition import Partition
 from mariotte.analysis.uptake.profile import Profile
 from mariotte.analysis.uptake.reactions import ReactionFit
+from mariotte.analysis.uptake.samples import listed
 from mariotte.analysis.uptake.spiral import Uptake
 from mariotte.analysis.uptake.statistics import as_estimate
+from mariotte.analysis.uptake.study import Study
 from mariotte.analysis.uptake.tascc import Tascc
-from mariotte.cli.uptake.document import balance_in
-from mariotte.cli.uptake.samples import listed
-from mariotte.cli.uptake.study import Study
 
 Row = tuple[str, ...]
 
@@ -24,7 +23,7 @@ _HEADER = ("Figure", "Value (95% interval)", "Unit")
 _MM_MIN = 60e3
 _NOTHING = "-"
 _TITLES = {
-    "profile": "Uptake, from the plateau profile",
+    "plateau": "Uptake, from the plateau profile",
     "levels": "Uptake, from the weakest addition",
     "slug": "Uptake, from the whole curve",
     "partition": "Uptake of the whole stream",
@@ -78,11 +77,11 @@ def _uptake_rows(uptake: Uptake) -> list[Row]:
 
 
 def _channel_rows(uptake: Uptake) -> list[Row]:
-    discharge = uptake.channel.discharge_m3_s
-    unit, scale = discharge_unit(as_estimate(discharge or 0.0).value)
+    discharge = uptake.discharge_m3_s
+    unit, scale = discharge_unit(discharge.value if discharge else 0.0)
     return [
         ("Discharge Q", _cell(discharge, scale), unit),
-        ("Width w", _cell(uptake.channel.width_m), "m"),
+        ("Width w", _cell(uptake.width_m), "m"),
     ]
 
 
@@ -112,7 +111,7 @@ class _Lister:
             yield self._sensitivity(curve.partition)
         if curve:
             yield self._reactions(curve.reactions)
-        if balance := balance_in(study):
+        if balance := study.balance:
             yield _balance(balance)
         if study.scaled:
             rows = _uptake_rows(study.scaled) + _channel_rows(study.scaled)
@@ -149,8 +148,8 @@ class _Lister:
             (
                 f"{site.distance_m:g}",
                 str(site.replicates),
-                _cell(site.conservative if tracer else None),
-                _cell(site.nutrient_mg_l, self.scale),
+                _cell(site.conservative_rise if tracer else None),
+                _cell(site.added_mg_l, self.scale),
                 _cell(site.discharge_m3_s if tracer else None, scale),
             )
             for site in profile.sites
@@ -171,7 +170,7 @@ class _Lister:
         return UptakeListing("Each addition", (header, *rows))
 
     def _kinetics(self, kinetics: Kinetics | None, ambient: bool) -> list[Row]:
-        flow = self.study.uptake.channel.specific_discharge_m2_s
+        flow = self.study.uptake.specific_discharge_m2_s
         if kinetics is None or flow is None:
             return []
         length_m = ambient_length_m(kinetics, flow.value) if ambient else None
@@ -201,7 +200,7 @@ class _Lister:
     def _reactions(self, reactions: Sequence[ReactionFit]) -> UptakeListing:
         rows: list[Row] = [("Process", "Figure", "Value (95% interval)")]
         for fit in reactions:
-            above_best = fit.aic - min(each.aic for each in reactions)
+            above_best = fit.aicc - min(each.aicc for each in reactions)
             found = [(LABELS[name].heading, _cell(rate)) for name, rate in fit.rates.items()]
             found.append((f"RMSE, {self.unit}", _cell(fit.rmse_mg_l, self.scale)))
             found.append(("AICc above the best", f"{above_best:.1f}"))
@@ -234,7 +233,10 @@ def _rates(partition: Partition) -> UptakeListing:
             (title, "RPM, exact relation", _cell(exact, 60) if exact else "impossible", off)
         )
     shares = (partition.direct_storage_share, split.storage_share if split else None)
-    factors = (partition.direct_significance, split.significance if split else None)
+    factors = (
+        partition.direct_reaction_significance,
+        split.reaction_significance if split else None,
+    )
     for title, pair, scale in (("Share in storage, %", shares, 100), ("RSF", factors, 1)):
         for method, value in zip(("direct fit", "RPM as published"), pair, strict=True):
             rows.append((title, method, _cell(value, scale), ""))

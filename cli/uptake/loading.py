@@ -10,18 +10,19 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection, Slug
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.species import Concentration
-from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES
+from mariotte.analysis.uptake.nutrient_curve import FEWEST_SAMPLES
+from mariotte.analysis.uptake.options import NutrientOptions
+from mariotte.analysis.uptake.probes import with_phases, with_probes_as_tracer
+from mariotte.analysis.uptake.release import NutrientRelease
+from mariotte.analysis.uptake.samples import BACKGROUND, CONTROL, PLATEAU, UNKNOWN, Samples, listed
 from mariotte.cli.sources.logs import as_log
 from mariotte.cli.sources.source import SourceOptions
 from mariotte.cli.uptake import columns, joining, sheet
 from mariotte.cli.uptake.neon import read_gas_profile
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import NutrientRelease
-from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples, listed
 from mariotte.controller.record.history import read_curves
 from mariotte.controller.record.ledger import Ledger
 from mariotte.daq.archive.sheets import is_export
-from mariotte.daq.files.layout import Layout
+from mariotte.daq.files.layout import Layout, Selection
 from mariotte.daq.files.sheets import refusing_unreadable
 from mariotte.daq.files.stretches import Stretch
 from mariotte.daq.files.table import Table, read_table
@@ -45,6 +46,7 @@ def load_alone(
     path: Path, flags: SourceOptions, options: NutrientOptions
 ) -> tuple[Samples, NutrientRelease]:
     """A sheet, with only flags to describe the release."""
+    _check_flags_alone(flags)
     if path.is_dir():
         return read_gas_profile(path), _release_from(flags, None, None)
     table = sheet.at_station(
@@ -54,7 +56,7 @@ def load_alone(
     times = None if _is_profile(samples, options) else sheet.read_times(table)
     if times is None:
         return sheet.without_controls(samples), _release_from(flags, None, None)
-    if not np.isfinite(samples.distance_m).any() and (names := sheet.several_stations(table)):
+    if names := _unplaced_stations(samples, table):
         raise InputError(f"{table.name} has several stations. Give --station: {listed(names)}.")
     samples = _timed(samples, times)
     time_s = np.sort(samples.time_s[np.isfinite(samples.time_s)])
@@ -93,9 +95,9 @@ def load_joined(
         samples = joining.of_probe(max(probes, key=lambda p: p.distance_m or 0.0), recording.name)
     else:
         return None
-    samples = joining.with_phases(samples, release, recording.method.tolerance)
+    samples = with_phases(samples, release, recording.method.tolerance)
     if samples.tracer is None:
-        samples = joining.with_probes_as_tracer(samples, release)
+        samples = with_probes_as_tracer(samples, release)
     return samples, release
 
 
@@ -129,6 +131,11 @@ def _joined(
     if _is_profile(samples, options) and samples.tracer:
         return sheet.without_controls(samples)
     if times := sheet.read_times(table):
+        if names := _unplaced_stations(samples, table):
+            raise InputError(
+                f"{table.name} has several stations ({listed(names)}), which would be taken for "
+                'one. Add a column called "distance (m)".'
+            )
         moved = dataclasses.replace(times, seconds=joining.on_the_clock_of(recording, times))
         return _timed(samples, moved)
     cure = (
@@ -137,13 +144,40 @@ def _joined(
     raise InputError(f"{table.name} cannot be joined to {recording.name}. Add {cure}.")
 
 
+def _unplaced_stations(samples: Samples, table: Table) -> list[str]:
+    return [] if np.isfinite(samples.distance_m).any() else sheet.several_stations(table)
+
+
+def _check_flags_alone(flags: SourceOptions) -> None:
+    if (
+        dataclasses.replace(flags.selection, stations=()) != Selection()
+        or flags.tolerance
+        or flags.compensation
+        or flags.water_temperature_c is not None
+    ):
+        raise InputError(
+            "One of those flags is for a probe's record, and there is none. Add --log, or name "
+            "the sheet's columns with --nutrient and --conservative."
+        )
+    repeatable = {
+        "--station": flags.selection.stations,
+        "--start": flags.starts,
+        "--mass": flags.masses,
+        "--distance": flags.distances,
+        "--factor": flags.factors,
+    }
+    for flag, values in repeatable.items():
+        if len(values) > 1:
+            raise InputError(f"A sheet is read for one station and one release. Give {flag} once.")
+
+
 def _is_profile(samples: Samples, options: NutrientOptions) -> bool:
     """Then its times, if it has any, do not matter."""
-    phases = set(samples.phase.tolist()) - {"control"}
+    phases = set(samples.phase.tolist()) - {CONTROL}
     settled = PLATEAU in phases and phases <= {BACKGROUND, PLATEAU, UNKNOWN}
     several = len(np.unique(samples.distance_m[samples.phase == PLATEAU])) > 1
     few_open = int(np.sum(samples.phase == UNKNOWN)) < FEWEST_SAMPLES
-    return settled and several and few_open and options.method in (None, "profile")
+    return settled and several and few_open and options.method in (None, "plateau")
 
 
 def _timed(samples: Samples, times: Times) -> Samples:

@@ -1,10 +1,9 @@
 """What a column's name says it measures, and in which unit."""
 
 import re
-from dataclasses import dataclass
 
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.units import MICROSIEMENS
+from mariotte.analysis.uptake.samples import Measure
 from mariotte.daq.files import labels
 
 _PREFIXES = {"n": 1e-6, "u": 1e-3, "m": 1.0, "": 1e3}
@@ -32,23 +31,6 @@ TRACERS = {
     "fluorescein": r"fluorescein|uranin",
 }
 CONDUCTIVITY = r"\b(spc|sp cond|cond|ec|sc)\b|conductiv|conductan"
-
-
-@dataclass(frozen=True)
-class Measure:
-    name: str
-    scale: float | None
-    """mg/L, or µS/cm, in one of the column's units. None where the unit is not known."""
-    species: str | None = None
-    """What the mass is a mass of."""
-    conductivity: bool = False
-
-    @property
-    def unit(self) -> str:
-        names = (
-            {1.0: MICROSIEMENS, 1e3: "mS/cm"} if self.conductivity else {1: "mg/L", 1e-3: "µg/L"}
-        )
-        return names.get(self.scale or 0, "")
 
 
 def nutrient_measure(label: str, unit: str | None) -> Measure:

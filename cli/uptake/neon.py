@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mariotte.analysis.errors import InputError
-from mariotte.cli.uptake.measures import Measure
-from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, Samples
+from mariotte.analysis.uptake.samples import BACKGROUND, PLATEAU, Measure, Samples
 from mariotte.daq.files.layout import Layout
 from mariotte.daq.files.table import Table, read_table
 

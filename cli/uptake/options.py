@@ -1,39 +1,18 @@
 """The flags that describe a nutrient addition. `report` shares them, so this module stays light."""
 
+import dataclasses
 import re
-from dataclasses import dataclass
+from typing import get_args
 
 import click
 
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.uptake.options import NutrientOptions, Process
 from mariotte.cli.options import EXISTING_FILE, Typed
+from mariotte.cli.planning.options import DISCHARGE
 from mariotte.cli.sources.layout import Decorator, gathered, positive
-
-
-@dataclass(frozen=True)
-class NutrientOptions:
-    discharge_m3_s: float | None = None
-    width_m: float | None = None
-    depth_m: float | None = None
-    velocity_m_s: float | None = None
-    added: Mass | Concentration | None = None
-    ratio: float | None = None
-    ambient_mg_l: float | None = None
-    conservative_background: float | None = None
-    nutrient_column: str | None = None
-    nutrient_unit: str | None = None
-    conservative_column: str | None = None
-    conservative_unit: str | None = None
-    isotope_column: str | None = None
-    medians: bool = False
-    method: str | None = None
-    processes: tuple[str, ...] = ()
-    chamber: tuple[float, float] | None = None
-    """Volume in m³, and bed area in m²."""
-    scale_to: tuple[float, float] | None = None
-    """Discharge in m³/s, and width in m."""
 
 
 def parse_added(text: str) -> Mass | Concentration:
@@ -45,17 +24,22 @@ def parse_added(text: str) -> Mass | Concentration:
     return added
 
 
-FLOW = positive("flow", units.FLOW.parse)
-LENGTH = positive("length", units.LENGTH.parse)
-NUMBER = positive("number", units.parse_number)
+def _parse_ambient(text: str) -> float:
+    return dataclasses.replace(units.CONCENTRATION, example="2.5 ug/L").parse(text)
+
+
+_DISCHARGE = positive("flow", DISCHARGE.parse)
+_LENGTH = positive("length", units.LENGTH.parse)
 
 _OPTIONS: tuple[Decorator, ...] = (
-    click.option("--discharge", "discharge_m3_s", type=FLOW, help='Of the stream, as in "12 L/s".'),
-    click.option("--width", "width_m", type=LENGTH, help='The mean wetted width, as in "1.4 m".'),
-    click.option("--depth", "depth_m", type=LENGTH, help="The mean depth, for the uptake rate."),
+    click.option(
+        "--discharge", "discharge_m3_s", type=_DISCHARGE, help='Of the stream, as in "12 L/s".'
+    ),
+    click.option("--width", "width_m", type=_LENGTH, help='The mean wetted width, as in "1.4 m".'),
+    click.option("--depth", "depth_m", type=_LENGTH, help="The mean depth, for the uptake rate."),
     click.option(
         "--velocity",
-        "velocity_m_s",
+        "water_velocity_m_s",
         type=positive("velocity", units.VELOCITY.parse),
         help="The water's velocity, in place of the depth.",
     ),
@@ -66,13 +50,13 @@ _OPTIONS: tuple[Decorator, ...] = (
     ),
     click.option(
         "--ratio",
-        type=NUMBER,
+        type=positive("number", units.parse_number),
         help="In place of --added: nutrient over tracer as injected, in the columns' units.",
     ),
     click.option(
         "--ambient",
         "ambient_mg_l",
-        type=Typed("concentration", units.CONCENTRATION.parse),
+        type=Typed("concentration", _parse_ambient),
         help='The nutrient\'s background, as in "2.5 ug/L".  [default: from the samples]',
     ),
     click.option(
@@ -95,14 +79,14 @@ _OPTIONS: tuple[Decorator, ...] = (
     click.option("--medians", is_flag=True, help="Take the median of replicates, not the mean."),
     click.option(
         "--method",
-        type=click.Choice(["profile", "slug", "partition"]),
+        type=click.Choice(["plateau", "slug", "partition"]),
         help="How to find uptake.  [default: by what the samples hold]",
     ),
     click.option(
-        "--fit",
+        "--process",
         "processes",
         multiple=True,
-        type=click.Choice(["first-order", "benthic", "sorption"]),
+        type=click.Choice(get_args(Process)),
         help="Also fit this process to the nutrient's curve. May be repeated.",
     ),
     click.option(
@@ -113,8 +97,8 @@ _OPTIONS: tuple[Decorator, ...] = (
     ),
     click.option(
         "--scale-to",
-        type=(FLOW, LENGTH),
-        metavar="FLOW WIDTH",
+        type=(_DISCHARGE, _LENGTH),
+        metavar="DISCHARGE WIDTH",
         help='Also give uptake length in another stream: "200 L/s" "4 m".',
     ),
 )

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.release import ReleaseResult
 from mariotte.analysis.results import Notice
+from mariotte.analysis.uptake.options import NutrientOptions
+from mariotte.analysis.uptake.study import Study, run_study
 from mariotte.cli.uptake.figures import draw_study
 from mariotte.cli.uptake.listings import UptakeListing, listings_of
 from mariotte.cli.uptake.loading import load_joined
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.study import Study, run_study
 from mariotte.daq.files.layout import Layout
 from mariotte.daq.recording import Recording
 

@@ -9,10 +9,19 @@ from mariotte.analysis import units
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.uptake.isotopes import label_mg_l
+from mariotte.analysis.uptake.options import NutrientOptions
+from mariotte.analysis.uptake.samples import (
+    BACKGROUND,
+    CONTROL,
+    CURVE,
+    PLATEAU,
+    UNKNOWN,
+    Samples,
+    Texts,
+    listed,
+)
 from mariotte.cli.uptake import columns
 from mariotte.cli.uptake.measures import nutrient_measure, tracer_measure
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.samples import BACKGROUND, CURVE, PLATEAU, UNKNOWN, Samples, Texts, listed
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.stations import station_named
@@ -23,7 +32,7 @@ _PHASES = {
     BACKGROUND: r"back ?ground|bkg?d?|bg|b|pre|before|ambient|baseline",
     PLATEAU: r"plateau|plat|p|steady",
     CURVE: r"rising|rise|falling|limb|curve|slug|btc|breakthrough",
-    "control": r"blank|standard|std|injectate|qc",
+    CONTROL: r"blank|standard|std|injectate|qc",
     UNKNOWN: r"$|na",
 }
 _STATION = r"\b(station|site|location)\b"
@@ -87,7 +96,7 @@ def without_controls(samples: Samples) -> Samples:
     """Blanks and standards are marked as such, or named where the stream's samples are numbered."""
     numbered = np.array([name[:1].isdigit() for name in samples.number.tolist()], bool)
     named = ~numbered & ~np.char.startswith(samples.number, "line ") & (samples.phase == UNKNOWN)
-    controls = (samples.phase == "control") | (named & (numbered.mean() > 0.6))
+    controls = (samples.phase == CONTROL) | (named & (numbered.mean() > 0.6))
     return samples.without(controls, "not_stream_samples", "as not samples of the release")
 
 

@@ -76,7 +76,7 @@ def test_levels_give_kinetics_and_a_plot(uptake, sheet, tmp_path):
     plot = (tmp_path / "levels.svg").as_posix()
     found = uptake(sheet(f"{nutrients.HEADER},level", *rows), f"{CHANNEL} --plot '{plot}'")
     assert [level["level"] for level in found["levels"]] == ["low", "middle", "high"]
-    assert found["kinetics"]["ambient_length_m"]["value"] < 80
+    assert found["kinetics"]["ambient_uptake_length_m"]["value"] < 80
     assert "Monod kinetics" in Path(plot).read_text(encoding="utf-8")
 
 
@@ -130,6 +130,30 @@ def test_a_bad_sheet_is_told_its_cure(mariotte, sheet, lines, cure):
     result = mariotte("uptake", sheet(*lines))
     assert result.exit_code == 2
     assert cure in result.output
+
+
+@pytest.mark.parametrize(
+    ("flags", "cure"),
+    [
+        ('--mass "0 g NaCl"', "Give the mass"),
+        ('--mass "1 kg" --mass "2 kg"', "--mass once"),
+        ("--column B", "--log"),
+        ("--discharge 4", '"10 L/s"'),
+        ('--ambient "5 ug/L N"', '"2.5 ug/L"'),
+    ],
+)
+def test_a_bad_flag_is_told_its_cure(mariotte, flags, cure):
+    slug = shlex.split(f'--distance "50 m" --added "4 g NH4Cl" {flags}')
+    result = mariotte("uptake", EXAMPLES / "uptake-slug.csv", *slug)
+    assert result.exit_code == 2
+    assert cure in result.output
+
+
+def test_a_sheet_joined_by_time_is_of_one_station(mariotte, sheet, log):
+    rows = (f"{place},{60 * minute},{minute}" for place in "AB" for minute in range(20, 90, 10))
+    result = mariotte("uptake", sheet("Station,time (s),NO3-N (ug/L)", *rows), "--log", log)
+    assert result.exit_code == 2
+    assert "several stations (A, B)" in result.output
 
 
 @pytest.fixture(scope="module")

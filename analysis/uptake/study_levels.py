@@ -5,11 +5,12 @@ import dataclasses
 import numpy as np
 
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.uptake.dose import NutrientDose
+from mariotte.analysis.uptake.options import NutrientOptions
 from mariotte.analysis.uptake.profile import Profile, plateau_uptake
+from mariotte.analysis.uptake.release import NutrientRelease
+from mariotte.analysis.uptake.samples import BACKGROUND, PLATEAU, Samples
 from mariotte.analysis.uptake.sites import Mask
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
-from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, Samples
 
 
 def profiles_of(
@@ -94,22 +95,16 @@ def _profile(
 ) -> Profile:
     """The pump and the injectate describe one addition, so several levels get no ``dose``."""
     before = samples.phase == BACKGROUND
-    tracer, nutrient = samples.conservative, samples.nutrient_mg_l
-    ambient_mg_l = options.ambient_mg_l if samples.pool_mg_l is None else None
-    given = np.array([options.conservative_background, ambient_mg_l], float)
-    tracer, nutrient = (
-        np.r_[np.where(before & np.isfinite(level), np.nan, values), level]
-        for values, level in zip((tracer, nutrient), given, strict=True)
-    )
     alone = len(np.unique(samples.distance_m[~before])) == 1
-    ratio = dose.ratio() if dose and alone else None
     return plateau_uptake(
-        np.r_[samples.distance_m, 0.0],
-        tracer,
-        nutrient,
-        np.r_[before, True],
-        release.channel(options),
+        samples.distance_m,
+        samples.conservative,
+        samples.nutrient_mg_l,
+        before,
+        **release.means(options),
+        conservative_background=options.conservative_background if samples.tracer else None,
+        ambient_mg_l=options.ambient_mg_l if samples.pool_mg_l is None else None,
         tracer_flux=dose.flux() if dose else None,
-        injected_ratio=ratio.value if ratio else None,
+        injected_ratio=dose.ratio() if dose and alone else None,
         medians=options.medians,
     )

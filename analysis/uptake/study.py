@@ -8,16 +8,18 @@ import numpy as np
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Notice
+from mariotte.analysis.uptake.balance import Balance
 from mariotte.analysis.uptake.chamber import ChamberUptake, chamber_uptake
-from mariotte.analysis.uptake.monod import Kinetics, monod_from_plateaus
+from mariotte.analysis.uptake.dose import NutrientDose
+from mariotte.analysis.uptake.monod import Kinetics, fit_kinetics
+from mariotte.analysis.uptake.options import NutrientOptions
 from mariotte.analysis.uptake.profile import Profile
-from mariotte.analysis.uptake.spiral import Channel, Uptake
+from mariotte.analysis.uptake.release import NutrientRelease, ReachMeans
+from mariotte.analysis.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples
+from mariotte.analysis.uptake.spiral import Uptake
 from mariotte.analysis.uptake.statistics import as_estimate
-from mariotte.cli.uptake.curves import CurveStudy, curve_rows, study_curve
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.profiles import profiles_of
-from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
-from mariotte.cli.uptake.samples import BACKGROUND, PLATEAU, UNKNOWN, Samples
+from mariotte.analysis.uptake.study_curve import CurveStudy, curve_rows, study_curve
+from mariotte.analysis.uptake.study_levels import profiles_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +42,24 @@ class Study:
     def profile(self) -> Profile | None:
         return next(iter(self.levels.values()), None)
 
+    @property
+    def balance(self) -> Balance | None:
+        """A nutrient with no unit has shares, and no amounts."""
+        curve = self.curve
+        found = (curve and curve.slug) or self.profile or (curve and curve.partition)
+        if found and self.samples.nutrient.scale is None:
+            return dataclasses.replace(
+                found.balance, unit="", entering=None, leaving=None, retained=None
+            )
+        return found.balance if found else None
+
 
 def run_study(samples: Samples, release: NutrientRelease, options: NutrientOptions) -> Study:
     if not np.isfinite(samples.nutrient_mg_l).any():
         raise InputError(f"{samples.source} has no value of {samples.nutrient.name} to use.")
-    dose, channel = NutrientDose(samples, release, options), release.channel(options)
+    dose = NutrientDose(samples, release, options)
     if options.chamber:
-        study = _of_chamber(samples, options.chamber, channel, options.ambient_mg_l)
+        study = _of_chamber(samples, options.chamber, release.means(options), options.ambient_mg_l)
     else:
         study = _of_stream(_with_open_phases(samples, release, options), release, options, dose)
     uptake = study.uptake
@@ -59,20 +72,31 @@ def run_study(samples: Samples, release: NutrientRelease, options: NutrientOptio
     return dataclasses.replace(
         study,
         uptake=uptake,
-        scaled=uptake.scaled_to(Channel(*options.scale_to)) if options.scale_to else None,
+        scaled=uptake.scaled_to(*options.scale_to) if options.scale_to else None,
         medians=options.medians,
         notices=tuple(dict.fromkeys(notices)),
     )
 
 
 def _of_chamber(
-    samples: Samples, size: tuple[float, float], channel: Channel, ambient_mg_l: float | None
+    samples: Samples, size: tuple[float, float], means: ReachMeans, ambient_mg_l: float | None
 ) -> Study:
+    discharge, width = means["discharge_m3_s"], means["width_m"]
+    if discharge is None or width is None:
+        raise InputError("A chamber's rate is carried to a stream. Add --discharge and --width.")
     before = samples.phase == BACKGROUND
     if ambient_mg_l is None and np.isfinite(samples.nutrient_mg_l[before]).any():
         ambient_mg_l = float(np.nanmean(samples.nutrient_mg_l[before]))
     used, depth_m = samples.only(~before), size[0] / size[1]
-    chamber = chamber_uptake(used.time_s, used.nutrient_mg_l, depth_m, channel, ambient_mg_l)
+    chamber = chamber_uptake(
+        used.time_s,
+        used.nutrient_mg_l,
+        depth_m,
+        discharge,
+        width,
+        water_velocity_m_s=means["water_velocity_m_s"],
+        ambient_mg_l=ambient_mg_l,
+    )
     return Study(samples, "chamber", chamber.uptake, chamber=chamber, notices=chamber.notices)
 
 
@@ -81,7 +105,7 @@ def _with_open_phases(
 ) -> Samples:
     """Rows with no phase are a curve if they have times, and otherwise a profile's plateau."""
     open_ = samples.phase == UNKNOWN
-    if open_.all() and (options.method == "profile" or not np.isfinite(samples.time_s).any()):
+    if open_.all() and (options.method == "plateau" or not np.isfinite(samples.time_s).any()):
         start_s = release.injection.start_s
         before = samples.time_s < (-np.inf if start_s is None else start_s)
         samples = dataclasses.replace(samples, phase=np.where(before, BACKGROUND, PLATEAU))
@@ -100,7 +124,7 @@ def _with_open_phases(
 def _of_stream(
     samples: Samples, release: NutrientRelease, options: NutrientOptions, dose: NutrientDose
 ) -> Study:
-    rows = None if options.method == "profile" else curve_rows(samples, release)
+    rows = None if options.method == "plateau" else curve_rows(samples, release)
     sites = np.unique(samples.distance_m[samples.phase == PLATEAU])
     if rows is None and (options.method in ("slug", "partition") or options.processes):
         raise InputError(
@@ -115,7 +139,7 @@ def _of_stream(
     kinetics, doubts = _kinetics(levels)
     if rows is None:
         assert weakest is not None
-        method = "levels" if len(levels) > 1 else "profile"
+        method = "levels" if len(levels) > 1 else "plateau"
         return Study(samples, method, weakest.uptake, levels, kinetics, notices=(*notices, *doubts))
     curve = study_curve(rows, release, options, dose, weakest)
     method = "slug" if curve.slug else "partition"
@@ -127,7 +151,9 @@ def _kinetics(levels: Mapping[str, Profile]) -> tuple[Kinetics | None, tuple[Not
     if len(levels) < 2:
         return None, ()
     try:
-        kinetics = monod_from_plateaus(list(levels.values()))
+        kinetics = fit_kinetics(
+            [p.added_mg_l for p in levels.values()], [p.uptake for p in levels.values()]
+        )
     except InputError as error:
         return None, (Notice("kinetics_not_determined", str(error)),)
     return kinetics, kinetics.notices
@@ -136,8 +162,7 @@ def _kinetics(levels: Mapping[str, Profile]) -> tuple[Kinetics | None, tuple[Not
 def _needs(uptake: Uptake, samples: Samples) -> Iterator[Notice]:
     if not uptake.measurable:
         return
-    channel = uptake.channel
-    given = {"--discharge": channel.discharge_m3_s, "--width": channel.width_m}
+    given = {"--discharge": uptake.discharge_m3_s, "--width": uptake.width_m}
     if flags := [flag for flag, value in given.items() if value is None]:
         message = f"Add {' and '.join(flags)} for uptake velocity and areal uptake."
         yield Notice("needs_channel", message)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import cast
+from typing import Literal
 
 import numpy as np
 
@@ -14,26 +14,25 @@ from mariotte.analysis.species import Mass
 from mariotte.analysis.transport.fit import fit_station
 from mariotte.analysis.transport.inlets import inlet_of
 from mariotte.analysis.transport.result import TransportFit, model_of
-from mariotte.analysis.uptake.breakthrough import FEWEST_SAMPLES, Breakthrough, breakthrough
+from mariotte.analysis.uptake.dose import NutrientDose
+from mariotte.analysis.uptake.nutrient_curve import FEWEST_SAMPLES, NutrientCurve
+from mariotte.analysis.uptake.options import NutrientOptions, Process
 from mariotte.analysis.uptake.partition import Partition, partition_uptake
 from mariotte.analysis.uptake.profile import Profile
-from mariotte.analysis.uptake.reactions import Process, ReactionFit, fit_reaction
-from mariotte.analysis.uptake.slug import SlugUptake, slug_uptake
-from mariotte.analysis.uptake.spiral import Channel, Uptake
-from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.release import NutrientDose, NutrientRelease
-from mariotte.cli.uptake.samples import BACKGROUND, CURVE, UNKNOWN, Samples
+from mariotte.analysis.uptake.reactions import ReactionFit, fit_reaction
+from mariotte.analysis.uptake.release import NutrientRelease
+from mariotte.analysis.uptake.samples import BACKGROUND, CURVE, UNKNOWN, Samples
+from mariotte.analysis.uptake.slug import SlugUptake, ratio_by_discharge, slug_uptake
+from mariotte.analysis.uptake.spiral import Uptake
 
-_ENOUGH_BACKGROUNDS = 3
+Kind = Literal["slug", "constant"]
+
 _ENOUGH_FOR_HYDRAULICS = 50
-_DISCHARGE_ERROR = 0.05
-"""Allowed for a discharge that stands in for the conservative tracer."""
 
 
 @dataclass(frozen=True, eq=False)
 class CurveStudy:
-    curve: Breakthrough
+    curve: NutrientCurve
     injected_ratio: Estimate
     start_s: float | None
     uptake: Uptake
@@ -42,6 +41,10 @@ class CurveStudy:
     transport: TransportFit | None
     reactions: tuple[ReactionFit, ...]
     notices: tuple[Notice, ...]
+
+    def elapsed_s(self, time_s: Array) -> Array:
+        """Since the start or, where that is not known, since the first sample."""
+        return time_s - (self.curve.time_s[0] if self.start_s is None else self.start_s)
 
 
 def curve_rows(samples: Samples, release: NutrientRelease) -> Samples | None:
@@ -72,31 +75,40 @@ def study_curve(
     dose: NutrientDose,
     profile: Profile | None,
 ) -> CurveStudy:
-    curve, channel = _breakthrough(rows, options), release.channel(options)
+    curve, means = _nutrient_curve(rows, options), release.means(options)
     kind = _kind(curve, release.injection, options)
-    if rows.tracer is None:
-        ratio = _ratio_by_discharge(curve, channel, dose.added_g(), kind, options)
-    else:
+    if rows.tracer:
         ratio = profile.ratio_at_injection if profile else dose.needed_ratio()
-    transport, doubts = None, cast(tuple[Notice, ...], ())
+    else:
+        added_g, discharge = dose.added_g(), means["discharge_m3_s"]
+        if kind != "slug" or options.processes or not (added_g and discharge):
+            raise InputError(
+                "There is no conservative tracer. Name its column with --conservative. Without "
+                "one, only a slug's whole curve can be used, with --discharge and --added."
+            )
+        ratio = ratio_by_discharge(curve, added_g, discharge)
+    transport = None
+    doubts: tuple[Notice, ...] = ()
     if kind == "constant" or options.processes:
         transport, doubts = _transport(curve, release, kind)
     if transport and kind == "constant":
-        channel = _gauged(profile.uptake.channel if profile else channel, transport, dose.flux())
+        if profile:
+            means["discharge_m3_s"] = profile.uptake.discharge_m3_s
         loss_per_m = profile.uptake.loss_per_m if profile else None
-        partition = partition_uptake(curve, transport, ratio, channel, loss_per_m=loss_per_m)
+        partition = partition_uptake(
+            curve, transport, ratio, **means, tracer_flux=dose.flux(), loss_per_m=loss_per_m
+        )
         slug, uptake, notices = None, partition.uptake, partition.notices
     else:
-        by_sample = rows.tracer is not None and rows.pool_mg_l is None
-        by_sample &= rows.nutrient.scale is not None
-        slug = slug_uptake(curve, ratio, channel, added_g=dose.added_g(), by_sample=by_sample)
+        tascc = bool(rows.tracer and rows.nutrient.scale) and rows.pool_mg_l is None
+        slug = slug_uptake(curve, ratio, **means, added_g=dose.added_g(), tascc=tascc)
         partition, uptake, notices = None, slug.uptake, slug.notices
-    processes = dict.fromkeys(("first-order", *options.processes) if options.processes else ())
-    reactions = tuple(
-        fit_reaction(curve, transport, ratio, cast(Process, name))
-        for name in processes
-        if transport
-    )
+    reactions: tuple[ReactionFit, ...] = ()
+    if transport and options.processes:
+        ranked: tuple[Process, ...] = ("first-order", *options.processes)
+        reactions = tuple(
+            fit_reaction(curve, transport, ratio, process=name) for name in dict.fromkeys(ranked)
+        )
     notices += (*doubts, *(n for each in reactions for n in each.notices), *_left_out(rows).notices)
     start_s = release.injection.start_s
     return CurveStudy(curve, ratio, start_s, uptake, slug, partition, transport, reactions, notices)
@@ -110,36 +122,21 @@ def _left_out(rows: Samples) -> Samples:
     return rows.without(incomplete, "incomplete", "for want of a time or a concentration")
 
 
-def _breakthrough(rows: Samples, options: NutrientOptions) -> Breakthrough:
-    before = rows.phase == BACKGROUND
-    if before.sum() < _ENOUGH_BACKGROUNDS and np.isfinite(rows.time_s[before]).all():
-        before[:] = False  # They will count among the samples before the rise.
+def _nutrient_curve(rows: Samples, options: NutrientOptions) -> NutrientCurve:
+    """With no conservative tracer, the nutrient is its own."""
     ambient_mg_l = options.ambient_mg_l if rows.pool_mg_l is None else None
-    ambient_mg_l = _background(ambient_mg_l, rows.nutrient_mg_l[before])
-    tracer, background = rows.nutrient_mg_l, ambient_mg_l
-    if rows.tracer is not None:
-        tracer = rows.conservative
-        background = _background(options.conservative_background, tracer[before])
-    curve = breakthrough(
+    return NutrientCurve(
         float(rows.distance_m[0]),
         rows.time_s,
-        tracer,
+        rows.conservative if rows.tracer else rows.nutrient_mg_l,
         rows.nutrient_mg_l,
-        conservative_background=background,
+        is_background=rows.phase == BACKGROUND,
+        conservative_background=options.conservative_background if rows.tracer else ambient_mg_l,
         ambient_mg_l=ambient_mg_l,
     )
-    if options.ambient_mg_l is None and before.any():
-        return dataclasses.replace(curve, background_samples=int(before.sum()))
-    return curve
 
 
-def _background(given: float | None, marked: Array) -> float | None:
-    if given is None and np.isfinite(marked).any():
-        return float(np.nanmedian(marked))
-    return given
-
-
-def _kind(curve: Breakthrough, injection: Injection, options: NutrientOptions) -> str:
+def _kind(curve: NutrientCurve, injection: Injection, options: NutrientOptions) -> Kind:
     if options.method:
         return "slug" if options.method == "slug" else "constant"
     if injection.kind in ("slug", "constant"):
@@ -147,37 +144,16 @@ def _kind(curve: Breakthrough, injection: Injection, options: NutrientOptions) -
     return "slug" if curve.has_fallen or isinstance(options.added, Mass) else "constant"
 
 
-def _ratio_by_discharge(
-    curve: Breakthrough,
-    channel: Channel,
-    added_g: float | None,
-    kind: str,
-    options: NutrientOptions,
-) -> Estimate:
-    """The nutrient is its own tracer, and the discharge says how much should have come."""
-    if kind != "slug" or not added_g or channel.discharge_m3_s is None or options.processes:
-        raise InputError(
-            "There is no conservative tracer. Name its column with --conservative. Without one, "
-            "only a slug's whole curve can be used, and that needs --discharge and --added."
-        )
-    wave = slice(curve.foot, None)
-    area = float(np.trapezoid(curve.conservative[wave], curve.time_s[wave]))
-    if area <= 0:
-        raise InputError("The nutrient is not above its background. Check --ambient.")
-    allowed = Estimate.from_log_error(added_g / area, _DISCHARGE_ERROR)
-    return product(allowed, inverse(as_estimate(channel.discharge_m3_s)))
-
-
 def _transport(
-    curve: Breakthrough, release: NutrientRelease, kind: str
+    curve: NutrientCurve, release: NutrientRelease, kind: Kind
 ) -> tuple[TransportFit, tuple[Notice, ...]]:
     """A probe's many readings give the hydraulics where there are any, and else the samples do."""
     station = release.station_at(curve.distance_m)
-    measured = (curve.time_s, curve.conservative)
+    measured = (curve.time_s, curve.conservative_rise)
     if station and station.fit and station.fit_from is None:
         inlet, hold = model_of(station.fit).inlet, station.fit.hydraulics()
         return fit_station(*measured, inlet, curve.distance_m, hold=hold), station.fit.notices
-    poured = dataclasses.replace(release.injection, kind="slug" if kind == "slug" else "constant")
+    poured = dataclasses.replace(release.injection, kind=kind)
     known = inlet_of(poured)
     if known is None:
         raise InputError(
@@ -194,10 +170,3 @@ _FROM_SAMPLES = Notice(
     "The hydraulics come from these few samples, and the rates' intervals take them as exact. A "
     "probe's record of the tracer (--log) would make the rates far surer.",
 )
-
-
-def _gauged(channel: Channel, transport: TransportFit, flux: Estimate | None) -> Channel:
-    if channel.discharge_m3_s is None and flux and transport.amplitude:
-        discharge = product(flux, inverse(transport.amplitude))
-        return dataclasses.replace(channel, discharge_m3_s=discharge)
-    return channel

@@ -1,78 +1,17 @@
-"""What is known of the release that the samples belong to, and how much was added."""
-
-import math
-from dataclasses import dataclass, field
-
-import numpy as np
+"""How much was added, in the units and substances that the laboratory reports."""
 
 from mariotte.analysis.discharge.strength import DEFAULT_FACTOR_ERROR
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import DEFAULT_FACTOR
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.analysis.species import Concentration, Mass, conducts_like_nacl, mass_ratio
-from mariotte.analysis.stations.result import StationResult
-from mariotte.analysis.units import MICROSIEMENS
-from mariotte.analysis.uptake.spiral import Channel
-from mariotte.analysis.uptake.statistics import as_estimate, inverse, product
-from mariotte.cli.uptake.measures import Measure
-from mariotte.cli.uptake.options import NutrientOptions
-from mariotte.cli.uptake.samples import Samples
+from mariotte.analysis.species import Concentration, Mass, conducts_like_nacl, goes_with, mass_ratio
+from mariotte.analysis.uptake.options import NutrientOptions
+from mariotte.analysis.uptake.release import NutrientRelease, amount_of, as_nacl
+from mariotte.analysis.uptake.samples import Measure, Samples
+from mariotte.analysis.uptake.statistics import above_zero, as_estimate, inverse, product
 
 _AMOUNT_ERROR = 0.02
 """The standard error allowed for weighing and for a calibration, as a share."""
-
-_SAME_PLACE_M = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class NutrientRelease:
-    injection: Injection = field(default_factory=Injection)
-    distance_m: float | None = None
-    """Of the station that was sampled through time."""
-    factor: float | None = None
-    stations: tuple[StationResult, ...] = ()
-    """The probes that saw the tracer, from the top down."""
-    width_m: Estimate | None = None
-    depth_m: float | None = None
-
-    def station_at(self, distance_m: float) -> StationResult | None:
-        near = (s for s in self.stations if abs((s.distance_m or 0) - distance_m) <= _SAME_PLACE_M)
-        return next(near, None)
-
-    def channel(self, options: NutrientOptions) -> Channel:
-        """Flags come first, then the means of what the probes and transects gave."""
-        discharge = options.discharge_m3_s or self._gauged_m3_s(options.added)
-        width = options.width_m or self.width_m
-        fits = [s.fit.velocity_m_s for s in self.stations if s.fit]
-        velocity = options.velocity_m_s or (None if options.depth_m else _mean(fits))
-        depth_m = options.depth_m or self.depth_m
-        if not velocity and discharge and width and depth_m:
-            area = as_estimate(width).scaled(depth_m)
-            velocity = product(as_estimate(discharge), inverse(area))
-        return Channel(discharge, width, velocity)
-
-    def salt_with(self, added: Mass | Concentration) -> Mass | Concentration | None:
-        """The tracer that the nutrient was mixed with."""
-        if isinstance(added, Concentration):
-            return self.injection.injectate
-        return next((slug.mass for slug in self.injection.slugs if slug.mass), None)
-
-    def _gauged_m3_s(self, added: Mass | Concentration | None) -> Estimate | None:
-        """The probes' discharge knows only of the tracer, but the nutrient's salt conducts too."""
-        discharge = _mean([station.discharge_m3_s for station in self.stations])
-        salt = added and self.salt_with(added)
-        if not (discharge and added and salt) or added == salt or self.injection.injectate_us_cm:
-            return discharge
-        if self.stations[-1].unit != MICROSIEMENS:
-            return discharge
-        return discharge.scaled(1 + _as_nacl(added) / _as_nacl(salt))
-
-
-def _mean(estimates: list[Estimate | None]) -> Estimate | None:
-    """Probes share the pump and the injectate, so their errors do not average away."""
-    known = [(each.value, each.low, each.high) for each in estimates if each]
-    return Estimate(*np.mean(known, axis=0).tolist()) if known else None
 
 
 class NutrientDose:
@@ -140,7 +79,7 @@ class NutrientDose:
                 f"{measure.name} was taken as the mass of {species}. If it is not, add "
                 f'--nutrient-unit, as in "{example}".',
             )
-        return _amount(added) * mass_ratio(added.species, species)
+        return amount_of(added) * mass_ratio(added.species, species)
 
     def _tracer(self, measure: Measure, poured: bool) -> Estimate | None:
         """A slug's amount is in the column's unit times m³."""
@@ -164,29 +103,29 @@ class NutrientDose:
         if measure.conductivity:
             return self._conductivity(salt, others).scaled(1 / scale)
         species = measure.species or self._usual_ion(measure, salt.species)
-        amount = _amount(salt) * mass_ratio(salt.species, species)
-        amount += sum(_amount(other) * _share(other.species, species) for other in others)
-        return as_estimate(amount / scale)
+        amount = amount_of(salt) * mass_ratio(salt.species, species)
+        amount += sum(amount_of(other) * _share(other.species, species) for other in others)
+        return above_zero("The tracer added", amount / scale)
 
     def _conductivity(
         self, salt: Mass | Concentration, others: list[Mass | Concentration]
     ) -> Estimate:
-        as_nacl = _amount(salt) * conducts_like_nacl(salt.species)
-        extra = sum(map(_as_nacl, others))
-        if extra > 0.05 * as_nacl:
+        own = amount_of(salt) * conducts_like_nacl(salt.species)
+        extra = sum(map(as_nacl, others))
+        if extra > 0.05 * own:
             self._note(
                 "nutrient_conducts",
-                f"The nutrient's salt makes {extra / (extra + as_nacl):.0%} of the added "
+                f"The nutrient's salt makes {extra / (extra + own):.0%} of the added "
                 "conductivity. It is counted in, as if none of that were lost with the nutrient.",
             )
         if self._release.factor:
-            return _weighed((as_nacl + extra) / self._release.factor)
+            return _weighed((own + extra) / self._release.factor)
         self._note(
             "factor_assumed",
             f"Conductivity was taken as {DEFAULT_FACTOR} mg/L of NaCl per µS/cm, at 25 °C. A "
             "calibration (--factor) would narrow the intervals.",
         )
-        return Estimate.from_log_error((as_nacl + extra) / DEFAULT_FACTOR, DEFAULT_FACTOR_ERROR)
+        return Estimate.from_log_error((own + extra) / DEFAULT_FACTOR, DEFAULT_FACTOR_ERROR)
 
     def _usual_ion(self, measure: Measure, salt: str) -> str:
         ion = next((each for each in ("Cl", "Br") if _share(salt, each)), salt)
@@ -198,25 +137,9 @@ class NutrientDose:
         self.notices.append(Notice(code, message))
 
 
-def _amount(added: Mass | Concentration) -> float:
-    return added.kg * 1000 if isinstance(added, Mass) else added.mg_l
-
-
 def _weighed(amount: float) -> Estimate:
-    if not 0 < amount < math.inf:
-        raise InputError("An amount that was added is out of range. Check the flags.")
-    return Estimate.from_log_error(amount, _AMOUNT_ERROR)
+    return Estimate.from_log_error(above_zero("An amount added", amount).value, _AMOUNT_ERROR)
 
 
 def _share(substance: str, part: str) -> float:
-    try:
-        return mass_ratio(substance, part)
-    except InputError:
-        return 0.0
-
-
-def _as_nacl(added: Mass | Concentration) -> float:
-    try:
-        return _amount(added) * conducts_like_nacl(added.species)
-    except InputError:
-        return 0.0
+    return mass_ratio(substance, part) if goes_with(substance, part) else 0.0

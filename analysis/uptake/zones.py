@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice, figures
-from mariotte.analysis.uptake.spiral import UNKNOWN_CHANNEL, Channel, Uptake
-from mariotte.analysis.uptake.statistics import as_estimate, difference
+from mariotte.analysis.uptake.spiral import Uptake, with_loss
+from mariotte.analysis.uptake.statistics import as_estimate, difference, not_below_zero
 
 _NEARLY_ALL = 0.99
 """Of the exchange. Beyond it the exact storage rate is all rounding error."""
 
 
 @dataclass(frozen=True)
-class Hydraulics:
-    """A reach's transport, as the split between channel and storage needs it."""
+class StorageZone:
+    """A reach's storage, and the channel that feeds it."""
 
     length_m: float
     velocity_m_s: float
@@ -27,7 +27,7 @@ class Hydraulics:
             if not 0 < value < math.inf:
                 raise InputError(f"Uptake cannot be split unless {name} is above zero.")
 
-    def significance(self, storage_decay_per_s: Estimate) -> Estimate:
+    def reaction_significance(self, storage_decay_per_s: Estimate) -> Estimate:
         """The reaction significance factor, λs Ts L / Ls. Above 0.2, storage matters."""
         return storage_decay_per_s.scaled(self.storage_ratio * self.length_m / self.velocity_m_s)
 
@@ -45,7 +45,7 @@ class Hydraulics:
 
 
 @dataclass(frozen=True)
-class Split:
+class ZoneUptake:
     whole: Uptake
     channel: Uptake
     storage: Uptake
@@ -53,55 +53,65 @@ class Split:
     decay_per_s: Estimate
     storage_decay_per_s: Estimate
     """As published, which takes storage water to be as rich as the channel's, and so is too low."""
-    significance: Estimate
+    reaction_significance: Estimate
     exact_storage_decay_per_s: Estimate | None
     """The rate that would really give this loss. Its upper end may be infinite."""
     notices: tuple[Notice, ...]
 
 
-def split_uptake(
-    loss_per_m: Estimate | float,
+def zone_uptake(
+    whole: Uptake,
     channel_loss_per_m: Estimate | float,
-    hydraulics: Hydraulics,
-    channel: Channel = UNKNOWN_CHANNEL,
-    ambient_mg_l: Estimate | float | None = None,
-) -> Split:
+    length_m: float,
+    exchange_per_s: float,
+    storage_ratio: float,
+) -> ZoneUptake:
+    """Uptake and rate in the channel and in storage, where the channel's loss is already known.
+
+    ``whole`` needs the water's velocity. ``storage_ratio`` is As/A.
+    """
+    if whole.water_velocity_m_s is None:
+        raise InputError("Each zone's rate needs the water's velocity. Give water_velocity_m_s.")
+    velocity_m_s = whole.water_velocity_m_s.value
+    zone = StorageZone(length_m, velocity_m_s, exchange_per_s, storage_ratio)
+    return split_between_zones(whole, as_estimate(channel_loss_per_m), zone)
+
+
+def split_between_zones(whole: Uptake, in_channel: Estimate, zone: StorageZone) -> ZoneUptake:
     """From k and kc: each zone's uptake and rate, as published and by the exact relation."""
-    whole, in_channel = as_estimate(loss_per_m), as_estimate(channel_loss_per_m)
-    if not 0 <= in_channel.value <= whole.value or whole.value <= 0:
+    loss = whole.loss_per_m
+    if not 0 <= in_channel.value <= loss.value or loss.value <= 0:
         raise InputError("The channel's loss must lie between zero and that of the whole stream.")
-    in_storage = difference(whole, in_channel)
-    ambient = None if ambient_mg_l is None else as_estimate(ambient_mg_l)
-    through_storage = in_storage.scaled(hydraulics.velocity_m_s)
-    published = through_storage.scaled(1 / hydraulics.storage_ratio)
-    exact = _exact(through_storage, hydraulics)
-    return Split(
-        whole=Uptake(whole, channel, ambient),
-        channel=Uptake(in_channel, channel, ambient),
-        storage=Uptake(in_storage, channel, ambient),
-        storage_share=in_storage.value / whole.value,
-        decay_per_s=in_channel.scaled(hydraulics.velocity_m_s),
+    in_storage = difference(loss, in_channel)
+    through_storage = not_below_zero(in_storage.scaled(zone.velocity_m_s))
+    published = through_storage.scaled(1 / zone.storage_ratio)
+    exact = _exact(through_storage, zone)
+    return ZoneUptake(
+        whole=whole,
+        channel=with_loss(whole, not_below_zero(in_channel)),
+        storage=with_loss(whole, not_below_zero(in_storage)),
+        storage_share=in_storage.value / loss.value,
+        decay_per_s=not_below_zero(in_channel.scaled(zone.velocity_m_s)),
         storage_decay_per_s=published,
-        significance=hydraulics.significance(published),
+        reaction_significance=zone.reaction_significance(published),
         exact_storage_decay_per_s=exact,
-        notices=() if exact else (_impossible(through_storage.value, hydraulics),),
+        notices=() if exact else (_impossible(through_storage.value, zone),),
     )
 
 
-def _exact(loss_per_s: Estimate, hydraulics: Hydraulics) -> Estimate | None:
+def _exact(loss_per_s: Estimate, zone: StorageZone) -> Estimate | None:
     value, low, high = (
-        hydraulics.storage_decay_per_s(max(end, 0.0))
-        for end in (loss_per_s.value, loss_per_s.low, loss_per_s.high)
+        zone.storage_decay_per_s(end) for end in (loss_per_s.value, loss_per_s.low, loss_per_s.high)
     )
     if value is None or low is None:
         return None
     return Estimate(value, low, math.inf if high is None else high)
 
 
-def _impossible(loss_per_s: float, hydraulics: Hydraulics) -> Notice:
+def _impossible(loss_per_s: float, zone: StorageZone) -> Notice:
     return Notice(
         "split_impossible",
         f"The split has storage taking {figures(loss_per_s)} of the nutrient a second, but only "
-        f"{figures(hydraulics.exchange_per_s)} of the water enters it. No storage rate can do "
+        f"{figures(zone.exchange_per_s)} of the water enters it. No storage rate can do "
         "that, so the exact relation has no answer and the published rate is not a true one.",
     )

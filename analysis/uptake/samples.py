@@ -9,13 +9,30 @@ from numpy.typing import NDArray
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.results import Notice
+from mariotte.analysis.units import MICROSIEMENS
 from mariotte.analysis.uptake.sites import Mask
-from mariotte.cli.uptake.measures import Measure
 
 Texts = NDArray[np.str_]
 
-BACKGROUND, PLATEAU, CURVE, UNKNOWN = "background", "plateau", "curve", ""
+BACKGROUND, PLATEAU, CURVE, CONTROL, UNKNOWN = "background", "plateau", "curve", "control", ""
 _MOST_LISTED = 15
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    scale: float | None
+    """mg/L, or µS/cm, in one of the column's units. None where the unit is not known."""
+    species: str | None = None
+    """What the mass is a mass of."""
+    conductivity: bool = False
+
+    @property
+    def unit(self) -> str:
+        names = (
+            {1.0: MICROSIEMENS, 1e3: "mS/cm"} if self.conductivity else {1: "mg/L", 1e-3: "µg/L"}
+        )
+        return names.get(self.scale or 0, "")
 
 
 @dataclass(frozen=True, eq=False)

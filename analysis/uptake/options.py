@@ -1,0 +1,32 @@
+"""What may be said of a nutrient addition. `report` loads this at its start, so it stays light."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mariotte.analysis.species import Concentration, Mass
+
+Process = Literal["first-order", "benthic", "sorption"]
+
+
+@dataclass(frozen=True)
+class NutrientOptions:
+    discharge_m3_s: float | None = None
+    width_m: float | None = None
+    depth_m: float | None = None
+    water_velocity_m_s: float | None = None
+    added: Mass | Concentration | None = None
+    ratio: float | None = None
+    ambient_mg_l: float | None = None
+    conservative_background: float | None = None
+    nutrient_column: str | None = None
+    nutrient_unit: str | None = None
+    conservative_column: str | None = None
+    conservative_unit: str | None = None
+    isotope_column: str | None = None
+    medians: bool = False
+    method: Literal["plateau", "slug", "partition"] | None = None
+    processes: tuple[Process, ...] = ()
+    chamber: tuple[float, float] | None = None
+    """Volume in m³, and bed area in m²."""
+    scale_to: tuple[float, float] | None = None
+    """Discharge in m³/s, and width in m."""

@@ -28,7 +28,7 @@ def main():
                 _, second = day.whole_release(drift_mv)
                 both = error_of(day)
                 day.command("calibrate", day.log, "--strike", second["entry"])
-                seen = f"{second['drift']:+.1%}"
+                seen = f"{second['drift_share']:+.1%}"
                 print(f"{driver:11} {drift_mv:+} mV  {seen}  {both:22} {error_of(day)}")
 
 

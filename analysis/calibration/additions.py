@@ -17,22 +17,36 @@ _USUAL_FACTORS = (0.44, 0.56)
 _WORST_MISFIT = 0.03  # of the whole range
 
 
-def after_addition(
-    volume_m3: float,
-    added_m3: float,
-    solution: Concentration,
-    reading: float,
-    diluted_background: float = 0.0,
-    temperature_c: float | None = None,
-) -> Point:
-    """The point for a jug that began with ``volume_m3``, and has had ``added_m3`` in all.
+def in_jug(
+    poured: Sequence[Point], volume_m3: float, solution: Concentration, *, pure_water: bool
+) -> tuple[Point, ...]:
+    """Points whose ``known`` is the m³ of solution added so far to ``volume_m3``, as mg/L of NaCl.
 
-    A solution made with pure water also thins the stream's own salts. Give their conductivity as
-    ``diluted_background``, and what was lost is put back.
+    A solution made with pure water also thins the stream's own salts, which is allowed for.
     """
-    share = added_m3 / (volume_m3 + added_m3)
     nacl_mg_l = solution.mg_l * conducts_like_nacl(solution.species)
-    return Point(share * nacl_mg_l, reading + share * diluted_background, temperature_c)
+    thinned = min((point.reading for point in poured), default=0.0) if pure_water else 0.0
+    shares = (point.known / (volume_m3 + point.known) for point in poured)
+    return tuple(
+        Point(share * nacl_mg_l, point.reading + share * thinned, point.temperature_c)
+        for point, share in zip(poured, shares, strict=True)
+    )
+
+
+def running_totals(amounts: Array, readings: Array) -> Array | None:
+    """People write either each addition or the total so far. None if they are totals already."""
+    summed = np.where(np.isnan(amounts), np.nan, np.nancumsum(amounts))
+    whole = np.isfinite(amounts) & np.isfinite(readings)
+    if whole.sum() < 3:
+        return None
+    as_written, as_summed = (_agreement(each[whole], readings[whole]) for each in (amounts, summed))
+    return summed if as_summed > as_written else None
+
+
+def _agreement(amounts: Array, readings: Array) -> float:
+    if not np.ptp(amounts) or not np.ptp(readings):
+        return 0.0
+    return float(np.corrcoef(amounts, readings)[0, 1])
 
 
 def fit_additions(calibration: Calibration) -> Fit:

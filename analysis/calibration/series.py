@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mariotte.analysis.calibration.result import Fit, Rows
 from mariotte.analysis.calibration.standards import fit_standards
 from mariotte.analysis.curve import Array
 from mariotte.analysis.errors import InputError
-from mariotte.analysis.results import Estimate, jsonable
+from mariotte.analysis.results import Estimate
 from mariotte.analysis.units import format_duration
 
 UNEVEN_DRIFT = 0.25
@@ -87,16 +86,6 @@ class Dated:
         millivolts = "" if self.drift_mv is None else f" ({self.drift_mv:+.1f} mV)"
         since = f"the {format_duration(self.time_s - self.before.time_s)} since"
         return (("Drift", f"{self.drift:+.1%}{millivolts} in {since} entry {self.before.entry}"),)
-
-    def to_json(self) -> dict[str, Any]:
-        drift = {"drift": self.drift, "drift_mv": self.drift_mv}
-        return {"entry": self.entry, "elapsed_s": self.time_s, **drift} | summary(
-            self.calibration, self.fit
-        )
-
-
-def summary(calibration: Calibration, fit: Fit) -> dict[str, Any]:
-    return {**jsonable(calibration), **jsonable(fit.figures), "warnings": jsonable(fit.notices)}
 
 
 class Calibrations:

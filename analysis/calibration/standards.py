@@ -134,7 +134,7 @@ def _electrode(calibration: Calibration, response: ProbeResponse) -> Described:
     )
     notices = []
     if temperature_c is None:
-        message = f"With no temperature, the slope was judged at {at}. Give --temperature."
+        message = f"With no temperature, the slope was judged at {at}. Give --water-temperature."
         notices.append(Notice("temperature_assumed", message))
     if share < 0:
         message = (

@@ -1,5 +1,6 @@
 """Calibrating with the probe in hand: the questions, one standard or addition at a time."""
 
+import dataclasses
 import statistics
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -9,7 +10,7 @@ from typing import TypeVar
 import click
 
 from mariotte.analysis import units
-from mariotte.analysis.calibration.additions import after_addition
+from mariotte.analysis.calibration.additions import in_jug
 from mariotte.analysis.calibration.points import CHARGES, CONDUCTANCE, Calibration, Point, Procedure
 from mariotte.analysis.cleaning.compensation import compensate_value
 from mariotte.analysis.errors import InputError, MariotteError
@@ -97,17 +98,13 @@ class LiveCalibration:
             ask("Stand the probe in the jug, then press Enter", str, "")
             plain = self._read(quantity, 0.0)
         say(f"Add some solution, stir, and type how much. Type {_DONE} after the last.")
-        points, added_m3, last = [plain], 0.0, "1 mL"
-        while (answer := _next(f"Addition {len(points)}", _addition, last)) != _DONE:
+        poured, added_m3, last = [plain], 0.0, "1 mL"
+        while (answer := _next(f"Addition {len(poured)}", _addition, last)) != _DONE:
             added_m3, last = added_m3 + parse_volume(answer), answer
             if read := self._read(quantity, 0.0):
-                thinned = plain.reading * given.pure_water
-                points.append(
-                    after_addition(
-                        volume_m3, added_m3, solution, read.reading, thinned, read.temperature_c
-                    )
-                )
-        return Calibration("additions", self._station.name, points=tuple(points))
+                poured.append(dataclasses.replace(read, known=added_m3))
+        points = in_jug(poured, volume_m3, solution, pure_water=given.pure_water)
+        return Calibration("additions", self._station.name, points=points)
 
     def _followed(self) -> Quantity | None:
         release = self._book.release

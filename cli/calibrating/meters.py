@@ -53,7 +53,10 @@ class Meter:
         """Waits for a steady reading, but not for ever."""
         electrode = quantity == "potential" or quantity in CHARGES
         readings: list[tuple[float, float]] = []
+        water_c = None
         for poll in self._good(self._station.name, quantity):
+            # One spoilt temperature must not leave this point raw among compensated ones.
+            water_c = water_c if poll.good("temperature") is None else poll.good("temperature")
             readings.append((poll.time_s, poll.good(quantity) or 0.0))
             _show(f"  {figures(readings[-1][1], 4)} {UNITS[quantity]}, settling")
             window = recent(readings, electrode)
@@ -62,22 +65,22 @@ class Meter:
                 break
         _show("")
         value = statistics.fmean(value for _, value in window)
-        return Settled(value, self._temperature_c(poll), steady)
+        return Settled(value, self._temperature_c(water_c), steady)
 
-    def _temperature_c(self, poll: Poll) -> float | None:
+    def _temperature_c(self, own_c: float | None) -> float | None:
         """From where the release takes it."""
         source = self._station.temperature
         if isinstance(source, float):
             return source
-        if source not in (None, poll.probe):
-            poll = next(self._good(source, "temperature"))
-        return poll.good("temperature")
+        if source is None or source == self._station.name:
+            return own_c
+        return next(self._good(source, "temperature")).good("temperature")
 
     def _good(self, probe: str, quantity: Quantity | None) -> Iterator[Poll]:
         heard_s = None
         for poll in self._polls(probe):
             heard_s = poll.time_s if heard_s is None else heard_s
-            if poll.good(quantity) is not None if quantity else poll.readings:
+            if poll.readings and (quantity is None or poll.good(quantity) is not None):
                 heard_s = poll.time_s
                 yield poll
             elif poll.time_s - heard_s > self._silence_s:

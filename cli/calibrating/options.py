@@ -20,7 +20,7 @@ class Given:
     temperature_c: float | None = None
     uncompensated: bool = False
     known_column: str | None = None
-    reading_column: str | None = None
+    column: str | None = None
 
 
 def parse_solution(text: str) -> Concentration:
@@ -58,7 +58,7 @@ given_options = gathered(
             "--ion", type=Typed("ion", _parse_ion), help="What a table's standards are of."
         ),
         click.option(
-            "--temperature",
+            "--water-temperature",
             "temperature_c",
             type=Typed("temperature", units.parse_temperature),
             help="Of the standards, where nothing measures it.",
@@ -69,6 +69,6 @@ given_options = gathered(
         click.option(
             "--known-column", metavar="NAME", help="A table's standards, or its volumes added."
         ),
-        click.option("--reading-column", metavar="NAME", help="A table's readings."),
+        click.option("--column", metavar="NAME", help="A table's readings."),
     ),
 )

@@ -1,14 +1,16 @@
 """Calibrations as text, or as JSON."""
 
 from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
 
 import click
 
 from mariotte.analysis.calibration.points import Calibration
 from mariotte.analysis.calibration.result import Fit, Rows
-from mariotte.analysis.calibration.series import Dated, summary
+from mariotte.analysis.calibration.series import Dated
 from mariotte.analysis.results import figures
-from mariotte.analysis.units import format_pump_rate
+from mariotte.analysis.units import ML_PER_MIN, format_pump_rate
 from mariotte.cli.calibrating.book import CalibrationBook
 from mariotte.cli.output import print_json, print_notices, print_table
 from mariotte.controller.record.wording import clock_time, printable
@@ -17,7 +19,7 @@ from mariotte.controller.record.wording import clock_time, printable
 def print_alone(calibration: Calibration, fit: Fit, assumed: Sequence[str], as_json: bool) -> None:
     """One that belongs to no release."""
     if as_json:
-        print_json({**summary(calibration, fit), "assumed": assumed})
+        print_json({**_json(calibration, fit), "assumed": assumed})
         return
     _print(fit.title, fit, (), assumed)
     cure = "To apply it, give the release file too: `mariotte calibrate RELEASE.toml ...`."
@@ -31,7 +33,7 @@ def print_alone(calibration: Calibration, fit: Fit, assumed: Sequence[str], as_j
 
 def print_kept(book: CalibrationBook, dated: Dated, assumed: Sequence[str], as_json: bool) -> None:
     if as_json:
-        print_json({**dated.to_json(), "assumed": assumed, "log": str(book.log)})
+        print_json({**_dated_json(book, dated), "assumed": assumed, "log": str(book.log)})
         return
     _print(_heading(book, dated), dated.fit, dated.drift_rows, assumed)
     click.echo(f"\nSaved in {book.log}. If it is wrong, strike it out with --strike {dated.entry}.")
@@ -40,12 +42,42 @@ def print_kept(book: CalibrationBook, dated: Dated, assumed: Sequence[str], as_j
 def print_all(book: CalibrationBook, as_json: bool) -> None:
     found = book.ledger.calibrations.all
     if as_json:
-        print_json({"calibrations": [dated.to_json() for dated in found]})
+        print_json({"calibrations": [_dated_json(book, dated) for dated in found]})
         return
     for dated in found:
         _print(_heading(book, dated), dated.fit, dated.drift_rows, ())
         click.echo()
     click.echo(f"{book.log} holds {len(found) or 'no'} calibration{'s' * (len(found) != 1)}.")
+
+
+def _json(calibration: Calibration, fit: Fit) -> dict[str, Any]:
+    set_m3_s = calibration.set_rate_m3_s
+    return {
+        "procedure": calibration.procedure,
+        "probe": calibration.probe,
+        "analyte": None if calibration.procedure == "cylinder" else calibration.analyte,
+        "points": calibration.points,
+        "catches": [
+            {"volume_ml": catch.volume_m3 * 1e6, "duration_s": catch.seconds}
+            for catch in calibration.catches
+        ],
+        "set_rate_ml_min": set_m3_s and set_m3_s / ML_PER_MIN,
+        **fit.figures,
+        "warnings": fit.notices,
+    }
+
+
+def _dated_json(book: CalibrationBook, dated: Dated) -> dict[str, Any]:
+    start_s = book.ledger.injection.start_s
+    made = book.origin and book.origin + timedelta(seconds=round(dated.time_s, 3))
+    return {
+        "entry": dated.entry,
+        "time": made and made.isoformat(),
+        "elapsed_s": None if start_s is None else dated.time_s - start_s,
+        "drift_share": dated.drift,
+        "drift_mv": dated.drift_mv,
+        **_json(dated.calibration, dated.fit),
+    }
 
 
 def _heading(book: CalibrationBook, dated: Dated) -> str:

@@ -1,11 +1,12 @@
 """A calibration from a typed table. Its headings say which kind it is."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from mariotte.analysis import units
-from mariotte.analysis.calibration.additions import after_addition
+from mariotte.analysis.calibration.additions import in_jug, running_totals
 from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration, Catch, Point
 from mariotte.analysis.cleaning.compensation import compensate_value
 from mariotte.analysis.curve import Array
@@ -54,8 +55,8 @@ class CalibrationSheet:
         return Calibration("standards", None, analyte, points)
 
     def _reading_column(self) -> Column | None:
-        if self._given.reading_column:
-            return self._table.column(self._given.reading_column, "--reading-column")
+        if self._given.column:
+            return self._table.column(self._given.column, "--column")
         free = [
             c for c in self._columns if not _is_temperature(c) and not labels.names_time(c.label)
         ]
@@ -65,7 +66,7 @@ class CalibrationSheet:
             [c for c in free if headings.is_conductivity(c)],
             [c for c in free if says(c, READ) and not size_in(c, units.VOLUME)],
         )
-        return self._only(groups, "the readings", "--reading-column")
+        return self._only(groups, "the readings", "--column")
 
     def _known_column(self, reading: Column) -> Column:
         if self._given.known_column:
@@ -138,7 +139,7 @@ class CalibrationSheet:
             self.assumed.append("Readings are taken as at 25 °C. If not, add --uncompensated.")
             return tuple(points)
         if any(point.temperature_c is None for point in points):
-            raise InputError("Uncompensated readings need a temperature. Give --temperature.")
+            raise InputError("Uncompensated readings need a temperature. Give --water-temperature.")
         return tuple(
             Point(
                 p.known, compensate_value(p.reading, p.temperature_c, self._method), p.temperature_c
@@ -170,18 +171,11 @@ class CalibrationSheet:
         if size := size_in(known, units.CONCENTRATION):
             added_mg_l = amounts * size * conducts_like_nacl(salt)
             return self._at_25_c(self._points(known, added_mg_l, reading, scale or 1.0))
-        totals = self._totals(amounts, self._table.numbers(reading))
-        points = self._at_25_c(self._points(known, totals, reading, scale or 1.0))
+        if (totals := running_totals(amounts, self._table.numbers(reading))) is not None:
+            self.assumed.append("Each row is taken as one more addition, and not the total so far.")
+            amounts = totals
+        points = self._at_25_c(self._points(known, amounts, reading, scale or 1.0))
         return self._in_jug(known, points, salt)
-
-    def _totals(self, amounts: Array, readings: Array) -> Array:
-        """People write either each addition or the total so far. The readings tell which."""
-        summed = np.where(np.isnan(amounts), np.nan, np.nancumsum(amounts))
-        whole = np.isfinite(amounts) & np.isfinite(readings)
-        if whole.sum() < 3 or _agreement(amounts, readings) >= _agreement(summed, readings):
-            return amounts
-        self.assumed.append("Each row is taken as one more addition, and not the total so far.")
-        return summed
 
     def _in_jug(self, known: Column, points: Sequence[Point], salt: str) -> tuple[Point, ...]:
         volume_m3, solution = self._volume_m3(), self._solution()
@@ -200,13 +194,8 @@ class CalibrationSheet:
             raise InputError(f'"{known.name}" has a volume below zero. Correct it.')
         water = "pure" if self._given.pure_water else "stream"
         self.assumed.append(f"{solution} in {water} water was added to {volume_m3 * 1e6:g} mL.")
-        thinned = min((p.reading for p in points), default=0.0) * self._given.pure_water
-        return tuple(
-            after_addition(
-                volume_m3, p.known * size_m3, solution, p.reading, thinned, p.temperature_c
-            )
-            for p in points
-        )
+        poured = [dataclasses.replace(point, known=point.known * size_m3) for point in points]
+        return in_jug(poured, volume_m3, solution, pure_water=self._given.pure_water)
 
     def _volume_m3(self) -> float | None:
         jugs = [c for c in self._columns if says(c, _JUG) and not says(c, f"{ADDED}|{SOLUTION}")]
@@ -244,7 +233,7 @@ class CalibrationSheet:
         if len(volumes) != 1 or len(times) != 1:
             raise InputError(
                 f"{self._table.name} has no column of readings. Head one like "
-                '"Conductivity (µS/cm)" or "Potential (mV)", or give --reading-column. For a '
+                '"Conductivity (µS/cm)" or "Potential (mV)", or give --column. For a '
                 'rate, head two like "Volume (mL)" and "Time (s)".'
             )
         caught = self._table.numbers(volumes[0]) * (size_in(volumes[0], units.VOLUME) or 0.0)
@@ -265,10 +254,3 @@ def _parse_jug(text: str) -> float:
     if volume_m3 < 5e-5:
         raise InputError("That is a pipette's volume.")
     return volume_m3
-
-
-def _agreement(amounts: Array, readings: Array) -> float:
-    whole = np.isfinite(amounts) & np.isfinite(readings)
-    if not np.ptp(amounts[whole]) or not np.ptp(readings[whole]):
-        return 0.0
-    return float(np.corrcoef(amounts[whole], readings[whole])[0, 1])

@@ -73,13 +73,11 @@ def command(
         if table:
             raise InputError(f"{file} is not a release file or a log. Give one, or only a table.")
         table = file
-    asked: dict[str, object] = {
+    asked = {
         "--catch": catches,
         "--run-pump": run_pump,
         "--list": list_all,
         "--back": back,
-    }
-    asked |= {
         "--strike": strike is not None,
         "a table": table,
         "--additions": additions and not table,

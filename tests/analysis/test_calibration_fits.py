@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mariotte.analysis.calibration.additions import after_addition
+from mariotte.analysis.calibration.additions import in_jug
 from mariotte.analysis.calibration.points import Calibration, Catch, Point
 from mariotte.analysis.calibration.series import Calibrations, corrected, fit_calibration
 from mariotte.analysis.calibration.settling import is_steady, recent
 from mariotte.analysis.calibration.trust import trust
 from mariotte.analysis.errors import InputError
+from mariotte.analysis.results import jsonable
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.units import ML_PER_MIN
 
@@ -115,11 +116,11 @@ def test_additions_allow_for_the_volume_added(pure):
     def point(added_ml):
         own = 400 * (100 / (100 + added_ml) if pure else 1)
         reading = own + 5000 * added_ml / (100 + added_ml) / 0.47
-        return after_addition(
-            1e-4, added_ml * 1e-6, Concentration(5000, "NaCl"), reading, 400 * pure
-        )
+        return Point(added_ml * 1e-6, reading)
 
-    fit = fit_calibration(Calibration("additions", points=tuple(map(point, range(0, 10, 2)))))
+    poured = [point(added_ml) for added_ml in range(0, 10, 2)]
+    points = in_jug(poured, 1e-4, Concentration(5000, "NaCl"), pure_water=pure)
+    fit = fit_calibration(Calibration("additions", points=points))
     assert fit.estimate.value == pytest.approx(0.47)
 
 
@@ -182,7 +183,8 @@ def test_any_points_are_refused_or_give_finite_values(procedure, analyte, point_
         *((n, Calibration(procedure, "lower", analyte, tuple(p))) for n, p in enumerate(point_sets))
     )
     assert len(found.all) + len(found.unusable) == len(point_sets)
-    json.dumps([(each.to_json(), each.drift_rows) for each in found.all], allow_nan=False)
+    shown = [(e.fit.figures, e.drift, e.drift_mv, e.drift_rows) for e in found.all]
+    json.dumps(jsonable(shown), allow_nan=False)
     if found.all and procedure != "additions":
         values = corrected(found.all, np.array([0, 0.5, 1.5]), np.array([-2000.0, 0, 1e5]))
         assert np.isfinite(values).all()

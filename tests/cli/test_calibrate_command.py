@@ -7,12 +7,15 @@ import pytest
 
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
+from mariotte.cli.calibrating.meters import Meter
 from mariotte.controller.clock import RealClock
 from mariotte.controller.record.history import read_log
+from mariotte.controller.record.setup import Station
 from mariotte.controller.running.fitter import Fitter
 from mariotte.controller.running.journal import Past
 from mariotte.controller.watching.replay import Playback, logged_records
 from mariotte.daq.log import open_log
+from mariotte.daq.records import Poll
 from mariotte.hardware_sims.bench import Bench
 from mariotte.hardware_sims.stream import SimulatedStream
 from support.electrode_day import ElectrodeDay, Typist, standard
@@ -99,6 +102,7 @@ def test_a_rate_from_a_table_or_from_flags(calibrate, written):
     flags = calibrate("--catch", "41 mL", "2 min", "--catch", "20 mL", "60 s")
     assert table["rate_ml_min"] == pytest.approx(flags["rate_ml_min"])
     assert flags["rate_ml_min"]["value"] == pytest.approx(61 / 3)
+    assert flags["catches"][0] == pytest.approx({"volume_ml": 41, "duration_s": 120})
 
 
 @pytest.mark.parametrize(
@@ -107,7 +111,7 @@ def test_a_rate_from_a_table_or_from_flags(calibrate, written):
         ("Added (mL),EC (uS/cm)\n0,100\n1,120\n2,140", "--volume"),
         ("Added (mL),EC (uS/cm)\n0,100\n1,120\n2,140\n\nJug of 1 L", "--solution"),
         ("NaCl (mg/L),EC (uS/cm)\n0,100\n10,12O\n20,140\n30,160", "line 3"),
-        ("NaCl (mg/L),EC 1 (uS/cm),EC 2 (uS/cm)\n0,100,101\n10,120,122", "--reading-column"),
+        ("NaCl (mg/L),EC 1 (uS/cm),EC 2 (uS/cm)\n0,100,101\n10,120,122", "--column"),
         ("Standard (mg/L),mV\n10,200\n100,144", "--ion"),
         ("a,b\n1,2\n3,4", "Head one like"),
     ],
@@ -128,7 +132,8 @@ def test_a_finished_log_takes_calibrations_and_strikes_them(mariotte, calibrate,
     assert mariotte("calibrate", finished, *probe, "--table", electrode, *when).exit_code == 2
     first = calibrate(finished, *probe, "--table", standards, *when)
     calibrate(written(SHEETS["salt"]), "--log", finished, *probe, *when)
-    assert first["elapsed_s"] == pytest.approx(0, abs=1)
+    assert first["time"].startswith(f"{before.origin:%Y-%m-%dT%H:%M:%S}")
+    assert first["elapsed_s"] == pytest.approx(-before.injection.start_s, abs=1)
     curve = read_log(finished).curves[0]
     assert curve.values == pytest.approx(before.curves[0].values / 1.25)
     assert curve.factor.value == pytest.approx(0.5 * 1.25)
@@ -148,6 +153,15 @@ def test_a_handheld_meter_is_calibrated_by_typing(calibrate, written):
     points = calibrate(file, input=answers)["points"]
     assert [(point["known"], point["reading"]) for point in points] == [(84, 90), (1413, 1450)]
     assert len(calibrate(file, "--list")["calibrations"]) == 1
+
+
+def test_a_settled_reading_keeps_the_last_good_temperature():
+    def polls(name):
+        for time_s in range(0, 60, 2):
+            water = [("temperature", 12.0, None)] if time_s < 4 else []
+            yield Poll(time_s, name, (("conductivity", 100.0, None), *water))
+
+    assert Meter(Station("lower"), polls).settled("conductivity").temperature_c == 12
 
 
 @pytest.fixture
@@ -185,7 +199,7 @@ def test_the_pump_runs_only_after_a_yes_and_is_left_stopped(mariotte, calibrate,
     assert not pump.starts
     found = calibrate(file, "--run-pump", "30 s", input="yes\n10 mL\nno\n")
     assert pump.starts and not pump.running
-    assert found["catches"][0]["seconds"] >= 30
+    assert found["catches"][0]["duration_s"] >= 30
 
 
 def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_path, monkeypatch):

@@ -46,6 +46,8 @@ def make_plan(flags: Flags, release: ReleaseFile | None) -> tuple[Plan, list[Not
         pump_range_m3_s=flags.pump_range and tuple(sorted(flags.pump_range)),
         resolution_us_cm=flags.resolution,
     )
+    if outfit.slug and (flags.rate or flags.duration):
+        raise InputError("A slug is poured at once. Leave out --rate and --duration.")
     plan = plan_release(site, outfit)
     of_pump = list(_of_pump(plan, release)) if release else []
     general = [n for n in cautions(plan) if n.code not in {each.code for each in of_pump}]

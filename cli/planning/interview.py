@@ -3,14 +3,15 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.planning.cautions import cautions
 from mariotte.analysis.planning.facts import Outfit, SiteFacts
 from mariotte.analysis.planning.plan import Plan, plan_release
-from mariotte.cli.planning.options import parse_mass, parse_strength, parse_target
+from mariotte.analysis.species import Concentration
+from mariotte.cli.planning.options import DISCHARGE, parse_mass, parse_strength, parse_target
 from mariotte.cli.planning.printing import weight
 from mariotte.cli.planning.template import Answers, Table, release_text
 from mariotte.cli.questions import NoMoreAnswers, ask, one_of, say
@@ -26,6 +27,7 @@ Check = Callable[[str], object]
 _UNKNOWN, _NONE = "unknown", "none"
 _DESCRIBED_BY_HAND = ("modbus", "line")
 _TUBED_PUMPS = ("masterflex", "masterflex-usb", "kamoer")
+_DYES = ("rhodamine", "fluorescein")
 _NO_THERMOMETER = ("atlas-ec", "atlas-orp")
 _STAND_IN: Table = {"name": "stand-in", "driver": HANDHELD}
 
@@ -73,20 +75,19 @@ class Interview:
         release["max_duration"] = self._ask("Longest time to run", _duration, duration)
 
     def _suggestion(self, distance_m: float, outfit: Outfit, usual_target: str) -> Plan | None:
-        check = _positive(units.FLOW)
+        check = _positive(DISCHARGE)
         flow = self._ask("Discharge, roughly", lambda t: t == _UNKNOWN or check(t), _UNKNOWN)
         if flow == _UNKNOWN:
             return None
         self.answers.discharge = flow
-        site = SiteFacts(units.FLOW.parse(flow), distance_m)
+        site = SiteFacts(DISCHARGE.parse(flow), distance_m)
 
         def planned(target: str) -> Plan:
-            aim = Outfit(outfit.slug, parse_target(target), injectate=outfit.injectate)
-            return plan_release(site, aim)
+            return plan_release(site, replace(outfit, target=parse_target(target)))
 
-        is_dye = getattr(outfit.injectate, "species", "") in ("rhodamine", "fluorescein")
-        usual = f"20 ppb {getattr(outfit.injectate, 'species', '')}" if is_dye else usual_target
-        plan = planned(self._ask("Rise wanted", planned, usual))
+        if isinstance(outfit.injectate, Concentration) and outfit.injectate.species in _DYES:
+            usual_target = f"20 ppb {outfit.injectate.species}"
+        plan = planned(self._ask("Rise wanted", planned, usual_target))
         for notice in cautions(plan):
             say(f"Warning: {notice.message}")
         return plan
@@ -127,10 +128,8 @@ class Interview:
 
     def _thermometer(self, probe: Table) -> None:
         question = "Port of its EZO-RTD; or the water's temperature, such as 12 C"
-        answer = self._ask(
-            question, lambda t: t[:1].isdigit() and units.parse_temperature(t), _NONE
-        )
-        if answer[:1].isdigit():
+        answer = self._ask(question, lambda t: _is_amount(t) and units.parse_temperature(t), _NONE)
+        if _is_amount(answer):
             probe["temperature"] = answer
         elif answer != _NONE:
             probe["temperature"] = name = f"{probe['name']} temperature"
@@ -206,6 +205,10 @@ def _duration(text: str) -> None:
 def _above_zero(amount: float) -> None:
     if not 1e-12 < amount < 1e9:
         raise InputError("That is out of range. Give an amount above zero.")
+
+
+def _is_amount(text: str) -> bool:
+    return text.lstrip("+-.,")[:1].isdigit()
 
 
 def _ion(text: str) -> None:

@@ -65,7 +65,8 @@ def test_an_earlier_log_gives_its_own_discharge_and_times(plan, mariotte, tmp_pa
     [
         ([], "--target"),
         (EXAMPLE, "--discharge"),
-        (["--discharge", "10", *EXAMPLE], "unit"),
+        (["--discharge", "10", *EXAMPLE], 'needs a unit. Write it like "10 L/s"'),
+        (["--mass", "1 kg", "--rate", "5 mL/min"], "Leave out --rate"),
         (["--discharge", "0 L/s", *EXAMPLE], "above zero"),
         (["--depth", "1 m", *EXAMPLE], "--float-speed"),
         (["--discharge", "1 L/s", *EXAMPLE[:2]], "--injectate"),
@@ -107,6 +108,18 @@ def test_new_asks_again_and_suggests_a_rate(mariotte, tmp_path):
     assert (found.setup.name, found.setup.pump) == (release[0], "masterflex")
     assert 'rate = "49.9 mL/min"' in found.text
     assert [p.station.driver for p in found.probes] == ["atlas-orp", "atlas-rtd", "handheld"]
+
+
+def test_new_gives_a_streams_example_for_discharge(mariotte, tmp_path):
+    result = mariotte("new", tmp_path / "day.toml", input="\nslug\n\n10 L\n")
+    assert '"10 L/s"' in result.stderr
+
+
+def test_new_does_not_take_a_winter_temperature_for_a_port(mariotte, tmp_path):
+    answers = "\nmonitor\n\natlas-ec\nCOM5\n-0.1 C\n"
+    assert mariotte("new", tmp_path / "day.toml", input=answers).exit_code == 0
+    (probe,) = read_release_file(tmp_path / "day.toml").probes
+    assert probe.station.temperature == -0.1
 
 
 @pytest.mark.parametrize("kind", ["slug", "monitor"])

@@ -97,7 +97,9 @@ def _fitted(
         (measured_inlet(upper), []) if upper else _injected(group[0], stations[0], injection)
     )
     if choices.rising_limb and "stop_s" in unknown:
-        inlet, unknown = inlets.step(float(inlet.time_s[0])), unknown[:-1]
+        unknown.remove("stop_s")
+        if not inlet.values[-1]:
+            inlet = Inlet(inlet.time_s[:-1], inlet.values[:-1])
     fits = fit_stations(
         stations,
         inlet,

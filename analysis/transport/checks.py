@@ -37,7 +37,7 @@ def _check_stream(stream: Stream) -> None:
         raise InputError("A stream needs a discharge above zero and at least one reach.")
     for number, reach in enumerate(stream.reaches, 1):
         for name in _POSITIVE:
-            if not getattr(reach, name) > 0:
+            if not 0 < getattr(reach, name) < math.inf:
                 raise InputError(f"Reach {number} needs {name} above zero.")
         for name in _NOT_NEGATIVE:
             if not 0 <= getattr(reach, name) < math.inf:

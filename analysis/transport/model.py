@@ -86,7 +86,7 @@ class Inlet:
         if shape not in get_args(Shape):
             raise InputError(f"An inlet has no shape {shape!r}. Use steps, linear or pulses.")
         vars(self).update(
-            time_s=_numbers(time_s), values=_numbers(values), shape=shape, background=background
+            time_s=as_seconds(time_s), values=_numbers(values), shape=shape, background=background
         )
 
 
@@ -136,6 +136,16 @@ class Flow:
             inflow_m2_s=at_places(inflow_m2_s),
             inflow_concentration=at_places(inflow_concentration),
         )
+
+
+def as_seconds(time_s: ArrayLike) -> Array:
+    """numpy would turn timestamps into microseconds, and say nothing."""
+    times = np.array(time_s, copy=None, ndmin=1)
+    if times.dtype.kind not in "iuf":
+        raise InputError(
+            "Give times as numbers of seconds, as in (times - times.min()).total_seconds()."
+        )
+    return times.astype(float, copy=False)
 
 
 def _numbers(values: ArrayLike) -> Array:

@@ -141,7 +141,10 @@ def held_at_each(hold: Held, stations: int) -> list[dict[str, float]]:
     held: list[dict[str, float]] = [{} for _ in range(stations)]
     for name, given in hold.items():
         _check_name(name, (*(known for known in KINDS if known not in EDGES), *AREAS), "held")
-        values = np.atleast_1d(np.asarray(given, float)).tolist()
+        try:
+            values = np.atleast_1d(np.asarray(given, float)).tolist()
+        except (TypeError, ValueError):
+            raise InputError(f"{name} cannot be held at {given!r}. Give a number, in SI.") from None
         if len(values) not in (1, stations):
             raise InputError(f"Hold {name} at one value, or at one for each of the stations.")
         for each, value in zip(held, values * (stations // len(values)), strict=True):

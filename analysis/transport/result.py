@@ -113,7 +113,10 @@ class TransportFit:
         return {name: value for name, value in self._model.values.items() if name in names}
 
     def predict(self, time_s: ArrayLike, *, never_stored: bool = False) -> Array:
-        """The fitted curve; with ``never_stored``, the part that has not been in storage."""
+        """The fitted curve; with ``never_stored``, the part that has not been in storage.
+
+        For a series with timestamps, times are seconds from the first of them.
+        """
         model = self._model
         unit = solve(model.stream, model.inlet, model.distance_m, time_s, never_stored=never_stored)
         curve = unit * model.values["amplitude"] + model.values.get("background", 0.0)

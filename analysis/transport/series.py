@@ -45,6 +45,8 @@ def fit_transport(
     """
     if not all(isinstance(each, pd.Series) for each in (series, upstream) if each is not None):
         raise InputError("Give one column with its times, as in pd.Series(readings, times).")
+    if series.empty:
+        raise InputError("The series is empty. Check the window that it was cut to.")
     clock = _Clock(series.index)
     station = StationCurve(
         str(series.name or "the series"), None, clock.seconds(series.index), series
@@ -112,6 +114,14 @@ class _Clock:
     def seconds(self, index: "pd.Index[float]") -> Array:
         if isinstance(index, pd.DatetimeIndex) != (self._origin is not None):
             raise InputError("Only one of the two series has timestamps. Index both alike.")
+        if isinstance(index, pd.RangeIndex) and (index.start, index.step, index.name) == (
+            0,
+            1,
+            None,
+        ):
+            raise InputError(
+                "The series is indexed by row numbers. Index it by its times, with set_index."
+            )
         try:
             elapsed = index if self._origin is None else index - self._origin
             if isinstance(elapsed, pd.TimedeltaIndex):
@@ -134,6 +144,8 @@ class _Clock:
             return self._since_origin(when, self._origin)
         if isinstance(when, datetime):
             raise InputError('The series counts elapsed time. Give a time such as "10 min".')
+        if not isinstance(when, str | float | int | np.number):
+            raise InputError(f"{when!r} is not a time. Give text, a datetime or seconds.")
         seconds = _in_si(when, units.parse_duration)
         if not math.isfinite(seconds):
             raise InputError(f"{when!r} is not a time. Leave it out if it is not known.")
@@ -160,6 +172,9 @@ class _Clock:
     @staticmethod
     def _since_origin(when: str | datetime, origin: pd.Timestamp, day: str = "") -> float:
         try:
+            if isinstance(when, str) and not day:
+                # pandas would guess at 06/07, and take "2 h" for a time in the year 1.
+                when = datetime.fromisoformat(when.strip())
             moment = pd.Timestamp(f"{day}{when}" if day else when)
             if moment.tz is None:
                 moment = moment.tz_localize(origin.tz)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.transport.checks import check_flows, check_run
 from mariotte.analysis.transport.grid import solve_on_grid
-from mariotte.analysis.transport.model import Flow, Inlet, Stream
+from mariotte.analysis.transport.model import Flow, Inlet, Stream, as_seconds
 from mariotte.analysis.transport.spectral import is_linear, solve
 
 
@@ -27,7 +26,7 @@ def simulate_transport(
     """
     if not flows and is_linear(stream):
         return solve(stream, inlet, distance_m, time_s)
-    times = np.array(time_s, float, ndmin=1)
+    times = as_seconds(time_s)
     check_run(stream, inlet, distance_m, times)
     check_flows(flows)
     return solve_on_grid(stream, inlet, distance_m, times, flows=flows)

@@ -1,6 +1,5 @@
 """The exact solver, for everything linear at steady flow."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mariotte.analysis.curve import Array
@@ -8,7 +7,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.transport import chain
 from mariotte.analysis.transport.checks import check_run
 from mariotte.analysis.transport.laplace import Sampler, inlet_transform
-from mariotte.analysis.transport.model import Inlet, Stream
+from mariotte.analysis.transport.model import Inlet, Stream, as_seconds
 
 _TOLERANCE = 1e-8
 _MOST_FREQUENCIES = 2**19
@@ -27,7 +26,7 @@ def solve(
 
     With ``never_stored``, only the solute that has not been in the storage zone is counted.
     """
-    times = np.array(time_s, float, copy=None, ndmin=1)
+    times = as_seconds(time_s)
     check_run(stream, inlet, distance_m, times)
     if not is_linear(stream):
         raise InputError("Monod uptake is not linear. Use solve_on_grid for it.")

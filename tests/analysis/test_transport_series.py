@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from mariotte.analysis import InputError, fit_transport, simulate_transport
+from mariotte.analysis import Inlet, InputError, fit_transport, simulate_transport
 from mariotte.analysis.transport import inlets
 from support.reaches import INJECTION, TIME_S, TRUE_HYDRAULICS, hydraulics_of, readings, stream
 
@@ -36,9 +36,26 @@ def test_a_clock_time_may_be_past_midnight(began, start, stop):
     assert hydraulics_of(fit) == pytest.approx(TRUE_HYDRAULICS, rel=0.03)
 
 
-def test_a_table_is_not_a_series():
-    with pytest.raises(InputError, match="one column"):
-        fit_transport(pd.DataFrame({"lower": readings()}, TIME_S))
+@pytest.mark.parametrize(
+    ("series", "hold", "cause"),
+    [
+        (pd.DataFrame({"lower": readings()}, TIME_S), {}, "one column"),
+        (pd.Series([], STAMPS[:0], float), {}, "empty"),
+        (pd.Series(readings(), STAMPS), {"dispersion_m2_s": "0.1 m2/s"}, "in SI"),
+    ],
+)
+def test_what_is_of_the_wrong_kind_is_named(series, hold, cause):
+    with pytest.raises(InputError, match=cause):
+        fit_transport(series, distance=100, start="10:00", hold=hold)
+
+
+def test_timestamps_are_not_taken_for_seconds():
+    fit = fit_transport(pd.Series(readings(), STAMPS), start="10:00", stop="11:06:40")
+    assert fit.predict((STAMPS - STAMPS[0]).total_seconds()) == pytest.approx(readings(), abs=0.02)
+    with pytest.raises(InputError, match="total_seconds"):
+        fit.predict(STAMPS)
+    with pytest.raises(InputError, match="total_seconds"):
+        Inlet(ELAPSED[:2], [1, 0])
 
 
 def test_a_slug_with_a_known_background():
@@ -60,6 +77,10 @@ def test_an_upstream_series_needs_no_times():
     [
         (STAMPS, "noonish", "not a time"),
         (STAMPS[0] + 20 * ELAPSED, "10:00", "needs a date"),
+        (STAMPS, "2 h", "not a time"),
+        (STAMPS, "06/07/2024 10:00", "not a time"),
+        (STAMPS, STAMPS[0].time(), "not a time"),
+        (None, 0, "row numbers"),
         (STAMPS.astype(str), 0, "to_datetime"),
         (TIME_S, STAMPS[0], "counts elapsed time"),
     ],

@@ -33,6 +33,7 @@ def test_a_misspelt_shape_is_refused():
     ("changes", "flow", "cause"),
     [
         ({"dispersion_m2_s": -1}, ([0, 100], 0.02, 0.2), "dispersion_m2_s above zero"),
+        ({"dispersion_m2_s": np.inf}, ([0, 100], 0.02, 0.2), "dispersion_m2_s above zero"),
         ({"monod": Monod(1, 0)}, ([0, 100], 0.02, 0.2), "half_saturation"),
         ({"sorbents": (Sorbent(-1, 1),)}, ([0, 100], 0.02, 0.2), "sorption"),
         ({}, ([0, 100], [0.02, 0.02, 0.02], 0.2), "one value for each distance"),

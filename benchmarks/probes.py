@@ -57,10 +57,10 @@ def time_modbus(bench):
 def count_wrong_numbers():
     print(f"Faults switched at random, {SEEDS} seeds")
     wrong_in_all = good_in_all = 0
-    for case in CASES:
+    for name, case in CASES.items():
         runs = [weather_faults(case, seed) for seed in range(SEEDS)]
         wrong, good = (sum(len(run[part]) for run in runs) for part in (0, 1))
-        print(f"  {case:16}{good:6} readings stored as good, {wrong} wrong")
+        print(f"  {name:16}{good:6} readings stored as good, {wrong} wrong")
         wrong_in_all, good_in_all = wrong_in_all + wrong, good_in_all + good
     print(f"  {'all':16}{good_in_all:6} readings stored as good, {wrong_in_all} wrong")
     return wrong_in_all

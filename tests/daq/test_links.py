@@ -140,6 +140,8 @@ def test_a_number_that_adapters_share_is_not_trusted(plugged):
 def test_names_of_one_port():
     assert adapters.same_port("com12", r"\\.\COM12")
     assert not adapters.same_port("COM1", "COM12")
+    if sys.platform != "win32":
+        assert adapters.same_port("/dev/tty.usbserial-A5", "/dev/cu.usbserial-A5")
 
 
 def unplug_errors():

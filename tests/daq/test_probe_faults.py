@@ -7,90 +7,85 @@ from mariotte.daq.links.exchange import Exchange
 from mariotte.daq.probes.drivers import PROBES
 from mariotte.hardware_sims.bus import WIRE_FAULTS
 from mariotte.hardware_sims.probes.models import PROBE_SIMULATORS
-from support.probes import CASES, SAMPLE_AGE_S, Rig, good, weather_faults, wrong
+from support.probes import CASES, Rig, for_each, good, weather_faults, wrong
 
 
 def every(attribute, common=()):
     return [
-        (case, name)
-        for case, (driver, _, _) in CASES.items()
-        for name in (*common, *getattr(PROBE_SIMULATORS[driver], attribute))
-        if name != "air"
+        pytest.param(case, each, id=f"{name}-{each}")
+        for name, case in CASES.items()
+        for each in (*common, *getattr(PROBE_SIMULATORS[case.driver], attribute))
+        if each != "air"
     ]
 
 
 def test_every_driver_has_a_simulator_and_a_case():
-    assert set(PROBES) == set(PROBE_SIMULATORS) == {driver for driver, _, _ in CASES.values()}
+    assert set(PROBES) == set(PROBE_SIMULATORS) == {case.driver for case in CASES.values()}
     for name, driver in PROBES.items():
         assert PROBE_SIMULATORS[name].__name__ == f"Simulated{driver.__name__}"
 
 
 @pytest.mark.parametrize(("case", "fault"), every("FAULTS", WIRE_FAULTS))
 def test_a_fault_stores_no_wrong_number_and_readings_return(case, fault):
-    driver, options, quantity = CASES[case]
-    rig = Rig(driver, options)
+    rig = case.rig()
     before = rig.poll(6)
     rig.set_fault(fault)
     during = rig.poll(8)
     rig.set_fault(fault, False)
-    after = rig.poll(16 if fault in ("late", "sensor") or case == "line-asked" else 6)
-    assert good(before, quantity)
-    assert good(after, quantity)
+    after = rig.poll(16 if fault in ("late", "sensor") or case is CASES["line-asked"] else 6)
+    assert good(before, case.quantity)
+    assert good(after, case.quantity)
     # What a talking meter sends late cannot be told from what it sends on time.
-    delay_s = 3.5 if fault == "late" and case in ("wtw", "line-unasked") else 0
-    assert not wrong(rig, before + during + after, SAMPLE_AGE_S.get(driver, 0) + delay_s)
+    delay_s = 3.5 if fault == "late" and case.talks else 0
+    assert not wrong(rig, before + during + after, case.sample_age_s + delay_s)
 
 
 @pytest.mark.parametrize(("case", "quirk"), every("QUIRKS"))
 def test_a_quirk_changes_nothing(case, quirk):
-    driver, options, quantity = CASES[case]
-    rig = Rig(driver, options, [quirk])
+    rig = case.rig([quirk])
     rig.connect()
     taken = rig.poll(17 if quirk == "slow-sample" else 7)
-    assert good(taken, quantity)
+    assert good(taken, case.quantity)
     rig.set_fault("reset")
     if "sensor" in rig.device.FAULTS:
         rig.set_fault("sensor")
         taken += rig.poll(4)
         rig.set_fault("sensor", False)
-    after = rig.poll(32 if driver == "ysi-exo" else 7)
-    assert good(after, quantity)
-    assert not wrong(rig, taken + after, SAMPLE_AGE_S.get(driver, 0))
+    after = rig.poll(32 if case.driver == "ysi-exo" else 7)
+    assert good(after, case.quantity)
+    assert not wrong(rig, taken + after, case.sample_age_s)
 
 
-@pytest.mark.parametrize("case", CASES)
+@for_each(CASES)
 def test_faults_in_quick_succession_store_no_wrong_number(case):
     wrong_ones, good_ones = weather_faults(case, seed=1)
     assert good_ones
     assert not wrong_ones
 
 
-@pytest.mark.parametrize("case", ["atlas-ec", "modbus-floats", "orion", "line-asked"])
+@for_each(["atlas-ec", "modbus-floats", "orion", "line-asked"])
 def test_without_the_guard_late_replies_are_stored(case, monkeypatch):
     """Shows that the simulated faults and the check above have teeth."""
     monkeypatch.setattr(Exchange, "_awaits", lambda *_: False)
-    driver, options, _ = CASES[case]
-    rig = Rig(driver, options)
+    rig = case.rig()
     rig.connect()
     rig.set_fault("late")
     assert wrong(rig, rig.poll(20, 0.9) + rig.poll(20, 2.9))
 
 
-@pytest.mark.parametrize("case", [c for c, (_, _, q) in CASES.items() if "conduct" in q])
+@for_each(name for name, case in CASES.items() if "conduct" in case.quantity)
 def test_a_probe_in_air_reads_next_to_nothing(case):
-    driver, options, quantity = CASES[case]
-    rig = Rig(driver, options)
+    rig = case.rig()
     rig.set_fault("air")
-    assert 0 <= max(good(rig.poll(13), quantity)) < 1
+    assert 0 <= max(good(rig.poll(13), case.quantity)) < 1
 
 
-@pytest.mark.parametrize("case", [c for c in CASES if c not in ("wtw", "line-unasked")])
+@for_each(name for name, case in CASES.items() if not case.talks)
 def test_an_echoing_adapter(case):
-    driver, options, quantity = CASES[case]
-    rig = Rig(driver, {**options, "echo": True})
+    rig = case.rig(echo=True)
     taken = rig.poll(8)
-    assert good(taken, quantity)
-    assert not wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0))
+    assert good(taken, case.quantity)
+    assert not wrong(rig, taken, case.sample_age_s)
 
 
 @pytest.mark.parametrize("driver", ["atlas-ec", "atlas-rtd", "atlas-orp"])
@@ -112,11 +107,11 @@ def test_an_ezo_reports_a_reset_between_polls():
 
 
 @pytest.mark.parametrize(
-    ("case", "longest_s"),
+    ("name", "longest_s"),
     [("aqua-troll", 2.0), ("ysi-exo", 0.5), ("yosemitech", 0.5), ("modbus", 0.5), ("sdi12", 0.8)],
 )
-def test_a_dead_instrument_holds_the_bus_for_one_time_out_a_poll(case, longest_s):
-    rig = Rig(*CASES[case][:2])
+def test_a_dead_instrument_holds_the_bus_for_one_time_out_a_poll(name, longest_s):
+    rig = CASES[name].rig()
     rig.connect()
     rig.set_fault("silence")
     for _ in range(30):
@@ -128,7 +123,7 @@ def test_a_dead_instrument_holds_the_bus_for_one_time_out_a_poll(case, longest_s
 
 @pytest.mark.parametrize("fault", ["silence", "late", "garbage", "half-line"])
 def test_a_faulty_neighbour_on_the_bus_leaves_a_probe_right(fault):
-    faulty = Rig("modbus", {**CASES["modbus"][1], "address": 2})
+    faulty = CASES["modbus"].rig(address=2)
     healthy = Rig("aqua-troll", beside=faulty)
     faulty.connect()
     healthy.connect()

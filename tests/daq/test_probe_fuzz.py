@@ -8,7 +8,7 @@ import pytest
 from mariotte.daq.quantities import UNITS
 from mariotte.hardware_sims.device import Reply
 from mariotte.hardware_sims.modbus import ModbusDevice, with_crc
-from support.probes import CASES, Rig
+from support.probes import CASES, for_each
 
 PIECES = [b"\r", b"\r\n", b",", b";", b"+", b"-", b".", b">", b"?", b"9" * 400, b"1e999", b"\x81"]
 PIECES += [b"nan", b"*OK\r", b"*RS\r", b"\xff\xff", b"\x7f\x80", b"\0\0", b"\xb2"]
@@ -29,8 +29,7 @@ def mutated_frame(frame, chance):
 
 
 def fuzz(case, seed, seconds):
-    driver, options, _ = CASES[case]
-    rig, chance = Rig(driver, options), random.Random(seed)
+    rig, chance = case.rig(), random.Random(seed)
     receive, chatter = rig.device.receive, rig.device.chatter
 
     def spoil(data):
@@ -48,7 +47,7 @@ def fuzz(case, seed, seconds):
     return [measurement for measurement, _, _ in taken]
 
 
-@pytest.mark.parametrize("case", CASES)
+@for_each(CASES)
 def test_damaged_replies(case):
     measurements = fuzz(case, seed=0, seconds=30)
     assert measurements
@@ -57,10 +56,10 @@ def test_damaged_replies(case):
         assert measurement.flag if measurement.value is None else math.isfinite(measurement.value)
 
 
-@pytest.mark.parametrize("case", CASES)
+@for_each(CASES)
 @pytest.mark.parametrize("babble", [b"\x01\x03\x55" * 5, b"7\r\n"], ids=["bytes", "lines"])
 def test_endless_babble_does_not_hold_a_driver(case, babble):
-    rig = Rig(*CASES[case][:2])
+    rig = case.rig()
     rig.connect()
     began = rig.port.now()
 

@@ -45,10 +45,9 @@ def toml(value):
     return json.dumps(value)
 
 
-def probe_table(bench, case):
-    driver, options, _ = CASES[case]
-    keys = {"name": case, "driver": driver, "distance": "10 m", "interval": "20 s", **options}
-    keys["port"] = bench.add_probe(case, driver, 10, options)
+def probe_table(bench, name, case):
+    keys = {"name": name, "driver": case.driver, "distance": "10 m", "interval": "30 s"}
+    keys |= {**case.options, "port": bench.add_probe(name, case.driver, 10, case.options)}
     return "[[probe]]\n" + "".join(f"{key} = {toml(value)}\n" for key, value in keys.items())
 
 
@@ -67,12 +66,13 @@ def test_every_driver_logs_the_plateau(tmp_path):
 
     with Bench(stream, clock.now, latency=0) as bench:
         text = RELEASE.format(pump=bench.add_pump("new-era", {}))
-        text += "".join(probe_table(bench, case) for case in CASES)
+        text += "".join(probe_table(bench, name, case) for name, case in CASES.items())
         release = parse_release_file(text, "release.toml")
         service = Service(release, tmp_path / "x.db", clock=clock, autopilot=autopilot)
         service.run()
     with open_log(tmp_path / "x.db") as log:
-        for case, (_, _, quantity) in CASES.items():
-            _, values = log.series(case, quantity)
-            assert len(values) >= 10, case
-            assert np.median(values[-3:]) == pytest.approx(AT_PLATEAU[quantity], rel=0.01), case
+        for name, case in CASES.items():
+            _, values = log.series(name, case.quantity)
+            assert len(values) >= 10, name
+            plateau = np.median(values[-3:])
+            assert plateau == pytest.approx(AT_PLATEAU[case.quantity], rel=0.01), name

@@ -4,19 +4,22 @@ import math
 import struct
 import sys
 import threading
-import time
 from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import pytest
+from serial.urlhandler import protocol_socket
 
 from mariotte.analysis.errors import InputError
 from mariotte.daq.instrument import InstrumentError, PortError
 from mariotte.daq.links.port import Port
 from mariotte.daq.probes.drivers import PROBES
 from mariotte.hardware_sims.bench import Bench
+from mariotte.hardware_sims.bus import Bus
+from mariotte.hardware_sims.device import Surroundings
+from mariotte.hardware_sims.probes.orion import SimulatedOrion
 from mariotte.hardware_sims.stream import Water
-from support.probes import CASES
+from support.probes import CASES, for_each
 
 WATER = Water(152.5, 113.0, 12.0, chloride_mg_l=30.0)
 STREAM = SimpleNamespace(water_at=lambda distance_m: WATER)
@@ -42,7 +45,9 @@ def clock():
 @pytest.fixture(
     params=[pytest.param(False, id="pty", marks=needs_pty), pytest.param(True, id="socket")]
 )
-def bench(request, clock):
+def bench(request, clock, monkeypatch):
+    # pyserial sleeps for 0.3 s on closing a socket.
+    monkeypatch.setattr(protocol_socket, "time", SimpleNamespace(sleep=clock.sleep))
     with Bench(STREAM, clock, latency=0, sockets=request.param) as bench:
         yield bench
 
@@ -64,9 +69,9 @@ def value_of(probe, quantity, clock):
     raise AssertionError(f"no {quantity} came")
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case != "atlas-orp"])
+@for_each(name for name, case in CASES.items() if case.quantity != "potential")
 def test_each_driver_reads_its_simulator_with_default_settings(bench, clock, case):
-    driver, options, quantity = CASES[case]
+    driver, options, quantity = case.driver, case.options, case.quantity
     probe = driver_on(bench.add_probe("lower", driver, 100, options), driver, clock, options)
     expected = {
         "specific_conductance": 152.5,
@@ -120,14 +125,12 @@ def test_a_port_in_use_is_refused_and_parity_does_not_stop_reopening(clock):
                 driver_on(name, "aqua-troll", clock)
 
 
-def test_a_reply_takes_the_instrument_s_own_time(clock):
-    with Bench(STREAM, clock, latency=0.1) as bench:
-        probe = driver_on(bench.add_probe("lower", "atlas-ec", 100, {}), "atlas-ec", clock)
-        with closing(probe.port):
-            probe.connect()
-            began = time.monotonic()
-            probe.read()
-            assert time.monotonic() - began > 0.04
+def test_a_reply_takes_the_instrument_s_own_time_multiplied_by_the_latency(clock):
+    bus = Bus()
+    bus.attach(SimulatedOrion(Surroundings(STREAM, clock, latency=0.1)))
+    bus.write(b"SYSTEM\r", now=100.0)
+    assert bus.read(100.029) == b""
+    assert bus.read(100.031).startswith(b"SYSTEM")
 
 
 def test_closing_leaves_no_thread(clock):

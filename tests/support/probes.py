@@ -3,6 +3,9 @@
 import math
 import random
 from contextlib import suppress
+from dataclasses import dataclass, field
+
+import pytest
 
 from mariotte.daq.instrument import InstrumentError, InstrumentReset, PortError
 from mariotte.daq.probes.drivers import PROBES
@@ -27,32 +30,56 @@ FLOATS = {
     "chloride": {"start": 40, "type": "int32", "unit": "µg/L", "order": "DCBA"},
     "temperature": {"start": 60, "type": "float32", "unit": "°F", "order": "BADC"},
 }
-# Name: the driver, its table in a release file, and a quantity that it must give.
+
+
+@dataclass(frozen=True)
+class Case:
+    driver: str
+    quantity: str
+    """One that it must give."""
+    options: dict = field(default_factory=dict)
+    """Its table in a release file."""
+    sample_age_s: float = 0.0
+    """How long before a poll an instrument that keeps its own time may have taken its sample."""
+    talks: bool = False
+    """It prints unasked, and hears nothing."""
+
+    def rig(self, quirks=(), seed=0, **keys):
+        return Rig(self.driver, self.options | keys, quirks, seed)
+
+
 CASES = {
-    "atlas-ec": ("atlas-ec", {}, "conductivity"),
-    "atlas-rtd": ("atlas-rtd", {}, "temperature"),
-    "atlas-orp": ("atlas-orp", {}, "potential"),
-    "aqua-troll": ("aqua-troll", {}, "specific_conductance"),
-    "ysi-exo": ("ysi-exo", {"ion": "Cl"}, "specific_conductance"),
-    "yosemitech": ("yosemitech", {}, "specific_conductance"),
-    "sdi12": ("sdi12", {}, "specific_conductance"),
-    "sdi12-described": (
+    "atlas-ec": Case("atlas-ec", "conductivity"),
+    "atlas-rtd": Case("atlas-rtd", "temperature"),
+    "atlas-orp": Case("atlas-orp", "potential"),
+    "aqua-troll": Case("aqua-troll", "specific_conductance"),
+    "ysi-exo": Case("ysi-exo", "specific_conductance", {"ion": "Cl"}, sample_age_s=2.5),
+    "yosemitech": Case("yosemitech", "specific_conductance", sample_age_s=3.0),
+    "sdi12": Case("sdi12", "specific_conductance"),
+    "sdi12-described": Case(
         "sdi12",
-        {"address": 3, "crc": False, "values": ["", "conductivity:dS/m", "temperature"]},
         "conductivity",
+        {"address": 3, "crc": False, "values": ["", "conductivity:dS/m", "temperature"]},
     ),
-    "wtw": ("wtw", {}, "specific_conductance"),
-    "orion": ("orion", {}, "specific_conductance"),
-    "orion-ise": ("orion", {"electrode": "chloride"}, "chloride"),
-    "modbus": ("modbus", {"registers": SEN0707}, "specific_conductance"),
-    "modbus-floats": ("modbus", {"registers": FLOATS, "function": 4}, "conductivity"),
-    "line-asked": (
+    "wtw": Case("wtw", "specific_conductance", sample_age_s=2.5, talks=True),
+    "orion": Case("orion", "specific_conductance"),
+    "orion-ise": Case("orion", "chloride", {"electrode": "chloride"}),
+    "modbus": Case("modbus", "specific_conductance", {"registers": SEN0707}),
+    "modbus-floats": Case("modbus", "conductivity", {"registers": FLOATS, "function": 4}),
+    "line-asked": Case(
         "line",
-        {"request": "data\r", "format": "{temperature} {} {specific_conductance:mS/cm}"},
         "specific_conductance",
+        {"request": "data\r", "format": "{temperature} {} {specific_conductance:mS/cm}"},
     ),
-    "line-unasked": ("line", {"format": "{conductivity}", "missing": [-99]}, "conductivity"),
+    "line-unasked": Case(
+        "line", "conductivity", {"format": "{conductivity}", "missing": [-99]}, talks=True
+    ),
 }
+
+
+def for_each(names):
+    """Run a test with each of these as its ``case``."""
+    return pytest.mark.parametrize("case", [pytest.param(CASES[name], id=name) for name in names])
 
 
 class RisingWater:
@@ -123,10 +150,6 @@ def good(taken, quantity):
     return [m.value for m, _, _ in taken if m.quantity == quantity and m.flag is None]
 
 
-# How long before its poll an instrument that keeps its own time may have taken a sample.
-SAMPLE_AGE_S = {"ysi-exo": 2.5, "yosemitech": 3.0, "wtw": 2.5}
-
-
 def allowed(water, quantity):
     """The true value, and how far noise and resolution may take a reading from it."""
     if quantity == "potential":
@@ -154,14 +177,12 @@ def wrong(rig, taken, age_s=0.0):
 
 def weather_faults(case, seed):
     """Faults that come and go at random, with polls at every phase of a late reply."""
-    driver, options, quantity = CASES[case]
-    rig, chance = Rig(driver, options, seed=seed), random.Random(seed)
-    talks = case in ("wtw", "line-unasked")
-    faults = [fault for fault in WIRE_FAULTS if not (talks and fault == "late")]
+    rig, chance = case.rig(seed=seed), random.Random(seed)
+    faults = [fault for fault in WIRE_FAULTS if not (case.talks and fault == "late")]
     taken = []
-    for fault in faults + ["late"] * (not talks) * 3:
+    for fault in faults + ["late"] * (not case.talks) * 3:
         rig.set_fault(fault)
         taken += rig.poll(chance.uniform(0.1, 4), chance.uniform(0.1, 2))
         rig.set_fault(fault, False)
         taken += rig.poll(chance.uniform(0.1, 9), chance.uniform(0.1, 2))
-    return wrong(rig, taken, SAMPLE_AGE_S.get(driver, 0)), good(taken, quantity)
+    return wrong(rig, taken, case.sample_age_s), good(taken, case.quantity)

@@ -8,8 +8,8 @@ from mariotte.daq.links.port import Port
 class VirtualPort(Port):
     """A real Port whose far end is a subclass's ``hear`` and ``say``. It is open from the start."""
 
-    def __init__(self, settings, trace=None):
-        super().__init__(settings, sleep=self.advance, trace=trace)
+    def __init__(self, settings):
+        super().__init__(settings, sleep=self.advance)
         self.time_s = 1000.0
         self.sent = []
         self.open()

@@ -42,8 +42,8 @@ class LogWriter:
         self._last_event_id: int = last_id or 0
 
     @property
-    def unsaved(self) -> int:
-        return len(self._pending)
+    def unsaved(self) -> tuple[Record, ...]:
+        return tuple(self._pending)
 
     def add_poll(self, poll: Poll) -> None:
         if (probe := _storable(poll.probe)) != poll.probe:

@@ -90,6 +90,8 @@ def _of_service(event: Event) -> str | None:
     match event.kind:
         case "state":
             return f"{detail['probe']}: {detail['state']}. {detail['reason']}"
+        case "phase" if detail.get("cut_short"):
+            return "This copy ends here, before the release had finished"
         case "phase" if detail["phase"] == "finished":
             return "Release finished"
         case "alarm":

@@ -1,7 +1,6 @@
 """The service's hand on the log: what it held before, and keeping on when the disk will not."""
 
 import math
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import gettempdir
 
 from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.controller.deciding.machine import Machine, Phase
@@ -68,6 +68,8 @@ class Journal:
         """How many are on the disk."""
         self.trouble: str | None = None
         self._writer = LogWriter(path, past.origin)
+        self._origin = past.origin
+        self._events = list(past.events)
         self._follower = follower
         self._listener = listener
         self._fresh: list[Record] = []
@@ -77,6 +79,7 @@ class Journal:
 
     def keep_event(self, event: Event) -> Event:
         kept = self._writer.add_event(event)
+        self._events.append(kept)
         self._fresh.append(kept)
         return kept
 
@@ -113,9 +116,26 @@ class Journal:
 
     def rescue(self) -> str | None:
         """Write the whole log to another disk, and say where. None if there is no room."""
-        for folder in (Path.home(), Path(tempfile.gettempdir())):
-            copy = folder / self._rescue_name
+        copies = [Path(folder, self._rescue_name) for folder in (Path.home(), gettempdir())]
+        path = self._writer.path
+        for copy in copies:
             with suppress(LogUnwritable):
                 self._writer.rescue(copy)
-                return f"{self._writer.path} could not be written. The whole log is in {copy}."
+                return f"{path} could not be written. The whole log is in {copy}."
+        for copy in copies:
+            rest = copy.with_stem(f"{copy.stem}-rest")
+            with suppress(MariotteError, OSError):
+                self._save_the_rest(rest)
+                return f"{path} could not be written or copied. What it lacks is in {rest}."
         return None
+
+    def _save_the_rest(self, path: Path) -> None:
+        """For a log whose disk has gone. All its events go too, or the readings mean nothing."""
+        path.unlink(missing_ok=True)  # an earlier try's, which held less
+        with LogWriter(path, self._origin) as writer:
+            for event in self._events:
+                writer.add_event(event, least_id=event.id)
+            for record in self._writer.unsaved:
+                if isinstance(record, Poll):
+                    writer.add_poll(record)
+            writer.commit()

@@ -11,11 +11,12 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
 
-from mariotte.analysis.errors import InputError
+from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.cli import interrupts
 from mariotte.cli.live import screen
 from mariotte.cli.live.status_text import left_flowing
@@ -27,10 +28,13 @@ from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.deciding.monitor import Monitor
 from mariotte.controller.files.release_file import read_release_file
 from mariotte.controller.lock import runtime_file
+from mariotte.controller.record.history import read_log
 from mariotte.controller.running.autopilot import DelayedStart
+from mariotte.controller.running.journal import Journal, Past
 from mariotte.controller.running.service import Service
 from mariotte.controller.watching.guide import deciding_probe
 from mariotte.controller.watching.remote import Remote
+from mariotte.daq.records import Event, Poll
 from support.field_day import FieldDay, eventually
 from support.tabletop import release_text
 
@@ -202,6 +206,21 @@ def test_finishing_again_saves_the_log_elsewhere_and_says_where(day, mariotte, m
     (copy,) = home.iterdir()
     assert str(copy) in said
     assert Remote(copy).status().phase is Phase.FINISHED
+
+
+def test_readings_held_in_memory_are_saved_when_the_logs_disk_has_gone(tmp_path, monkeypatch):
+    monkeypatch.setattr("pathlib.Path.home", lambda: tmp_path)
+    monkeypatch.setattr("mariotte.daq.log_writer._COMPACT_PATIENCE_S", 0)
+    journal = Journal(tmp_path / "stick.db", Past(datetime.now(UTC)), lambda _: None, None)
+    journal.keep_event(Event(0, "station", {"name": "lower"}))
+    for time_s in (1, 2, 3):
+        journal.keep_poll(Poll(time_s, "lower", (("specific_conductance", 50 + time_s, None),)))
+        journal.commit()
+        journal._writer._connection.close()  # from now on, every call to it fails
+    with pytest.raises(MariotteError, match="What it lacks is in"):
+        journal.close()
+    logs = [tmp_path / "stick.db", *tmp_path.glob("*rescued*")]
+    assert [list(read_log(log).curves[0].values) for log in logs] == [[51], [52, 53]]
 
 
 def test_no_other_failure_hides_a_pump_that_was_not_stopped(day, monkeypatch):

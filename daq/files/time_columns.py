@@ -78,6 +78,16 @@ def whole_time_columns(table: "Table") -> tuple[Column | None, Column | None]:
     return next(filter(_is_date, columns), None), next(filter(_varies, times), None)
 
 
+def other_clock(table: "Table", time: Column) -> Column | None:
+    """A column of the same moments on another clock, where one of the two is UTC."""
+
+    def in_utc(column: Column) -> bool:
+        return bool(re.search(r"\b(utc|gmt)\b", column.words))
+
+    others = (c for c in table.columns if _is_stamped(c) and not counts_from_start(c))
+    return next((c for c in others if _varies(c) and in_utc(c) != in_utc(time)), None)
+
+
 def counts_from_start(column: Column) -> bool:
     return bool(re.search(r"elapsed|duration|since|run ?time", column.words))
 

@@ -24,6 +24,7 @@ from mariotte.daq.files.time_columns import (
     choose_time_columns,
     counts_from_start,
     is_packed,
+    other_clock,
     stated_interval,
     whole_time_columns,
 )
@@ -72,6 +73,14 @@ def read_times(table: "Table", key: "ColumnKey | None", near: Column | None) -> 
         raise InputError(
             f"Column {time.name} of {table.name} holds no times that can be read, so name the "
             "right one with --time-column, or check --date-order."
+        )
+    if not key and time.kind != "number" and (other := other_clock(table, time)):
+        message = (
+            f"Times, and those that you give, are on the clock of {time.name}. For that of "
+            f'{other.name}, add --time-column "{other.name}".'
+        )
+        times = dataclasses.replace(
+            times, notices=(*times.notices, Notice("clock_assumed", message))
         )
     return _anchored(times, table.layout.first_time, table.layout.date_order)
 

@@ -96,3 +96,12 @@ def test_a_header_that_is_commented_out_keeps_its_columns(read):
 def test_a_column_of_distances_is_read(read):
     recording = read("time_s,EC,distance (ft)", row="{},{},100")
     assert recording.curves[0].distance_m == approx(30.48)
+
+
+def test_the_choice_between_utc_and_local_time_is_not_silent(read):
+    both = [f"{stamp + timedelta(hours=4)},{stamp}" for stamp in STAMPS]
+    header = "Time (UTC),Local time,SpCond (uS/cm)"
+    (notice,) = read(header, both).notices
+    assert '--time-column "Local time"' in notice.message
+    local = read(header, both, time_column="Local time")
+    assert (local.origin, local.notices) == (STAMPS[0], ())

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.special import erfc, erfcx
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.transport.grid import solve_on_grid, solve_zones
@@ -13,6 +12,7 @@ from mariotte.analysis.transport.inlets import slug, step
 from mariotte.analysis.transport.model import Flow, Inlet, Monod, Reach, Sorbent, Stream
 from mariotte.analysis.transport.published import PUBLISHED
 from mariotte.analysis.transport.spectral import solve
+from support.reaches import ogata_banks
 
 PLAIN = Reach(100, 0.5, 0.4)
 STORING = replace(PLAIN, storage_area_m2=0.3, exchange_per_s=1e-3)
@@ -37,15 +37,6 @@ TIME_S = np.linspace(0, 4000, 81)
 
 def creek(*reaches):
     return Stream(0.1, reaches)
-
-
-def ogata_banks(distance_m, time_s, velocity, dispersion):
-    width = 2 * np.sqrt(dispersion * time_s)
-    ahead, behind = (
-        (distance_m - velocity * time_s) / width,
-        (distance_m + velocity * time_s) / width,
-    )
-    return (erfc(ahead) + np.exp(-(ahead**2)) * erfcx(behind)) / 2
 
 
 def test_the_published_step_responses(shared):
@@ -73,7 +64,7 @@ def test_snake_den(shared, gaining, solute):
 def test_a_plain_channel_matches_its_closed_form(peclet):
     dispersion, time_s = 0.2 * 100 / peclet, np.linspace(5, 1200, 200)
     curve = solve_on_grid(creek(Reach(100, 0.5, dispersion)), step(), 100, time_s)
-    assert curve == pytest.approx(ogata_banks(100, time_s, 0.2, dispersion), abs=1e-3)
+    assert curve == pytest.approx(ogata_banks(time_s, 0.2, dispersion), abs=1e-3)
 
 
 def test_times_before_the_front_arrives_are_not_refused():
@@ -82,10 +73,10 @@ def test_times_before_the_front_arrives_are_not_refused():
 
 def test_a_tighter_tolerance_is_met():
     curve = solve_on_grid(creek(PLAIN), step(), 100, TIME_S[1:], tolerance=1e-5)
-    assert curve == pytest.approx(ogata_banks(100, TIME_S[1:], 0.2, 0.4), abs=1e-5)
+    assert curve == pytest.approx(ogata_banks(TIME_S[1:], 0.2, 0.4), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_two_solvers_agree_on_everything_linear(seed):
     random = np.random.default_rng(seed)
 

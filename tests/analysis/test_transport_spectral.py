@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection, RateStep, Slug
@@ -15,7 +15,7 @@ from mariotte.analysis.transport.model import Inlet, Monod, Reach, Sorbent, Stre
 from mariotte.analysis.transport.published import PUBLISHED, published_reach
 from mariotte.analysis.transport.response import Response, uniform_derivatives, uniform_transfer
 from mariotte.analysis.transport.spectral import solve
-from support.reaches import INJECTION, LENGTH, REACH, TIME_S, stream
+from support.reaches import INJECTION, LENGTH, REACH, TIME_S, ogata_banks, stream
 
 REACTIVE = {"decay_per_s": 0.023 / 60, "storage_decay_per_s": 0.0112 / 60}
 GAINING = {"inflow_m2_s": 3.3e-6}
@@ -36,14 +36,6 @@ BUSY = Reach(
     benthic_uptake_per_s=3e-4,
     benthic_release_per_s=1e-3,
 )
-
-
-def ogata_banks(time_s, velocity, dispersion):
-    elapsed = np.maximum(time_s, 1e-9)
-    ahead, mirror = ((LENGTH + sign * velocity * elapsed) for sign in (-1, 1))
-    spread = 2 * np.sqrt(dispersion * elapsed)
-    mirrored = np.exp(-((ahead / spread) ** 2)) * special.erfcx(mirror / spread)
-    return (special.erfc(ahead / spread) + mirrored) / 2
 
 
 def test_step_responses_match_the_reference(shared):

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from scipy import special
 
 from mariotte.analysis.transport import inlets
 from mariotte.analysis.transport.model import Reach, Stream
@@ -17,6 +18,15 @@ TIME_S = np.arange(-200, 10_000, 20.0)
 
 def stream(**changes):
     return Stream(DISCHARGE, (dataclasses.replace(REACH, **changes),))
+
+
+def ogata_banks(time_s, velocity, dispersion):
+    """The closed form for a step in a plain channel."""
+    elapsed = np.maximum(time_s, 1e-9)
+    ahead, mirror = ((LENGTH + sign * velocity * elapsed) for sign in (-1, 1))
+    spread = 2 * np.sqrt(dispersion * elapsed)
+    mirrored = np.exp(-((ahead / spread) ** 2)) * special.erfcx(mirror / spread)
+    return (special.erfc(ahead / spread) + mirrored) / 2
 
 
 def noisy(curve, share=0.003, seed=0):

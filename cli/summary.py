@@ -5,27 +5,29 @@ from datetime import timedelta
 
 import click
 
-from mariotte.analysis.discharge.budget import Term
 from mariotte.analysis.discharge.reach import Segment
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.release import ReleaseResult, analyze_release
-from mariotte.analysis.results import Estimate, figures
+from mariotte.analysis.results import figures
 from mariotte.analysis.states import State
 from mariotte.analysis.stations.result import StationResult
-from mariotte.analysis.units import discharge_unit, format_duration
 from mariotte.cli.output import print_notices, print_table
+from mariotte.cli.phrases import (
+    BASES,
+    RecordClock,
+    discharge_words,
+    duration_words,
+    ranged,
+    spread_words,
+    station_heading,
+)
 from mariotte.daq.recording import Recording
 
 Clock = Callable[[float], str]
 Row = tuple[str, str]
 
 _MOST_STATES = 14
-BASES = {
-    "plateau": "from the plateau",
-    "projection": "from the projected plateau",
-    "integral": "from the area under the curve",
-}
 
 
 def analyze_recording(recording: Recording, *, fit: bool = True) -> ReleaseResult:
@@ -71,13 +73,12 @@ def _why_none(recording: Recording, result: ReleaseResult) -> str:
 
 
 def print_summary(recording: Recording, result: ReleaseResult) -> None:
-    clock = _clock(recording, result)
+    clock = RecordClock(recording, result.zero_s).show
     click.secho(_title(recording, result), bold=True)
     for station in sorted(result.stations, key=lambda station: station.distance_m or 0):
         click.secho(f"\n{station_heading(station)}", bold=True)
         print_table(list(_rows(station, clock)), indent="  ")
-        own = [n for n in station.notices if n not in result.notices and not station.upstream]
-        if own:
+        if own := [notice for notice in station.notices if notice not in result.notices]:
             click.echo()
             print_notices(own, indent="  ")
     if rows := [row for segment in result.segments if (row := _segment_row(segment))]:
@@ -97,31 +98,11 @@ def _print_closing(result: ReleaseResult) -> None:
         click.echo(click.wrap_text(notice.message, 100, "  ", "    "))
 
 
-def _clock(recording: Recording, result: ReleaseResult) -> Clock:
-    origin = recording.origin
-    if origin is None:
-        return lambda time_s: f"{time_s:.0f} s"
-    day = (origin + timedelta(seconds=result.zero_s)).date()
-
-    def clock(time_s: float) -> str:
-        moment = origin + timedelta(seconds=round(time_s))
-        return f"{moment:%H:%M:%S}" if moment.date() == day else f"{moment:%d %b %H:%M}"
-
-    return clock
-
-
 def _title(recording: Recording, result: ReleaseResult) -> str:
     kind = "slug release" if result.kind == "slug" else "constant-rate release"
     origin = recording.origin
     day = f" on {origin + timedelta(seconds=result.zero_s):%Y-%m-%d}" if origin else ""
     return f"{recording.name}: {kind}{day}. Ranges are 95% intervals."
-
-
-def station_heading(station: StationResult) -> str:
-    if station.distance_m is None:
-        return station.name
-    side = "above" if station.upstream else "below"
-    return f"{station.name}, {abs(station.distance_m):g} m {side} the injection"
 
 
 def _rows(station: StationResult, clock: Clock) -> Iterator[Row]:
@@ -220,23 +201,3 @@ def _segment_row(segment: Segment) -> Row | None:
         parts.append(f"inflow {ranged(segment.inflow_m2_s.scaled(1000), 'L/s per m')}")
     ends = " to ".join(" and ".join(names) for names in (segment.upper, segment.lower))
     return (ends, ", ".join([f"{segment.length_m:g} m", *parts])) if parts else None
-
-
-def ranged(estimate: Estimate, unit: str) -> str:
-    value = f"{figures(estimate.value)} {unit}".rstrip()
-    return f"{value} ({figures(estimate.low)} to {figures(estimate.high)})"
-
-
-def discharge_words(estimate: Estimate) -> str:
-    unit, scale = discharge_unit(estimate.value)
-    return ranged(estimate.scaled(scale), unit)
-
-
-def duration_words(seconds: float) -> str:
-    return f"{seconds / 60:.1f} min" if 120 <= seconds < 7200 else format_duration(seconds)
-
-
-def spread_words(term: Term) -> str:
-    if max(-term.low, term.high) < 0.0005:
-        return "under 0.1%"
-    return f"-{abs(term.low):.1%} +{term.high:.1%}"

@@ -9,10 +9,10 @@ from mariotte.analysis.states import State
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS, ML_PER_MIN
 from mariotte.cli import plots
+from mariotte.cli.phrases import station_heading
 from mariotte.cli.report import drawing
 from mariotte.cli.report.blocks import Block, KeepTogether, Paragraph, Picture
 from mariotte.cli.report.release import ReportedRelease
-from mariotte.cli.summary import station_heading
 
 _STATE_COLOURS = {
     State.BACKGROUND: "#ececec",

@@ -9,6 +9,7 @@ from mariotte.analysis.results import figures
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import discharge_unit
 from mariotte.cli import plots
+from mariotte.cli.phrases import BASES, discharge_words, duration_words, ranged, spread_words
 from mariotte.cli.report import drawing
 from mariotte.cli.report.blocks import (
     Bar,
@@ -23,7 +24,6 @@ from mariotte.cli.report.blocks import (
     Row,
 )
 from mariotte.cli.report.release import ReportedRelease
-from mariotte.cli.summary import BASES, discharge_words, duration_words, ranged, spread_words
 
 
 def headline_blocks(release: ReportedRelease) -> Iterator[Block]:

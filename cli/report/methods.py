@@ -5,8 +5,10 @@ from importlib.metadata import version
 
 from mariotte.analysis.cleaning.screen import Flag
 from mariotte.analysis.method import DEFAULT_FACTOR
+from mariotte.analysis.stations.kind import stated_kind
 from mariotte.analysis.stations.result import StationResult
 from mariotte.analysis.units import MICROSIEMENS, format_duration
+from mariotte.cli.phrases import place_words
 from mariotte.cli.report.blocks import Block, Paragraph, Points
 from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.terms import injectate_words, rate_words
@@ -15,7 +17,7 @@ from mariotte.controller.record.setup import BOTTLE
 _WEBSTER, _WORKSHOP = "Webster and Ehrman 1996", "Stream Solute Workshop 1990"
 
 _REFERENCES = {
-    "Covino": ("Covino, McGlynn and McNamara (2010), for the TASCC method."),
+    "Covino": "Covino, McGlynn and McNamara (2010), for the TASCC method.",
     "Stream Solute Workshop": (
         "Stream Solute Workshop (1990). Concepts and methods for assessing solute dynamics in "
         "stream ecosystems. Journal of the North American Benthological Society 9(2), 95–119."
@@ -78,7 +80,7 @@ def _injection(release: ReportedRelease) -> Iterator[str]:
         yield f"{what} of {_listed(masses or ['tracer'])} {verb} released{on_day}."
     else:
         yield from _pumping(release, on_day)
-    if injection.kind is None and not (injection.slugs or rate_words(injection)):
+    if stated_kind(injection) is None:
         yield "The kind of release was not stated, and was judged from the shape of the curve."
 
 
@@ -117,10 +119,8 @@ def _readings(release: ReportedRelease) -> Iterator[str]:
 
 
 def _place(station: StationResult) -> str:
-    if station.distance_m is None:
-        return station.name
-    side = "above" if station.upstream else "below"
-    return f"{station.name} ({abs(station.distance_m):g} m {side} the injection)"
+    place = place_words(station)
+    return f"{station.name} ({place})" if place else station.name
 
 
 def _compensation(release: ReportedRelease) -> Iterator[str]:

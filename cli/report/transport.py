@@ -12,10 +12,10 @@ from mariotte.analysis.stations.transport import explained_until_s
 from mariotte.analysis.transport.labels import LABELS, Label
 from mariotte.analysis.transport.result import TransportFit
 from mariotte.cli import plots
+from mariotte.cli.phrases import station_heading
 from mariotte.cli.report import drawing
 from mariotte.cli.report.blocks import Block, KeepTogether, Listing, Paragraph, Picture
 from mariotte.cli.report.release import ReportedRelease
-from mariotte.cli.summary import station_heading
 
 _NOT_OF_THE_REACH = ("amplitude", "start_s", "stop_s", "background")
 

@@ -69,6 +69,13 @@ def test_the_text_of_a_slug_shows_its_budget(mariotte, tmp_path):
     assert "slug release" in text and "20.0 L/s" in text and "calibration" in text
 
 
+def test_a_sheet_with_no_dates_is_answered_in_times_of_day(mariotte, tmp_path):
+    time_s = times(4000, 30)
+    path = written(tmp_path / "slug.csv", time_s, poured(time_s))
+    path.write_text(path.read_text("utf-8").replace("2024-06-01T", ""), "utf-8")
+    assert "high at 10:16:" in mariotte("analyze", path, "--no-fit").stdout
+
+
 @pytest.mark.parametrize("flags", [(), ("--mass", "1 kg"), ("--start", "10:00", *DOSE)])
 def test_a_file_with_no_curve_is_refused_in_a_sentence(mariotte, tmp_path, flags):
     result = mariotte("analyze", written(tmp_path / "flat.csv", times(3000), 0), *flags, "--json")

@@ -91,11 +91,8 @@ def constant_run(stream: Stream, noise: float, seed: int) -> Iterator[StationRes
     """Analysed as it reaches each of the shares, with the detector fed as in a live release."""
     time_s = times_s(stream, time_to_share_s(stream, SHARES[-1]))
     excess = RISE * solve(stream, inlets.step(), stream.reaches[0].length_m, time_s)
-    curve, injection, tracker = (
-        read(stream, time_s, excess, noise, seed),
-        drip(stream),
-        Tracker(Method()),
-    )
+    curve, injection = read(stream, time_s, excess, noise, seed), drip(stream)
+    tracker = Tracker(Method())
     tracker.add_station(curve.name, curve.distance_m)
     fed = 0
     for share in SHARES:
@@ -107,14 +104,19 @@ def constant_run(stream: Stream, noise: float, seed: int) -> Iterator[StationRes
         yield analyze_release([seen], injection, fit=False, tracks=tracks).stations[0]
 
 
-def slug_run(stream: Stream, cut: float, drift: float, noise: float, seed: int) -> StationResult:
-    """Cut when the wave has fallen to a share of its peak. Drift is a share of it, end to end."""
+def slug_run(
+    stream: Stream, noise: float, seed: int, cut: float = 0, drift: float = 0, step: float = 0
+) -> StationResult:
+    """Where it is cut, the drift from end to end and the logger's step are shares of the peak."""
     time_s = times_s(stream, 1.6 * time_to_share_s(stream, 0.995))
     shape = solve(stream, inlets.slug(), stream.reaches[0].length_m, time_s)
     kept = slice(np.flatnonzero(shape >= cut * shape.max())[-1] if cut else None)
     excess = RISE * (shape / shape.max() + drift * time_s / time_s[-1])
     mass = Mass(RISE / shape.max() * stream.discharge_m3_s * DEFAULT_FACTOR / 1000, "NaCl")
     curve = read(stream, time_s[kept], excess[kept], noise, seed)
+    if step:
+        steps = curve.values / (step * RISE) + np.random.default_rng(seed).uniform()
+        curve = dataclasses.replace(curve, values=steps.round() * step * RISE)
     injection = Injection("slug", start_s=0.0, slugs=(Slug(0.0, mass),))
     # Slugs are measured with hindsight, so the live detector can be spared.
     tracks = {curve.name: Track((), Progress(State.BACKGROUND, ""))}
@@ -134,6 +136,7 @@ def score(label: str, runs: list[tuple[float, StationResult]]) -> None:
         sum(gauging.provisional for _, gauging in gauged),
         sum(truth in gauging.discharge_m3_s for truth, gauging in gauged),
         sum(truth in by_the_curve(gauging) for truth, gauging in gauged),
+        sum(truth not in g.discharge_m3_s and not g.provisional for truth, g in gauged),
     )
     cells = [f"{len(gauged)}/{len(runs)}", f"{np.median(errors):.1%}", f"{errors.max():.1%}"]
     row(label, *cells, *(f"{n / len(runs):.0%}" for n in counts), f"±{np.median(widths):.0%}")
@@ -145,8 +148,8 @@ def row(label: str, *cells: str) -> None:
 
 def heading(label: str) -> None:
     print()
-    row("", "", "median", "worst", "within", "marked", "interval", "by curve", "median")
-    row(label, "gauged", "error", "error", "2%", "provis.", "holds", "alone", "interval")
+    row("", "", "median", "worst", "within", "marked", "interval", "by curve", "missed,", "median")
+    row(label, "gauged", "error", "error", "2%", "provis.", "holds", "alone", "unmarked", "width")
 
 
 def cases(quick: bool) -> list[tuple[int, Stream, float]]:
@@ -163,15 +166,20 @@ def constant(quick: bool) -> None:
 
 def slugs(quick: bool) -> None:
     heading("Slugs")
-    for label, cut, drift in (
-        ("whole", 0.0, 0.0),
-        ("background drifts up 5%", 0.0, 0.05),
-        ("background drifts down 5%", 0.0, -0.05),
-        ("cut at 2% of the peak", 0.02, 0.0),
-        ("cut at 5% of the peak", 0.05, 0.0),
-        ("cut at 30% of the peak", 0.3, 0.0),
+    for label, noisier, trouble in (
+        ("whole", 1, {}),
+        ("four times the noise", 4, {}),
+        ("steps of 5% of the peak", 1, {"step": 0.05}),
+        ("background drifts up 5%", 1, {"drift": 0.05}),
+        ("background drifts down 5%", 1, {"drift": -0.05}),
+        ("cut at 2% of the peak", 1, {"cut": 0.02}),
+        ("cut at 5% of the peak", 1, {"cut": 0.05}),
+        ("cut at 30% of the peak", 1, {"cut": 0.3}),
     ):
-        runs = [(s.discharge_m3_s, slug_run(s, cut, drift, n, seed)) for seed, s, n in cases(quick)]
+        runs = [
+            (stream.discharge_m3_s, slug_run(stream, noisier * noise, seed, **trouble))
+            for seed, stream, noise in cases(quick)
+        ]
         score(label, runs)
 
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from mariotte.analysis.curve import Array
 from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
-from mariotte.analysis.discharge.tail import Tail, extend_tail, find_end, hidden_area, shelf_area
+from mariotte.analysis.discharge.tail import (
+    Tail,
+    extend_tail,
+    find_end,
+    hidden_area,
+    later_area,
+    shelf_area,
+)
 from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.results import Z95, Estimate
@@ -49,7 +56,7 @@ class Integral:
     @property
     def area(self) -> float:
         """In the curve's unit times seconds, the tail included."""
-        return _area(self.excess) + (self.tail.area.value if self.tail else 0.0)
+        return self.excess.area + (self.tail.area.value if self.tail else 0.0)
 
     @property
     def tail_share(self) -> float:
@@ -112,7 +119,8 @@ def integrate(
     }
     if after:
         rest = trace.between(after.time_s[0], math.inf)
-        stored = hidden_area(wave, after) + shelf_area(wave, before, rest)
+        later = 0.0 if front_missed else later_area(trace, wave, before, after, excess.area)
+        stored = hidden_area(wave, after) + max(shelf_area(wave, before, rest), later)
         doubts[Cause.TAIL] = Estimate(0.0, 0.0, stored)
     if tail:
         doubts[Cause.TAIL] = shifted(tail.area, -tail.area.value)
@@ -156,7 +164,7 @@ def _sloping(seen: Trace, before: Trace, level: Estimate, after: Trace) -> tuple
     error = math.hypot(
         level.standard_error * (duration_s - weight),
         later.standard_error * weight,
-        seen.rounding_error * duration_s / 2,
+        seen.rounding_error * duration_s,
     )
     # A change may be drift, or tracer still draining from storage.
     shift = later.value - level.value
@@ -181,7 +189,7 @@ def _noise_error(excess: Trace) -> float:
     last = len(excess) - 1
     halves = [np.union1d([0, last], np.arange(first, last, 2)) for first in (0, 1)]
     areas = [float(np.trapezoid(excess.values[half], excess.time_s[half])) for half in halves]
-    return max(scatter, max(abs(area - _area(excess)) for area in areas) / 3)
+    return max(scatter, max(abs(area - excess.area) for area in areas) / 3)
 
 
 def _gap_doubt(excess: Trace, wave: Wave, front_missed: bool) -> Estimate:
@@ -195,10 +203,6 @@ def _gap_doubt(excess: Trace, wave: Wave, front_missed: bool) -> Estimate:
     bridged = _about_zero(float((widths_s * heights * bends)[gaps].sum()))
     front = 1.5 * abs(float(excess.values[0])) * wave.width_s if front_missed else 0.0
     return Estimate(0.0, bridged.low, bridged.high + front)
-
-
-def _area(excess: Trace) -> float:
-    return float(np.trapezoid(excess.values, excess.time_s))
 
 
 def _about_zero(error: float) -> Estimate:

@@ -1,6 +1,7 @@
 """Where a wave's tail ends, and what it would have added where the record stops too soon."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ _NEARLY_BACK = 0.15
 """A curve that levels off higher than this share of its height has not finished."""
 _MARGIN = 1.25
 """The tail runs on a little after it is lost in the noise."""
+_LATER = (1.6, 2.5, 4, 6.5)
+"""Multiples of the time since the peak, at which a tail is looked at again."""
 _STORED_AGES = 5.0
 _MOST_STORED = 0.6
 """In the published reaches, storage drains for up to this many times a wave's age, and holds up to
@@ -52,7 +55,24 @@ def find_end(trace: Trace, wave: Wave, before_s: float, background: float) -> Tr
 def hidden_area(wave: Wave, after: Trace) -> float:
     """How much a tail too faint to see could still hold."""
     faintest = 2 * after.mean().standard_error + after.rounding_error + _FAINT * wave.height
-    return faintest * (float(after.time_s[0]) - wave.peak_s)
+    at_s = float(after.time_s[0])
+    # No number of readings shows what a quiet logger rounds away, however long that drains for.
+    return max(faintest * (at_s - wave.peak_s), stored_area(wave, 2 * after.rounding_error, at_s))
+
+
+def later_area(trace: Trace, wave: Wave, before: Trace, after: Trace, area: float) -> float:
+    """How much more the area would be if the wave were ended later.
+
+    A tail that noise or drift hides at any one time still shows in the sum of many readings.
+    """
+    at_s, most = float(after.time_s[0]), 0.0
+    for later in _later_windows(trace, wave, at_s, (*_LATER, 10, 16)):
+        knots = [(end.time_s.mean(), end.values.mean()) for end in (before, later)]
+        seen = trace.between(before.time_s[-1], later.time_s[0])
+        excess = seen.less(np.interp(seen.time_s, *np.transpose(knots)))
+        level = excess.between(*after.span_s).mean().high
+        most = max(most, min(excess.area - area, stored_area(wave, level, at_s)))
+    return most
 
 
 def stored_area(wave: Wave, level: float, at_s: float) -> float:
@@ -71,7 +91,7 @@ def shelf_area(wave: Wave, before: Trace, rest: Trace) -> float:
     unseen = max(1 - (last_s - at_s) / (_STORED_AGES * (at_s - wave.onset_s)), 0.0)
     slope, apart_s = rest.slope_per_s(), float(rest.time_s.mean() - before.time_s.mean())
     drift = slope.high * apart_s if slope.low > 0 else 0.0
-    shelf = rest.mean().low - before.mean().high - rest.step - drift
+    shelf = float(rest.values.mean() - before.values.mean()) - rest.step - drift
     return stored_area(wave, unseen * max(shelf, 0.0), at_s)
 
 
@@ -80,6 +100,13 @@ def _window(trace: Trace, wave: Wave, since_s: float) -> Trace | None:
     from_s = wave.peak_s + since_s
     window = trace.between(from_s, from_s + max(0.6 * since_s, 4 * trace.interval_s))
     return window if len(window) >= 3 and np.ptp(window.time_s) >= 0.25 * since_s else None
+
+
+def _later_windows(
+    trace: Trace, wave: Wave, from_s: float, multiples: Iterable[float]
+) -> Iterator[Trace]:
+    """As far as the record runs."""
+    return filter(None, (_window(trace, wave, n * (from_s - wave.peak_s)) for n in multiples))
 
 
 def _level(window: Trace, wave: Wave, before_s: float) -> bool:
@@ -98,8 +125,8 @@ def _level(window: Trace, wave: Wave, before_s: float) -> bool:
 
 def _sinks_later(excess: Trace, wave: Wave, window: Trace) -> bool:
     """A low shelf that later drains towards the old background was tracer, not drift."""
-    shelf, since_s = window.mean(), float(window.time_s[0]) - wave.peak_s
-    for later in filter(None, (_window(excess, wave, n * since_s) for n in (1.6, 2.5, 4, 6.5))):
+    shelf = window.mean()
+    for later in _later_windows(excess, wave, float(window.time_s[0]), _LATER):
         level = later.mean()
         noise = math.hypot(shelf.standard_error, level.standard_error)
         least = max(2 * noise, 0.25 * shelf.value, _FAINT * wave.height)

@@ -39,6 +39,10 @@ class Trace:
         return float(np.median(intervals[intervals > 0])) if intervals.any() else 1.0
 
     @property
+    def area(self) -> float:
+        return float(np.trapezoid(self.values, self.time_s))
+
+    @property
     def rounding_error(self) -> float:
         """What the logger's steps leave in a mean, however long. Noise dithers it away."""
         if not self.step:

@@ -158,8 +158,9 @@ def _of_integral(integral: Integral, wave: str) -> Iterator[Notice]:
     elif integral.tail_in_doubt:
         yield Notice(
             "tail_unseen",
-            f"{wave} levels off above the old background. That was taken for drift, but if it is "
-            "salt leaving storage the discharge is too high. Leave the probe in for longer.",
+            f"{wave} may have a long, low tail that cannot be told from drift, noise or the "
+            "logger's steps. If that is salt leaving storage, the discharge is too high. Leave the "
+            "probe in for longer, and pour more salt next time.",
         )
     if integral.front_missed:
         yield Notice(

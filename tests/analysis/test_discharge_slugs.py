@@ -196,3 +196,23 @@ def test_a_wave_beyond_the_range_of_the_logger(ceiling):
     station = of_curve(dataclasses.replace(curve, values=curve.values.clip(max=ceiling)), slugs())
     assert "clipped" in codes(station) and station.provisional
     assert DISCHARGE in station.discharge_m3_s
+
+
+def with_slow_storage(time_s):
+    """A third of the salt drains over 100 min, as a tail of under 3% of the peak."""
+    draining = np.exp(-np.maximum(time_s - 1000, 0) / 6000) * travel_times().cdf(time_s)
+    return 2 / 3 * poured(time_s) + 1e5 / 3 / 6000 * draining
+
+
+@pytest.mark.parametrize(
+    ("noise", "step", "per_hour"),
+    [(8.0, 0.01, 0), (0.05, 16, 0), (0.5, 0.01, 2)],
+    ids=["noise", "coarse steps", "drift"],
+)
+def test_a_tail_that_is_on_record_but_hidden_is_owned_up_to(noise, step, per_hour):
+    time_s = times(30_000, 20)
+    curve = probe(time_s, with_slow_storage(time_s) + per_hour * time_s / 3600, noise=noise)
+    curve = dataclasses.replace(curve, values=np.round(curve.values / step) * step)
+    station = of_curve(curve, slugs())
+    assert station.provisional and "tail_unseen" in codes(station)
+    assert station.discharge_m3_s.low < 0.8 * station.discharge_m3_s.value

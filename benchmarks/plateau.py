@@ -121,7 +121,7 @@ def variant(case, seed):
 def flag_spells(curve, injection):
     """As ``mariotte analyze`` gives them."""
     (station,) = analyze_release([curve], injection, fit=False).stations
-    return [(change.time_s, change.state == "plateau") for change in station.track.changes]
+    return [(change.time_s, change.state == "plateau") for change in station.states]
 
 
 def real(options):

@@ -1,7 +1,6 @@
 """What a station would have read without the tracer."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -17,7 +16,6 @@ _BLOCKS = 5
 class Background:
     """Straight between its knots, and level beyond them."""
 
-    source: Literal["before", "before and after", "upstream"]
     time_s: Array
     values: Array
     errors: Array
@@ -54,7 +52,6 @@ def find_background(
     *,
     upstream: Cleaned | None = None,
     lag_s: float = 0.0,
-    window_s: float = _WINDOW_S,
 ) -> Background | None:
     """The background from the readings before ``arrival_s`` and, if given, after ``passed_s``.
 
@@ -64,18 +61,17 @@ def find_background(
     if not len(time_s):
         return None
     end = len(time_s) if arrival_s is None else max(1, int(np.searchsorted(time_s, arrival_s)))
-    first = int(np.searchsorted(time_s, time_s[end - 1] - window_s))
+    first = int(np.searchsorted(time_s, time_s[end - 1] - _WINDOW_S))
     kept = slice(max(0, min(first, end - _FEWEST_READINGS)), end)
     before = _window(time_s[kept], values[kept], cleaned)
     if upstream is not None and (followed := _follow(before, time_s[kept], upstream, lag_s)):
         return followed
     windows = [before]
     if passed_s is not None:
-        later = (time_s >= passed_s) & (time_s <= passed_s + window_s) & (time_s > time_s[end - 1])
+        later = (time_s >= passed_s) & (time_s <= passed_s + _WINDOW_S) & (time_s > time_s[end - 1])
         if np.count_nonzero(later) >= _FEWEST_READINGS:
             windows.append(_window(time_s[later], values[later], cleaned))
     return Background(
-        "before and after" if len(windows) > 1 else "before",
         np.array([window.time_s for window in windows]),
         np.array([window.level for window in windows]),
         np.array([window.error for window in windows]),
@@ -120,7 +116,6 @@ def _follow(before: _Window, before_s: Array, upstream: Cleaned, lag_s: float) -
     moved = _block_means(upstream.values[later], knots) - reference.level
     error = np.sqrt(before.error**2 + reference.error**2 + upstream.noise**2 * knots / count)
     return Background(
-        "upstream",
         np.append(before.time_s, _block_means(time_s[later], knots)),
         before.level + np.append(0.0, moved),
         # Groundwater joins between the probes, so the two do not drift quite alike.

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from mariotte.analysis.cleaning.ceiling import find_pinned_s
 from mariotte.analysis.cleaning.compensation import compensate
 from mariotte.analysis.cleaning.noise import logger_step, scatter
 from mariotte.analysis.cleaning.screen import DRY_US_CM, Flag, Judged, Screen
@@ -14,7 +15,6 @@ from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.dose import Dose
 
-_GAP_INTERVALS = 5
 _NEIGHBOURS = 9
 
 
@@ -31,8 +31,8 @@ class Cleaned:
     """That the logger moves in; 0 where it is too fine to show."""
     noise: float
     """Standard deviation of one reading."""
-    gaps_s: tuple[tuple[float, float], ...]
-    """The usable readings on either side of each stretch that has none."""
+    pinned_s: tuple[float, float] | None
+    """The first and last reading at the end of the logger's range, if it was reached."""
 
     @property
     def usable(self) -> NDArray[np.bool_]:
@@ -46,14 +46,15 @@ def clean(
     curve: Curve, injection: Injection | None = None, method: Method | None = None
 ) -> Cleaned:
     """Compensate a curve, and flag spikes, air and water other than the station's."""
-    curve = compensate(curve, method or Method())
+    raw, curve = curve.values, compensate(curve, method or Method())
     flags = _flags(_screened(curve, injection or Injection()))
     screened = np.flatnonzero(flags == Flag.GOOD)
     step = logger_step(curve.values[screened])
     flags[screened[_small_spikes(curve.values[screened], step)]] = Flag.SPIKE
     usable = flags == Flag.GOOD
     time_s, values = curve.time_s[usable], curve.values[usable]
-    return Cleaned(curve, flags, time_s, values, step, scatter(values, step), _gaps(time_s))
+    pinned_s = find_pinned_s(time_s, raw[usable], step)
+    return Cleaned(curve, flags, time_s, values, step, scatter(values, step), pinned_s)
 
 
 def _screened(curve: Curve, injection: Injection) -> list[Judged]:
@@ -112,11 +113,3 @@ def _small_spikes(values: Array, step: float) -> NDArray[np.bool_]:
     limit = np.maximum(6 * moving, max(5 * scatter(values, step), 2.5 * step))
     spikes: NDArray[np.bool_] = np.abs(values - smooth) > np.maximum(limit, 1e-3 * np.ptp(values))
     return spikes
-
-
-def _gaps(time_s: Array) -> tuple[tuple[float, float], ...]:
-    intervals = np.diff(time_s)
-    if not intervals.any():
-        return ()
-    long = np.flatnonzero(intervals > _GAP_INTERVALS * np.median(intervals[intervals > 0]))
-    return tuple((float(time_s[i]), float(time_s[i + 1])) for i in long)

@@ -16,7 +16,7 @@ from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.discharge.waves import Wave
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.results import Estimate
-from mariotte.analysis.states import Track
+from mariotte.analysis.states import State, Track
 
 _SAME_LEVEL = 0.15
 _LONGEST_MEAN_S = 1800.0
@@ -177,7 +177,10 @@ def _projected(track: Track, rise: Rise) -> Estimate | None:
     beneath = float(rise.background.at(top.time_s)[-1])
     if abs(word.level - beneath - reached) > _SAME_LEVEL * reached + 3 * top.noise + top.step:
         return None
-    return shifted(word.plateau, -beneath).scaled(rise.rate_m3_s / rise.pumping.last_rate_m3_s)
+    final = shifted(word.plateau, -beneath).scaled(rise.rate_m3_s / rise.pumping.last_rate_m3_s)
+    # On a steep front, the curve can leave a forecast behind before the next one is due.
+    overtaken = word.state is State.RISING and final.value < (1 - _SAME_LEVEL) * reached
+    return None if overtaken else final
 
 
 def _by_slope(rise: Rise) -> Estimate | None:

@@ -120,5 +120,7 @@ def _default_factor() -> Notice:
     return Notice(
         "default_factor",
         f"Salt was converted with the default {figures(DEFAULT_FACTOR)} mg/L of NaCl per µS/cm, "
-        "which is good to about 10%. Calibrate the probe in this stream's water and give --factor.",
+        "which is good to about 10%. Calibrate the probe in this stream's water with `mariotte "
+        "calibrate`. A factor that you already have goes in the probe's `factor` key in the "
+        "release file, or afterwards in --factor.",
     )

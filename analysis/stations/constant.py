@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
-from mariotte.analysis.cleaning.clean import Cleaned
+from mariotte.analysis.cleaning.clean import Cleaned, clean
 from mariotte.analysis.discharge import strength
 from mariotte.analysis.discharge.budget import Cause, Gauging, Term, shifted
 from mariotte.analysis.discharge.constant import gauge_constant
@@ -13,6 +13,7 @@ from mariotte.analysis.discharge.trace import Trace
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import Method
+from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.results import Notice
 from mariotte.analysis.stations import quality, travel
 from mariotte.analysis.stations.result import StationResult
@@ -23,15 +24,44 @@ _NO_BACKGROUND = Notice(
     "The record begins as the tracer arrives, so its first readings had to be the background. "
     "If they already held tracer, the discharge is too high. Start the logger sooner.",
 )
+_CLIPPED = Notice(
+    "clipped",
+    "The readings stick at one exact value, as when a logger reaches the end of its range. That "
+    "is no plateau, so only the rise before it was used. Choose a wider range (in a file, with "
+    "--column), or pump more slowly.",
+)
 
 
 def analyze_constant(
     station: StationResult, injection: Injection, method: Method, upstream: Cleaned | None
 ) -> StationResult:
-    cleaned, track = station.cleaned, station.track
-    rise = measure_rise(cleaned, track, injection, method.tolerance, upstream)
+    rise = measure_rise(station.cleaned, station.track, injection, method.tolerance, upstream)
     if rise is None:
         return station
+    pinned_s = station.cleaned.pinned_s
+    if pinned_s and pinned_s[0] <= rise.top.time_s.mean() <= pinned_s[1]:
+        station = dataclasses.replace(station, reached=rise.reached).noting(_CLIPPED)
+        return _until_clipped(station, pinned_s[0], injection, method, upstream)
+    station = _with_rise(station, rise, injection)
+    return station.noting(*_of_plateau(station, rise))
+
+
+def _until_clipped(
+    station: StationResult,
+    until_s: float,
+    injection: Injection,
+    method: Method,
+    upstream: Cleaned | None,
+) -> StationResult:
+    """As if the record had ended there. The detector took the ceiling for a plateau."""
+    known = dataclasses.replace(injection.known_at(until_s), rate_checks=injection.rate_checks)
+    curves = [one.curve.between(None, until_s) for one in (station.cleaned, upstream) if one]
+    track = track_curves(curves, known, method)[station.name]
+    rise = measure_rise(clean(curves[0], known), track, known, method.tolerance, upstream)
+    return _with_rise(station, rise, known) if rise else station
+
+
+def _with_rise(station: StationResult, rise: Rise, injection: Injection) -> StationResult:
     station = _with_travel(_with_levels(station, rise), rise, injection)
     try:
         station = _with_discharge(station, rise, injection)
@@ -42,7 +72,7 @@ def analyze_constant(
         station = _without_background(station, rise)
     if rise.at_plateau and (lumps := quality.lumpiness(rise.top, quiet)):
         station = station.doubting(*lumps)
-    return station.noting(*_of_plateau(station, rise), *quality.of_rise(rise.reached, cleaned))
+    return station.noting(*quality.of_rise(rise.reached, station.cleaned))
 
 
 def _without_background(station: StationResult, rise: Rise) -> StationResult:

@@ -57,7 +57,7 @@ def test_an_ordinary_rise_loses_nothing():
     cleaned = clean(measured(TIME_S, RISING, noise=0.01))
     assert cleaned.usable.all()
     assert cleaned.noise == pytest.approx(0.5, rel=0.1)
-    assert (cleaned.step, cleaned.gaps_s) == (0, ())
+    assert (cleaned.step, cleaned.pinned_s) == (0, None)
 
 
 def test_spikes_and_bubbles_are_flagged_and_the_raw_values_kept():
@@ -75,7 +75,7 @@ def test_air_is_left_out_at_both_ends_and_in_the_middle_of_the_rise():
     cleaned = clean(curve)
     assert (cleaned.flags[air] == Flag.AIR).all()
     assert cleaned.usable[~air].mean() > 0.99
-    assert cleaned.gaps_s == ((2290, 2450),)
+    assert cleaned.usable[np.isin(TIME_S, (2290, 2450))].all()
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,6 @@ def test_drift_is_bridged_from_before_to_after():
     wave = np.exp(-(((TIME_S - 3600) / 400) ** 2))
     cleaned = clean(measured(TIME_S, wave + TIME_S / 72000))
     background = find_background(cleaned, 2000, 5200)
-    assert background.source == "before and after"
     assert background.at(np.array([3600.0])) == pytest.approx(102.5, abs=0.05)
 
 
@@ -156,5 +155,27 @@ def test_an_upstream_probe_gives_the_drift_but_not_the_level():
     swing = 0.1 * np.sin(TIME_S / 2000)
     upstream = clean(measured(TIME_S, swing - 0.4, seed=1))
     background = find_background(clean(measured(TIME_S, RISING + swing)), 1400, upstream=upstream)
-    assert background.source == "upstream"
     assert background.at(TIME_S[200:700]) == pytest.approx(100 + 50 * swing[200:700], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("noise", "digits", "ceiling", "pinned"),
+    [
+        (0.0, 1, 140, True),
+        (0.004, 2, 149.3, True),
+        (0.0, 1, np.inf, False),
+        (0.002, 0, np.inf, False),
+    ],
+    ids=["still rising", "no longer noisy", "quiet plateau", "coarse plateau"],
+)
+def test_a_ceiling_is_told_from_a_plateau_in_the_raw_readings(noise, digits, ceiling, pinned):
+    raw = measured(TIME_S, RISING, noise).values.round(digits).clip(max=ceiling)
+    warming_c = 10 + TIME_S / 7200
+    cleaned = clean(Curve("a", TIME_S, raw, compensated=False, temperature_c=warming_c))
+    assert cleaned.pinned_s == ((TIME_S[raw.argmax()], TIME_S[-1]) if pinned else None)
+
+
+def test_a_meter_that_drops_a_digit_has_not_reached_its_ceiling():
+    values = measured(TIME_S, RISING, noise=0.002).values
+    values = np.where(values < 120, values.round(1), values.round())
+    assert clean(Curve("a", TIME_S, values)).pinned_s is None

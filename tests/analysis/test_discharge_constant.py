@@ -11,7 +11,9 @@ from mariotte.analysis.injection import RateCheck, RateStep
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.release import analyze_release
+from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration
+from mariotte.analysis.states import Passage, Progress, State, StateChange, Track
 from support.dilution import (
     BACKGROUND,
     BRINE,
@@ -160,6 +162,7 @@ def test_the_default_factor_is_named_and_widens_the_interval(redosed):
     assert station.discharge_m3_s.value == approx(DISCHARGE * FACTOR / 0.486, rel=0.005)
     assert codes(station) == {"default_factor"}
     assert station.budget[0].name == "calibration"
+    assert "mariotte calibrate" in station.notices[0].message  # the live screen has no flags
 
 
 def test_salt_is_converted_to_the_ion_that_the_probe_reads(redosed):
@@ -225,3 +228,24 @@ def test_a_record_that_begins_on_the_rise_is_provisional_and_holds_the_truth(fro
     station = analysed(CURVE.between(from_s, None), drip(start_s=None))
     assert station.provisional and "front_missed" in codes(station)
     assert DISCHARGE in station.discharge_m3_s
+
+
+@pytest.mark.parametrize("share", [0.15, 0.6, 0.9])
+def test_the_end_of_the_loggers_range_is_no_plateau(share):
+    time_s = times(2400, 10)
+    curve = probe(time_s, pumped(time_s))
+    values = curve.values.clip(max=BACKGROUND + share * RISE)
+    station = analysed(dataclasses.replace(curve, values=values), drip())
+    assert codes(station) == {"clipped"} and not station.at_plateau
+    assert station.provisional and DISCHARGE in station.discharge_m3_s
+
+
+def test_a_forecast_that_the_front_has_overtaken_gives_no_discharge():
+    time_s = times(900, 2)
+    curve = probe(time_s, pumped(time_s))
+    level = float(curve.values[-1])
+    stale = Estimate(*(BACKGROUND + share * (level - BACKGROUND) for share in (0.6, 0.4, 1.5)))
+    progress = Progress(State.RISING, "", BACKGROUND, level, plateau=stale)
+    track = Track((StateChange(700, State.RISING, ""),), progress, passages=(Passage(500),))
+    (station,) = analyze_release([curve], drip(), fit=False, tracks={"lower": track}).stations
+    assert station.saw_tracer and station.discharge_m3_s is None

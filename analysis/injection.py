@@ -2,8 +2,9 @@
 
 import dataclasses
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
 
 Kind = Literal["constant", "slug", "monitor"]
@@ -54,6 +55,12 @@ class Injection:
     slugs: tuple[Slug, ...] = ()
     logged: bool = False
     """Every start and stop is on record, so no ``start_s`` means that nothing has gone in."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in (None, *get_args(Kind)):
+            raise InputError(
+                f'{self.kind!r} is no kind of release. Use "constant", "slug" or "monitor".'
+            )
 
     def known_at(self, time_s: float) -> "Injection":
         """What a live run would have known at this time."""

@@ -7,11 +7,13 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mariotte.analysis.cleaning.background import find_background
 from mariotte.analysis.cleaning.clean import Cleaned, clean
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.discharge.reach import CrossSection, Segment, segments_of
-from mariotte.analysis.errors import MariotteError
+from mariotte.analysis.errors import InputError, MariotteError
 from mariotte.analysis.injection import Injection, Kind
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.tracker import track_curves
@@ -51,7 +53,10 @@ class ReleaseResult:
         return tuple(n for n in lists[0] if all(n in other for other in lists)) if lists else ()
 
     def station(self, name: str) -> StationResult:
-        return {station.name: station for station in self.stations}[name]
+        named = {station.name: station for station in self.stations}
+        if name not in named:
+            raise InputError(f"There is no station {name!r}. Choose from: {', '.join(named)}.")
+        return named[name]
 
     def noting(self, notices: Sequence[Notice]) -> "ReleaseResult":
         """With these warnings, such as those from reading a file, on every station."""
@@ -87,10 +92,11 @@ def analyze_release(
 ) -> ReleaseResult:
     """Plateau, discharge, travel time and transport at each station, as far as they can be had.
 
-    ``tracks`` is what a live detector has already said, so that it need not be run again.
-    Trouble at one station becomes a warning there, and leaves the others alone.
+    Trouble at one station becomes a warning there, and leaves the others alone. ``tracks`` is for
+    mariotte's own service, whose live detector need not be run again.
     """
     curves = tuple(curves)
+    _check(curves)
     injection = dataclasses.replace(
         injection, kind=stated_kind(injection), start_s=_start_s(injection)
     )
@@ -117,6 +123,15 @@ def analyze_release(
         zero_s=zero_s,
         timed=injection.start_s is not None,
     )
+
+
+def _check(curves: Sequence[Curve]) -> None:
+    names = [curve.name for curve in curves]
+    for curve in curves:
+        if names.count(curve.name) > 1:
+            raise InputError(f"Two curves are called {curve.name!r}. Give each its own name.")
+        if not np.all(np.diff(curve.time_s) >= 0):
+            raise InputError(f"The times of station {curve.name} are not in order. Sort them.")
 
 
 def _start_s(injection: Injection) -> float | None:

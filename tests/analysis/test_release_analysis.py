@@ -1,3 +1,4 @@
+import functools
 import json
 from datetime import datetime
 
@@ -5,9 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mariotte.analysis import release
+from mariotte.analysis import Curve, Estimate, InputError, Method, release
 from mariotte.analysis.cleaning.clean import clean
 from mariotte.analysis.injection import Injection
+from mariotte.analysis.plateau.tracker import track_curves
 from mariotte.analysis.release import analyze_release
 from mariotte.analysis.stations import transport
 from mariotte.analysis.stations.kind import kind_from_shape
@@ -29,28 +31,40 @@ from support.dilution import (
 TIME_S = times(4200, 30)
 
 
-def pair(lower_share, lower_m, **changes):
+def pair(lower_share, lower_m):
     return [
-        probe(TIME_S, pumped(TIME_S, distance_m=50), "a", distance_m=50.0, **changes),
+        probe(TIME_S, pumped(TIME_S, distance_m=50), "a", distance_m=50.0),
         probe(TIME_S, lower_share * pumped(TIME_S, distance_m=lower_m), "b", distance_m=lower_m),
     ]
 
 
+@functools.cache
+def upper_track():
+    return track_curves(pair(1, 150.0)[:1], drip(), Method())
+
+
+def of_pair(lower_share, lower_m):
+    """The upper station is always the same, so the detector follows it only once."""
+    curves = pair(lower_share, lower_m)
+    tracks = upper_track() | track_curves(curves[1:], drip(), Method())
+    return analyze_release(curves, drip(), fit=False, tracks=tracks)
+
+
 def test_growth_along_the_reach_gives_lateral_inflow():
-    (segment,) = analyze_release(pair(1 / 1.25, 150.0), drip(), fit=False).segments
+    (segment,) = of_pair(1 / 1.25, 150.0).segments
     assert segment.inflow_m2_s.value == approx(0.25 * DISCHARGE / 100, rel=0.03)
     assert segment.inflow_m2_s.low > 0.75 * segment.inflow_m2_s.value
     assert segment.travel_s == approx(100 / VELOCITY, rel=0.01)
 
 
 def test_a_discharge_that_falls_downstream_is_doubted():
-    result = analyze_release(pair(1.3, 150.0), drip(), fit=False)
+    result = of_pair(1.3, 150.0)
     assert [codes(station) for station in result.stations] == [set(), {"discharge_falls"}]
 
 
 @pytest.mark.parametrize(("share", "warned"), [(0.98, False), (0.85, True)])
 def test_paired_probes_check_the_mixing(share, warned):
-    result = analyze_release(pair(share, 50.0), drip(), fit=False)
+    result = of_pair(share, 50.0)
     assert ("poor_mixing" in codes(result)) is warned
     assert budget(result.station("a"))["mixing"].high == approx(1 / share - 1, abs=0.005)
     assert not result.segments
@@ -114,7 +128,7 @@ def test_every_stage_of_a_release_can_be_analysed(until_s, excess, injection):
 
 
 def test_a_sudden_gain_casts_doubt_on_the_upper_station():
-    result = analyze_release(pair(0.4, 150.0), drip(), fit=False)
+    result = of_pair(0.4, 150.0)
     assert [codes(station) for station in result.stations] == [{"poor_mixing"}, set()]
 
 
@@ -132,3 +146,27 @@ def test_a_bump_on_a_long_plateau_does_not_make_a_slug():
     time_s = times(30_000, 60)
     curve = probe(time_s, pumped(time_s) + poured(time_s, 0.01, 15_000))
     assert kind_from_shape([clean(curve)], None) == "constant"
+
+
+def test_lists_of_whole_numbers_will_do():
+    values = probe(TIME_S, poured(TIME_S)).values.round().astype(int).tolist()
+    curve = Curve("a", TIME_S.astype(int).tolist(), values, factor=Estimate(0.5, 0.5, 0.5))
+    station = analyze_release([curve], slugs(), fit=False).station("a")
+    assert station.discharge_m3_s.value == approx(DISCHARGE, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cure"),
+    [
+        (lambda: Curve("a", TIME_S.astype("datetime64[s]"), TIME_S), "in seconds"),
+        (lambda: analyze_release([probe(TIME_S[::-1], 0)], drip()), "Sort"),
+        (lambda: analyze_release([probe(TIME_S, 0)] * 2, drip()), "its own name"),
+        (lambda: analyze_release([probe(TIME_S, 0)], drip()).station("x"), "from: lower"),
+        (lambda: Injection("drip"), '"constant"'),
+        (lambda: Method(tolerance=5), "0.05"),
+        (lambda: Method(compensation="Linear"), '"linear"'),
+    ],
+)
+def test_a_programs_mistakes_are_refused_with_their_cure(mistake, cure):
+    with pytest.raises(InputError, match=cure):
+        mistake()

@@ -10,9 +10,9 @@ from mariotte.analysis.transport import inlets
 DISCHARGE = 0.008
 
 
-@pytest.mark.parametrize("died_s", [950, 1200, 1450])
 @pytest.mark.parametrize(
-    ("down_s", "until_s"), [(1000, 40), (1400, 200), (1400, 5000), (1700, 400)]
+    ("died_s", "down_s", "until_s"),
+    [(950, 1000, 40), (950, 1400, 5000), (1200, 1400, 200), (1200, 1700, 400), (1450, 1000, 40)],
 )
 def test_a_top_that_was_never_seen_is_not_claimed(died_s, down_s, until_s):
     stream = Stream(

@@ -1,5 +1,6 @@
 """The live detector on constant-rate releases."""
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -36,6 +37,22 @@ def story(track):
     return " ".join(told)
 
 
+@pytest.fixture(scope="module")
+def follow_on():
+    """Like ``follow``, for releases that share their first 2400 s, which are followed only once."""
+
+    def feed(tracker, curve, injection):
+        for time_s, value in zip(curve.time_s.tolist(), curve.values.tolist(), strict=True):
+            tracker.inform(injection.known_at(time_s))
+            tracker.add("lower", time_s, value)
+        return tracker.track("lower")
+
+    flagged = Tracker(Method())
+    flagged.add_station("lower")
+    feed(flagged, release(2400), pumped())
+    return lambda curve, known: feed(copy.deepcopy(flagged), curve.between(2400, None), known)
+
+
 @pytest.mark.parametrize(
     ("name", "interval_s", "injection"),
     [
@@ -70,9 +87,9 @@ def test_a_tighter_tolerance_waits_longer():
     assert first_time(follow(release(3000), pumped(), 0.01).changes, "plateau") > t985
 
 
-def test_a_whole_release_ends_recovered_and_remembers_its_plateau():
+def test_a_whole_release_ends_recovered_and_remembers_its_plateau(follow_on):
     rates = ((0.0, 1.0), (2400.0, 0.0))
-    track = follow(release(5000, rates), pumped(rates))
+    track = follow_on(release(5000, rates), pumped(rates))
     assert story(track) == "background rising plateau falling recovered"
     t95, t99 = times_to_reach(CREEK, [0.95, 0.99])
     assert t95 < first_time(track.changes, "recovered") - 2400 < t99 + 300
@@ -98,17 +115,17 @@ def test_a_release_stopped_early_is_never_flagged_and_keeps_its_projection():
 @pytest.mark.parametrize(
     ("rate", "way"), [(0.0, "falling!"), (0.8, "falling! plateau"), (1.3, "rising! plateau")]
 )
-def test_the_flag_is_withdrawn_when_the_curve_leaves_while_the_pump_runs(rate, way):
-    track = follow(release(5000, ((0.0, 1.0), (2400.0, rate))), pumped())
+def test_the_flag_is_withdrawn_when_the_curve_leaves_while_the_pump_runs(follow_on, rate, way):
+    track = follow_on(release(5000, ((0.0, 1.0), (2400.0, rate))), pumped())
     assert story(track) == f"background rising plateau {way}"
     assert next(change.time_s for change in track.changes if change.withdrawn) < 2400 + 600
     assert not track.progress.may_pull
 
 
 @pytest.mark.parametrize("rate", [0.4, 1.5])
-def test_a_logged_change_of_rate_raises_no_alarm_and_has_its_own_plateau(rate):
+def test_a_logged_change_of_rate_raises_no_alarm_and_has_its_own_plateau(follow_on, rate):
     rates = ((0.0, 1.0), (2400.0, rate))
-    track = follow(release(4500, rates), pumped(rates))
+    track = follow_on(release(4500, rates), pumped(rates))
     assert not any(change.withdrawn for change in track.changes)
     assert track.changes[-1].state == "plateau"
     assert track.changes[-1].time_s > 2400 + 700
@@ -120,12 +137,12 @@ def test_the_trims_of_a_hold_mode_do_not_disturb_the_flag():
     assert story(follow(release(3600, rates), pumped(rates))) == "background rising plateau"
 
 
-def test_a_lifted_probe_is_disturbed_until_it_is_back():
+def test_a_lifted_probe_is_disturbed_until_it_is_back(follow_on):
     curve = release(4500)
     curve.values[(curve.time_s >= 2400) & (curve.time_s < 2700)] = 0.1
     curve.values[curve.time_s >= 3600] = 0.1
     curve.values[curve.time_s >= 3700] = 300
-    track = follow(curve, pumped())
+    track = follow_on(curve, pumped())
     assert story(track) == "background rising plateau disturbed plateau disturbed"
     assert track.at_shutoff.plateau.value == pytest.approx(BACKGROUND + RISE, abs=0.5)
 

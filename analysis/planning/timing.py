@@ -1,6 +1,7 @@
 """How long a release is likely to take, from the published reaches or from an earlier fit."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -101,11 +102,12 @@ def from_earlier(
         _PER_CHANGE_OF_FLOW * math.log(more_flow),
         _PER_CHANGE_OF_LENGTH * math.log(distance_m / earlier.distance_m),
     )
-    times_s = times_of(today, tolerance)
+    times_s = np.array(times_of(today, tolerance))
     return _timing(times_s, np.full(len(times_s), error))
 
 
-def times_of(reach: Earlier, tolerance: float) -> Array:
+@functools.lru_cache
+def times_of(reach: Earlier, tolerance: float) -> tuple[float, ...]:
     """The fields of ``Timing`` for a reach that is known exactly."""
     area_m2 = 1 / reach.velocity_m_s
     uniform = Reach(
@@ -120,7 +122,7 @@ def times_of(reach: Earlier, tolerance: float) -> Array:
     risen = np.maximum.accumulate(solve(stream, inlets.step(), reach.distance_m, time_s))
     wave = np.gradient(risen, time_s)
     reached_s = np.interp([_ARRIVED, 1 - tolerance, _RECOVERED], risen, time_s)
-    return np.array([*reached_s, time_s[wave.argmax()], 1 / wave.max()])
+    return (*reached_s.tolist(), float(time_s[wave.argmax()]), float(1 / wave.max()))
 
 
 def _timing(times_s: Array, log_errors: Array) -> Timing:

@@ -116,7 +116,7 @@ def _marked(values: ArrayLike, time_s: ArrayLike, is_background: ArrayLike | Non
         raise InputError("Give is_background one entry for every sample.")
     if marked.sum() < _ENOUGH_BACKGROUNDS and np.isfinite(np.asarray(time_s, float)[marked]).all():
         return np.empty(0)
-    return levels[marked & np.isfinite(levels)]
+    return np.asarray(levels[marked & np.isfinite(levels)])
 
 
 def _foot(tracer: Array) -> int:

@@ -1,6 +1,7 @@
 """Replicate samples along a reach, reduced to each site's excess and its error."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,20 +115,20 @@ class Excess:
     def strays_m(self) -> list[float]:
         """The sites at which one replicate lies far from the rest."""
         groups = [
-            (float(place), group)
+            (float(place), group, middle)
             for phase in (self.background, self.plateau)
             for place, group in zip(phase.distance_m, phase.groups, strict=True)
-            if len(group) > 2 and np.median(group) > 0 and np.ptp(group)
+            if len(group) > 2 and len(set(group)) > 1 and (middle := median(group)) > 0
         ]
         if len(groups) < 3:
             return []
-        usual = np.median([group.std(ddof=1) for _, group in groups])
-        usual_share = np.median([group.std(ddof=1) / np.median(group) for _, group in groups])
+        deviations = [(float(group.std(ddof=1)), middle) for _, group, middle in groups]
+        usual = median(deviation for deviation, _ in deviations)
+        usual_share = median(deviation / middle for deviation, middle in deviations)
         return [
             place
-            for place, group in groups
-            if np.abs(group - np.median(group)).max()
-            > _STRAY_DEVIATIONS * max(usual, usual_share * np.median(group))
+            for place, group, middle in groups
+            if max(abs(group - middle)) > _STRAY_DEVIATIONS * max(usual, usual_share * middle)
         ]
 
     def _worth(self, counts: Array) -> Array:

@@ -224,7 +224,7 @@ def test_tascc_finds_monod_kinetics_where_dispersion_is_slight():
 
 
 def test_saturation_lengthens_a_slugs_uptake_length():
-    weak, strong = (slug_curve(monod=Monod(3e-4 * km, km)) for km in (1e4, 20))
+    weak, strong = (slug_curve(monod=Monod(3e-4 * km, km), tolerance=0.03) for km in (1e4, 20))
     lengths_m = [analysis.slug_uptake(each, 1.0).uptake.length_m.value for each in (weak, strong)]
     assert lengths_m[1] > 1.5 * lengths_m[0]
 

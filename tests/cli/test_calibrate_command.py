@@ -204,7 +204,7 @@ def test_the_pump_runs_only_after_a_yes_and_is_left_stopped(mariotte, calibrate,
 
 def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_path, monkeypatch):
     monkeypatch.setattr(Fitter, "ask", lambda *_: None)  # slow; the benchmark leaves the fits in
-    with ElectrodeDay(tmp_path) as day:
+    with ElectrodeDay(tmp_path, interval="20 s") as day:
         assert [alarm.code for alarm in day.remote.status().alarms] == ["needs_calibration"]
         first, second = day.whole_release(drift_mv=3)
         assert first["nernst_share"] == pytest.approx(1, abs=0.01)

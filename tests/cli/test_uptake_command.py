@@ -149,9 +149,12 @@ def test_a_bad_flag_is_told_its_cure(mariotte, flags, cure):
     assert cure in result.output
 
 
-def test_a_sheet_joined_by_time_is_of_one_station(mariotte, sheet, log):
-    rows = (f"{place},{60 * minute},{minute}" for place in "AB" for minute in range(20, 90, 10))
-    result = mariotte("uptake", sheet("Station,time (s),NO3-N (ug/L)", *rows), "--log", log)
+def test_a_sheet_joined_by_time_is_of_one_station(mariotte, sheet, tmp_path):
+    logger = tmp_path / "logger.csv"
+    wave = (f"{t},{50 + 20 * math.exp(-(((t - 60) / 10) ** 2)):.2f}" for t in range(0, 120, 2))
+    logger.write_text("\n".join(["time (s),EC (uS/cm)", *wave]), encoding="utf-8")
+    rows = (f"{place},{time_s},5" for place in "AB" for time_s in range(0, 120, 20))
+    result = mariotte("uptake", sheet("Station,time (s),NO3-N (ug/L)", *rows), "--log", logger)
     assert result.exit_code == 2
     assert "several stations (A, B)" in result.output
 

@@ -1,4 +1,4 @@
-"""A release followed by one drifting electrode: real drivers, service and command, stepped time."""
+"""A bottle release followed by a drifting electrode: real driver, service and command."""
 
 import io
 import json
@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.transport.published import published_reach
+from mariotte.analysis.units import ML_PER_MIN
 from mariotte.cli.main import mariotte
 from mariotte.controller.clock import SteppedClock
 from mariotte.controller.commands import Finish, Start, Stop
@@ -62,13 +63,13 @@ class ElectrodeDay(ExitStack):
         self.clock = clock = SteppedClock()
         self._waiter = clock.waiter()
         stream = SimulatedStream(reach, clock.now, injectate=Concentration(238_000, "NaCl"))
+        self._stream = stream
         self.bench = bench = self.enter_context(Bench(stream, clock.now, latency=0, seed=seed))
-        pump = {"driver": "new-era", "lease": "4 min", "port": bench.add_pump("new-era", {})}
         probe = {"name": "lower", "distance": "20 m", "driver": driver, "interval": "8 s"}
         probe |= {"ion": "Cl", "temperature": "12 C", **probe_keys}
         probe["port"] = bench.add_probe("lower", driver, 20, probe)
         self.file, self.log = folder / "release.toml", folder / "release.db"
-        self.file.write_text(release_text(pump, [probe], rate="10 mL/min"), encoding="utf-8")
+        self.file.write_text(release_text(probes=[probe], rate="10 mL/min"), encoding="utf-8")
         self.remote = Remote(self.log)
         service = Service(read_release_file(self.file), self.log, clock=clock)
         self._serving = threading.Thread(target=service.run)
@@ -105,8 +106,10 @@ class ElectrodeDay(ExitStack):
         first = self.calibrate()
         self.bench.set_drift("lower", drift_mv / ((600 + 4500 + recovery_s) / 3600))
         self.wait(600)
+        self._stream.dose(10 * ML_PER_MIN)
         self.remote.send(Start())
         self.wait(4500)
+        self._stream.dose(0.0)
         self.remote.send(Stop())
         self.wait(recovery_s)
         self.bench.set_drift("lower", 0)

@@ -15,9 +15,9 @@ SLUG_S = np.r_[0, 5, 10, np.arange(16, 50, 2), 55, 60, 70, 85, 100, 130, 170, 23
 HEADER = "distance (m),phase,conservative (mg/L),nutrient (ug/L)"
 
 
-def curve(time_s, inlet=None, **changes):
+def curve(time_s, inlet=None, tolerance=1e-3, **changes):
     stream = Stream(DISCHARGE_M3_S, (dataclasses.replace(REACH, **changes),))
-    return solve_on_grid(stream, inlet or inlets.step(), LENGTH_M, time_s)
+    return solve_on_grid(stream, inlet or inlets.step(), LENGTH_M, time_s, tolerance=tolerance)
 
 
 def steady_loss_per_m(decay_per_s, storage_decay_per_s):

@@ -51,7 +51,7 @@ _MOLAR_CONDUCTIVITY = {
     "NaNO3": 121.5,
     "KNO3": 144.9,
 }
-_USUAL_SALT = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
+USUAL_SALT = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
 _SPELLINGS = {name.lower(): name for name in _G_PER_MOL} | {
     "salt": "NaCl",
     "chloride": "Cl",
@@ -96,7 +96,7 @@ def mass_ratio(source: str, target: str) -> float:
 
 def conducts_like_nacl(species: str) -> float:
     """Grams of NaCl that raise conductivity as much as one gram of a salt, or of its ion."""
-    salt = _USUAL_SALT.get(species, species)
+    salt = USUAL_SALT.get(species, species)
     if salt not in _MOLAR_CONDUCTIVITY:
         raise InputError(
             f"The conductivity of {species} is not known. Give the amount as a salt, such as NaCl."

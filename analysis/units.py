@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import figures
@@ -127,6 +127,7 @@ FLOW = Dimension(
     _per(_VOLUMES, _TIMES)
     | {"cfs": _FOOT**3, "cms": 1.0, "cumecs": 1.0, "lps": 1e-3, "gpm": _VOLUMES["gal"] / 60},
 )
+DISCHARGE = replace(FLOW, name="a discharge", example="10 L/s")
 CONDUCTIVITY = Dimension(
     "a conductivity",
     "250 µS/cm",

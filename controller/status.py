@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 from mariotte.analysis.results import jsonable
 from mariotte.analysis.states import Progress, State, StateChange
-from mariotte.controller.deciding.machine import Machine, Phase
+from mariotte.controller.deciding.machine import Machine
 from mariotte.controller.record.alarms import Alarm
 from mariotte.controller.record.ledger import Ledger
-from mariotte.controller.record.setup import Setup
+from mariotte.controller.record.setup import Phase, Setup
 from mariotte.controller.record.tracer import Signal
 from mariotte.daq.records import Event
 

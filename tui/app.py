@@ -10,8 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.content import Content
 
 from mariotte.controller.commands import Stop
-from mariotte.controller.deciding.machine import Phase
-from mariotte.controller.record.setup import Setup
+from mariotte.controller.record.setup import Phase, Setup
 from mariotte.controller.record.wording import printable
 from mariotte.controller.status import Status
 from mariotte.controller.watching.feed import LiveFeed

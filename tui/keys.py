@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from textual.binding import Binding
 
 from mariotte.controller import commands
-from mariotte.controller.deciding.machine import Phase
-from mariotte.controller.record.setup import BOTTLE
+from mariotte.controller.record.setup import BOTTLE, Phase
 from mariotte.controller.status import Status
 
 

@@ -18,6 +18,7 @@ StationJson = dict[str, Any]
 _EARLY = ("no_tracer", "no_plateau", "wave_unfinished", "tail_extended", "no_readings")
 # These can still be put right on the bank.
 _PRESSING = {
+    "clipped": "probe at the top of its range",
     "poor_mixing": "poor mixing",
     "small_rise": "small rise",
     "rate_differs": "rate differs from the set rate",

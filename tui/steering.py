@@ -5,7 +5,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from mariotte.controller.commands import Acknowledge, Command, Refit, Sample, Start, Stop
-from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Phase
 from mariotte.daq.records import Event
 from mariotte.tui import forms, questions
 from mariotte.tui.dialogs import BookDialog, Dialog

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.record.alarms import Alarm
-from mariotte.controller.record.setup import BOTTLE
+from mariotte.controller.record.setup import BOTTLE, Phase
 from mariotte.controller.record.wording import clock_time
 from mariotte.controller.status import ProbeStatus, Status
 from mariotte.controller.watching import guide

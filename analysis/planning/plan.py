@@ -8,7 +8,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.planning.facts import Outfit, SiteFacts, Strength
 from mariotte.analysis.planning.timing import Timing, from_earlier, from_published
 from mariotte.analysis.results import Estimate
-from mariotte.analysis.species import Concentration, Mass
+from mariotte.analysis.species import USUAL_SALT, Concentration, Mass
 from mariotte.analysis.units import ML_PER_MIN
 
 SAMPLING_S = 1800.0
@@ -28,7 +28,6 @@ SATURATED_G_L = {
 """Per litre of solution, in water near freezing. All but NaCl are rough."""
 
 _SLUG_SHARE_OF_SATURATED = 0.6  # dissolves with a few minutes' stirring
-_SALT_OF = {"Cl": "NaCl", "Na": "NaCl", "Br": "NaBr", "Li": "LiCl"}
 
 
 @dataclass(frozen=True)
@@ -164,12 +163,12 @@ def _needs_discharge() -> InputError:
 def _as_salt(site: SiteFacts, strength: Strength) -> Concentration:
     """An ion is weighed out as its usual salt."""
     species = strength.species if isinstance(strength, Concentration) else "NaCl"
-    salt = _SALT_OF.get(species, species)
+    salt = USUAL_SALT.get(species, species)
     return Concentration(site.mg_l(strength, salt), salt)
 
 
 def _weighable(mass: Mass) -> Mass:
-    salt = _SALT_OF.get(mass.species, mass.species)
+    salt = USUAL_SALT.get(mass.species, mass.species)
     return Mass(mass.kg_as(salt), salt)
 
 

@@ -76,7 +76,9 @@ def fit_transport(
         station.excess,
         inlet,
         None if distance is None else _in_si(distance, units.LENGTH.parse),
-        discharge_m3_s=units.FLOW.parse(discharge) if isinstance(discharge, str) else discharge,
+        discharge_m3_s=units.DISCHARGE.parse(discharge)
+        if isinstance(discharge, str)
+        else discharge,
         hold=held,
         free=fitted,
         rising_limb=rising_limb,

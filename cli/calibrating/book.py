@@ -24,6 +24,7 @@ from mariotte.daq.files.moments import parse_moment
 from mariotte.daq.files.stamps import DAY_S
 from mariotte.daq.log import is_blank, open_log
 from mariotte.daq.log_writer import LogWriter
+from mariotte.daq.probes.drivers import gives_only
 
 _STALE_S = 3600.0
 
@@ -60,7 +61,7 @@ class CalibrationBook:
         return self._service_s() is not None
 
     def station(self, name: str | None) -> Station:
-        probes = {n: s for n, s in self.stations.items() if s.driver != "atlas-rtd"}
+        probes = {n: s for n, s in self.stations.items() if gives_only(s.driver) != "temperature"}
         if not probes:
             raise InputError(f"{self.log} knows no probes yet. Give the release file instead.")
         if name in probes or (name is None and len(probes) == 1):

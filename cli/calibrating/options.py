@@ -7,8 +7,7 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, conducts_like_nacl
-from mariotte.cli.options import Typed
-from mariotte.cli.sources.layout import gathered, positive
+from mariotte.cli.options import Typed, gathered, positive
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ def command(source: Path, options: SourceOptions, no_fit: bool, as_json: bool) -
       mariotte analyze logger.csv --start 10:49 --distance "260 m" \\
           --rate "50 mL/min" --injectate "238 g/L NaCl"
     """
-    from mariotte.cli.summary import analyze_recording, print_summary
+    from mariotte.cli.sources.analysing import analyze_recording
+    from mariotte.cli.summary import print_summary
 
     with working(f"Analysing {source.name}"):
         recording = load_source(source, options)

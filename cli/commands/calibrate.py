@@ -7,8 +7,8 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.cli.calibrating.options import Given, given_options
-from mariotte.cli.options import ANY_PATH, json_option, log_option
-from mariotte.cli.sources.layout import layout_options, positive
+from mariotte.cli.options import ANY_PATH, json_option, log_option, positive
+from mariotte.cli.sources.layout import layout_options
 from mariotte.daq.files.layout import Layout
 
 _DURATION = positive("duration", units.parse_duration)

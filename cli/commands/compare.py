@@ -67,7 +67,7 @@ def command(
 
 
 def _stations(source: Path, options: SourceOptions) -> list["StationResult"]:
-    from mariotte.cli.summary import analyze_recording
+    from mariotte.cli.sources.analysing import analyze_recording
 
     release = analyze_recording(load_source(source, options))
     if not (below := [station for station in release.stations if not station.upstream]):

@@ -9,9 +9,8 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import Estimate, Notice
-from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
+from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option, positive
 from mariotte.cli.output import print_json, print_notices, working
-from mariotte.cli.sources.layout import positive
 from mariotte.cli.sources.source import SourceOptions, load_source, source_argument, source_options
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ def _held(text: str) -> tuple[str, float]:
 @click.option("--profile", is_flag=True, help="Find every interval by refitting.")
 @click.option(
     "--discharge",
-    type=positive("flow", units.FLOW.parse),
+    type=positive("flow", units.DISCHARGE.parse),
     help='Measured in another way, as in "3.4 L/s".',
 )
 @click.option(
@@ -114,7 +113,7 @@ def command(
       mariotte fit loggers.csv --distance "S1=90 m" --distance "S4=365 m" --upstream S1
     """
     from mariotte.analysis.transport.of_release import Choices, fit_release
-    from mariotte.cli.summary import analyze_recording
+    from mariotte.cli.sources.analysing import analyze_recording
 
     spread = 1 + discharge_error
     flow = Estimate(discharge, discharge / spread, discharge * spread) if discharge else None

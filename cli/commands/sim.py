@@ -1,12 +1,13 @@
 """``mariotte sim``"""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.analysis.units import CONCENTRATION, FLOW, RATE_CONSTANT
+from mariotte.analysis.units import CONCENTRATION, DISCHARGE, RATE_CONSTANT
 from mariotte.cli.options import ANY_PATH, Typed, force_option
 from mariotte.cli.uptake.options import parse_added
 
@@ -14,7 +15,7 @@ from mariotte.cli.uptake.options import parse_added
 @click.command("sim")
 @click.argument("file", type=ANY_PATH)
 @click.option("--stream", help="A published reach.  [default: one that suits the file]")
-@click.option("--discharge", type=Typed("flow", FLOW.parse), help='Such as "8 L/s".')
+@click.option("--discharge", type=Typed("flow", DISCHARGE.parse), help='Such as "8 L/s".')
 @click.option(
     "--added",
     type=Typed("amount", parse_added),
@@ -22,7 +23,7 @@ from mariotte.cli.uptake.options import parse_added
 )
 @click.option(
     "--ambient",
-    type=Typed("concentration", CONCENTRATION.parse),
+    type=Typed("concentration", replace(CONCENTRATION, example="10 ug/L").parse),
     help='Its background, as N or P: "10 ug/L".',
 )
 @click.option(

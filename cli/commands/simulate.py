@@ -14,9 +14,16 @@ from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.method import DEFAULT_FACTOR
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.options import ANY_PATH, Typed, force_option, json_option
+from mariotte.cli.options import (
+    ANY_PATH,
+    Decorator,
+    Typed,
+    force_option,
+    gathered,
+    json_option,
+    positive,
+)
 from mariotte.cli.output import new_file, print_json
-from mariotte.cli.sources.layout import Decorator, gathered, positive
 
 if TYPE_CHECKING:
     from mariotte.analysis.curve import Array
@@ -73,7 +80,7 @@ _WATER = (
         type=positive("length", units.LENGTH.parse),
         help='Of a station, as in "152 m". May be repeated.',
     ),
-    _above_zero("flow", units.FLOW.parse, "--discharge", help='At the injection: "3.4 L/s".'),
+    _above_zero("flow", units.DISCHARGE.parse, "--discharge", help='At the injection: "3.4 L/s".'),
     _above_zero("area", units.AREA.parse, "--area", "area_m2", help='Of the channel: "0.068 m2".'),
     _above_zero(
         "velocity", units.VELOCITY.parse, "--velocity", help='In place of --area: "0.05 m/s".'
@@ -90,7 +97,10 @@ _WATER = (
     ),
     _zero_or_more("rate", _RATE, "--exchange", "exchange_per_s", help='With storage: "0.0003 /s".'),
     _zero_or_more(
-        "flow", units.FLOW.parse, "--inflow", help='Gained down to the last station: "0.5 L/s".'
+        "flow",
+        units.DISCHARGE.parse,
+        "--inflow",
+        help='Gained down to the last station: "0.5 L/s".',
     ),
     _zero_or_more("rate", _RATE, "--decay", "decay_per_s", help='In the channel: "0.02 /min".'),
     _zero_or_more(

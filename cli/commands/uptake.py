@@ -81,7 +81,7 @@ def _study(
     if sheet and not log:
         return run_study(*load_alone(sheet, flags, nutrient), nutrient)
 
-    from mariotte.cli.summary import analyze_recording
+    from mariotte.cli.sources.analysing import analyze_recording
 
     source = log or path
     recording = load_source(source, dataclasses.replace(flags, layout=Layout()))

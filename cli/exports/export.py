@@ -13,9 +13,9 @@ from mariotte.cli.exports.tables import ExportTable
 from mariotte.cli.exports.text import write_csv
 from mariotte.cli.exports.workbook import MOST_ROWS, write_workbook
 from mariotte.cli.folders import write_folder
+from mariotte.cli.sources.analysing import analyze_recording
 from mariotte.cli.sources.logs import as_log, load_whole
 from mariotte.cli.sources.source import SourceOptions, load_source
-from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
 from mariotte.controller.imports.endings import CUT_SHORT, is_finished
 from mariotte.controller.imports.founding import contents_of

@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from mariotte.cli.live.status_text import print_event, print_results
+from mariotte.cli.sources.analysing import analyze_recording
 from mariotte.cli.sources.source import SourceOptions, load_source
-from mariotte.cli.summary import analyze_recording
 from mariotte.controller.deciding.monitor import Records
 from mariotte.controller.record.transcript import records_of
 from mariotte.controller.watching.replay import Playback, logged_records

@@ -18,7 +18,7 @@ from mariotte.controller.commands import (
     Suspend,
     command_from_json,
 )
-from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Phase
 from mariotte.controller.status import Status
 from mariotte.controller.watching.remote import Remote
 

@@ -16,8 +16,8 @@ import click
 from mariotte.analysis.errors import MariotteError
 from mariotte.cli.interrupts import before_console_closes, heeded_signals
 from mariotte.cli.live.status_text import print_event, print_results
-from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.files.release_file import ReleaseFile
+from mariotte.controller.record.setup import Phase
 from mariotte.controller.running.autopilot import DelayedStart
 from mariotte.controller.running.service import Service
 from mariotte.controller.watching.remote import Remote

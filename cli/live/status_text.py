@@ -10,7 +10,7 @@ from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import figures
 from mariotte.analysis.units import format_discharge, format_duration, format_pump_rate
 from mariotte.cli.output import print_table
-from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Phase
 from mariotte.controller.record.wording import clock_time, describe, printable
 from mariotte.controller.status import ProbeStatus, Status
 from mariotte.daq.records import Event
@@ -27,7 +27,8 @@ def print_event(event: Event, origin: datetime | None) -> None:
 
 def print_results(recording: "Recording") -> None:
     """As ``analyze`` does, except that a release with no curve is no error."""
-    from mariotte.cli.summary import analyze_recording, print_summary
+    from mariotte.cli.sources.analysing import analyze_recording
+    from mariotte.cli.summary import print_summary
 
     click.echo()
     try:

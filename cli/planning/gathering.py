@@ -18,6 +18,7 @@ from mariotte.analysis.units import MICROSIEMENS, ML_PER_MIN, format_pump_rate
 from mariotte.cli.planning.options import Flags
 from mariotte.controller.files.release_file import ReleaseFile, longest_bound_s
 from mariotte.controller.record.setup import Station
+from mariotte.daq.probes.drivers import gives_only
 from mariotte.daq.quantities import SPECIES
 
 T = TypeVar("T", SiteFacts, Outfit)
@@ -80,7 +81,9 @@ def _from_file(site: SiteFacts, release: ReleaseFile) -> tuple[SiteFacts, Outfit
 def _is_electrode(station: Station) -> bool:
     if station.follow:
         return station.follow in (*SPECIES, "potential")
-    return station.driver == "atlas-orp" or bool(station.ion and station.driver == "orion")
+    return gives_only(station.driver) == "potential" or bool(
+        station.ion and station.driver == "orion"
+    )
 
 
 def _site_of_flags(site: SiteFacts, flags: Flags) -> SiteFacts:
@@ -104,8 +107,8 @@ def _site_of_flags(site: SiteFacts, flags: Flags) -> SiteFacts:
 
 
 def _site_of_log(path: Path) -> SiteFacts:
+    from mariotte.cli.sources.analysing import analyze_recording
     from mariotte.cli.sources.source import load_source
-    from mariotte.cli.summary import analyze_recording
 
     stations = analyze_recording(load_source(path)).stations
     fitted = [s for s in stations if s.fit and s.fit.velocity_m_s and s.distance_m]

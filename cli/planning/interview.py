@@ -11,7 +11,7 @@ from mariotte.analysis.planning.cautions import cautions
 from mariotte.analysis.planning.facts import Outfit, SiteFacts
 from mariotte.analysis.planning.plan import Plan, plan_release
 from mariotte.analysis.species import Concentration
-from mariotte.cli.planning.options import DISCHARGE, parse_mass, parse_strength, parse_target
+from mariotte.cli.planning.options import parse_mass, parse_strength, parse_target
 from mariotte.cli.planning.printing import weight
 from mariotte.cli.planning.template import Answers, Table, release_text
 from mariotte.cli.questions import NoMoreAnswers, ask, one_of, say
@@ -19,16 +19,14 @@ from mariotte.controller.files.release_file import parse_release_file
 from mariotte.controller.pumps.drivers import PUMPS
 from mariotte.controller.record.setup import BOTTLE, HANDHELD
 from mariotte.daq.links.adapters import list_adapters
-from mariotte.daq.probes.drivers import PROBES
+from mariotte.daq.probes.drivers import PROBES, gives_only
 from mariotte.daq.quantities import parse_reading
 
 Check = Callable[[str], object]
 
 _UNKNOWN, _NONE = "unknown", "none"
 _DESCRIBED_BY_HAND = ("modbus", "line")
-_TUBED_PUMPS = ("masterflex", "masterflex-usb", "kamoer")
 _DYES = ("rhodamine", "fluorescein")
-_NO_THERMOMETER = ("atlas-ec", "atlas-orp")
 _STAND_IN: Table = {"name": "stand-in", "driver": HANDHELD}
 
 
@@ -75,12 +73,12 @@ class Interview:
         release["max_duration"] = self._ask("Longest time to run", _duration, duration)
 
     def _suggestion(self, distance_m: float, outfit: Outfit, usual_target: str) -> Plan | None:
-        check = _positive(DISCHARGE)
+        check = _positive(units.DISCHARGE)
         flow = self._ask("Discharge, roughly", lambda t: t == _UNKNOWN or check(t), _UNKNOWN)
         if flow == _UNKNOWN:
             return None
         self.answers.discharge = flow
-        site = SiteFacts(DISCHARGE.parse(flow), distance_m)
+        site = SiteFacts(units.DISCHARGE.parse(flow), distance_m)
 
         def planned(target: str) -> Plan:
             return plan_release(site, replace(outfit, target=parse_target(target)))
@@ -99,10 +97,11 @@ class Interview:
             if pump["driver"] == BOTTLE:
                 return
             pump |= {"port": self._port(), "lease": "4 min"}
-            if pump["driver"] in _TUBED_PUMPS:
+            settings_type = PUMPS[pump["driver"]].settings_type
+            if "per_revolution" in settings_type.model_fields:
                 question = "Volume pumped in one revolution"
                 pump["per_revolution"] = self._ask(question, _positive(units.VOLUME), "0.8 mL")
-            if pump["driver"] == "kamoer":
+            if not settings_type.model_construct().stops_by_itself:
                 say("This pump cannot stop by itself, so brine keeps running if the laptop dies.")
                 pump["consent"] = self._ask("Say in your own words that you accept that", str, None)
             if self._accepted():
@@ -116,11 +115,9 @@ class Interview:
             self.answers.probes.append(probe)
             if driver != HANDHELD:
                 probe["port"] = self._port()
-            if driver == "atlas-orp":
+            if gives_only(driver) == "potential":
                 probe["ion"] = self._ask("The electrode's ion", _ion, "Cl")
-            if driver == "sdi12":
-                probe["model"] = self._choose("Model", ["es-2", "hydros-21"])
-            if driver in _NO_THERMOMETER:
+            if driver != HANDHELD and not PROBES[driver].has_thermometer:
                 self._thermometer(probe)
             if self._accepted():
                 return

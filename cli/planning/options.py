@@ -1,6 +1,5 @@
 """The flags of ``plan``."""
 
-import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,11 +8,7 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.options import ANY_PATH, Typed
-from mariotte.cli.sources.layout import gathered, positive
-
-DISCHARGE = dataclasses.replace(units.FLOW, name="a discharge", example="10 L/s")
-"""A stream's flow. The example of ``units.FLOW`` is a pump's."""
+from mariotte.cli.options import ANY_PATH, Typed, gathered, positive
 
 
 @dataclass(frozen=True)
@@ -69,7 +64,7 @@ plan_options = gathered(
     Flags,
     (
         click.option(
-            "--discharge", type=positive("flow", DISCHARGE.parse), help="Your best guess."
+            "--discharge", type=positive("flow", units.DISCHARGE.parse), help="Your best guess."
         ),
         click.option(
             "--target",

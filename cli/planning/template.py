@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import tomlkit
 
 from mariotte.controller.record.setup import BOTTLE, HANDHELD
+from mariotte.daq.probes.drivers import gives_only
 
 Table = dict[str, str]
 
@@ -66,7 +67,7 @@ def release_text(answers: Answers, file: str) -> str:
         lines += _table("[pump]", answers.pump, [_PORT, _LEASE] if by_hand else [])
     for probe in answers.probes:
         polled = [] if probe["driver"] == HANDHELD else [_INTERVAL]
-        reads_salt = probe["driver"] not in ("atlas-rtd", "atlas-orp")
+        reads_salt = not gives_only(probe["driver"])
         lines += _table("[[probe]]", probe, polled + [_FACTOR] * reads_salt)
     return "\n".join(lines) + "\n"
 

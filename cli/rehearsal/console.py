@@ -142,7 +142,7 @@ class Console:
         )
 
     def _discharge(self, words: str) -> str:
-        discharge_m3_s = units.FLOW.parse(words)
+        discharge_m3_s = units.DISCHARGE.parse(words)
         self._stream.set_discharge(discharge_m3_s)
         return f"Discharge is now {figures(1000 * discharge_m3_s)} L/s."
 

@@ -14,9 +14,9 @@ from mariotte.cli.report.curves import curve_blocks
 from mariotte.cli.report.methods import method_blocks
 from mariotte.cli.report.release import ReportedRelease
 from mariotte.cli.report.transport import transport_blocks
+from mariotte.cli.sources.analysing import analyze_recording
 from mariotte.cli.sources.logs import as_log
 from mariotte.cli.sources.source import SourceOptions, load_source
-from mariotte.cli.summary import analyze_recording
 from mariotte.cli.terms import release_rows
 from mariotte.cli.uptake.section import UptakeSection, uptake_section
 from mariotte.daq.log import open_log

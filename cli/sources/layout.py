@@ -1,19 +1,13 @@
 """The flags that say where a file's table is, for every command that reads one."""
 
-import dataclasses
-import functools
-from collections.abc import Callable, Iterable
-from typing import Any, get_args
+from typing import get_args
 
 import click
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.units import parse_duration
-from mariotte.cli.options import Typed
+from mariotte.cli.options import Decorator, Typed, gathered, positive
 from mariotte.daq.files.layout import DateOrder, Layout, TimeUnit
-
-Function = Callable[..., Any]
-Decorator = Callable[[Function], Function]
 
 _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 
@@ -28,15 +22,6 @@ def _mark(*names: str) -> Typed:
         return marks[text.lower()]
 
     return Typed("|".join(names), parse)
-
-
-def positive(name: str, parse: Callable[[str], float]) -> Typed:
-    def checked(text: str) -> float:
-        if not 0 < (value := parse(text)) < 1e12:
-            raise InputError(f"{text!r} is out of range. Give an amount above zero.")
-        return value
-
-    return Typed(name, checked)
 
 
 _OPTIONS: tuple[Decorator, ...] = (
@@ -83,23 +68,6 @@ _OPTIONS: tuple[Decorator, ...] = (
     ),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1252."),
 )
-
-
-def gathered(name: str, kind: type, options: Iterable[Decorator]) -> Decorator:
-    """Add options to a command, and hand it their values as one dataclass called ``name``."""
-
-    def decorate(function: Function) -> Function:
-        @functools.wraps(function)
-        def command(*arguments: Any, **values: Any) -> Any:
-            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(kind)}
-            return function(*arguments, **values, **{name: kind(**fields)})
-
-        decorated: Function = command
-        for option in reversed(list(options)):
-            decorated = option(decorated)
-        return decorated
-
-    return decorate
 
 
 layout_options = gathered("layout", Layout, _OPTIONS)

@@ -10,8 +10,8 @@ import click
 from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
-from mariotte.cli.options import ANY_PATH, Typed
-from mariotte.cli.sources.layout import Decorator, Function, gathered, layout_options, positive
+from mariotte.cli.options import ANY_PATH, Decorator, Function, Typed, gathered, positive
+from mariotte.cli.sources.layout import layout_options
 from mariotte.daq.files.layout import Layout, Selection
 
 if TYPE_CHECKING:

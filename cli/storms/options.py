@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from mariotte.analysis import units
-from mariotte.cli.options import EXISTING_FILE, Typed
-from mariotte.cli.sources.layout import Function, gathered, layout_options, positive
+from mariotte.cli.options import EXISTING_FILE, Function, Typed, gathered, positive
+from mariotte.cli.sources.layout import layout_options
 from mariotte.daq.files.layout import Layout
 
 
@@ -110,7 +110,7 @@ _MODEL_OPTIONS = (
         "Of solute in the sediment [linear].",
     ),
     ("--seed", "seed", click.IntRange(0), "Of the random profile [0]."),
-    ("--base-flow", "base_flow_m3_s", Typed("flow", units.FLOW.parse), "[10 L/s]"),
+    ("--base-flow", "base_flow_m3_s", Typed("flow", units.DISCHARGE.parse), "[10 L/s]"),
     ("--groundwater-rise", "groundwater_rise", _RATIO, "Its peak over base flow [5]."),
     (
         "--groundwater-concentration",

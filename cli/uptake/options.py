@@ -10,9 +10,7 @@ from mariotte.analysis import units
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Concentration, Mass
 from mariotte.analysis.uptake.options import NutrientOptions, Process
-from mariotte.cli.options import EXISTING_FILE, Typed
-from mariotte.cli.planning.options import DISCHARGE
-from mariotte.cli.sources.layout import Decorator, gathered, positive
+from mariotte.cli.options import EXISTING_FILE, Decorator, Typed, gathered, positive
 
 
 def parse_added(text: str) -> Mass | Concentration:
@@ -28,7 +26,7 @@ def _parse_ambient(text: str) -> float:
     return dataclasses.replace(units.CONCENTRATION, example="2.5 ug/L").parse(text)
 
 
-_DISCHARGE = positive("flow", DISCHARGE.parse)
+_DISCHARGE = positive("flow", units.DISCHARGE.parse)
 _LENGTH = positive("length", units.LENGTH.parse)
 
 _OPTIONS: tuple[Decorator, ...] = (

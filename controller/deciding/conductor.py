@@ -9,7 +9,7 @@ from mariotte.analysis.states import Progress
 from mariotte.analysis.units import format_duration
 from mariotte.controller.commands import Acknowledge, Command, Correct, Entry, Lift, SetRate
 from mariotte.controller.deciding import entries
-from mariotte.controller.deciding.machine import LONGEST_QUIET_S, Machine, Phase
+from mariotte.controller.deciding.machine import LONGEST_QUIET_S, Machine
 from mariotte.controller.deciding.orders import LeftRunning, ProbeReport, PumpReport
 from mariotte.controller.deciding.probe_watch import ProbeWatch
 from mariotte.controller.deciding.strength import Ceiling, held_rate
@@ -17,7 +17,7 @@ from mariotte.controller.files.release_file import ReleaseFile, longest_bound_s
 from mariotte.controller.record.alarms import alarm
 from mariotte.controller.record.calibrated import needs_calibration
 from mariotte.controller.record.ledger import Ledger
-from mariotte.controller.record.setup import BOTTLE
+from mariotte.controller.record.setup import BOTTLE, Phase
 from mariotte.controller.record.tracer import Signal, Signals
 from mariotte.daq.records import Event, Poll
 

@@ -5,7 +5,6 @@ events, and only ``apply`` changes what is on record, so the log's events rebuil
 """
 
 import math
-from enum import StrEnum
 
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.results import jsonable
@@ -14,7 +13,7 @@ from mariotte.controller.commands import Command, Finish, Refill, SetRate, Start
 from mariotte.controller.deciding.allowance import Allowance
 from mariotte.controller.deciding.orders import LeftRunning, PumpOrder, PumpReport
 from mariotte.controller.record.alarms import alarm
-from mariotte.controller.record.setup import BOTTLE, Setup, revive
+from mariotte.controller.record.setup import BOTTLE, Phase, Setup, revive
 from mariotte.daq.records import Event
 
 LONGEST_QUIET_S = 20.0
@@ -24,13 +23,6 @@ _RENEWAL_LAG_S = 5.0
 _START_PATIENCE_S = 10.0
 _WAKING_S = 5.0
 _SEEN_OFF = "seen off"
-
-
-class Phase(StrEnum):
-    BACKGROUND = "background"
-    INJECTING = "injecting"
-    RECOVERY = "recovery"
-    FINISHED = "finished"
 
 
 class Machine:

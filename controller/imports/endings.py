@@ -8,7 +8,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from mariotte.analysis.results import Notice
-from mariotte.controller.deciding.machine import Phase
+from mariotte.controller.record.setup import Phase
 from mariotte.daq.archive.contents import Contents
 from mariotte.daq.records import Event
 

@@ -1,6 +1,7 @@
 """A release as its log describes it: plain values that need no driver to be understood."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cache
 from typing import Any, TypeVar
 
@@ -16,6 +17,13 @@ BOTTLE = "bottle"
 HANDHELD = "handheld"
 
 T = TypeVar("T")
+
+
+class Phase(StrEnum):
+    BACKGROUND = "background"
+    INJECTING = "injecting"
+    RECOVERY = "recovery"
+    FINISHED = "finished"
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from mariotte.analysis.states import State
 from mariotte.controller.commands import Command, Finish, Start, Stop
-from mariotte.controller.deciding.machine import Machine, Phase
+from mariotte.controller.deciding.machine import Machine
 from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import Phase
 
 Autopilot = Callable[[float, Machine, Ledger], Command | None]
 

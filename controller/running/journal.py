@@ -11,8 +11,9 @@ from pathlib import Path
 from tempfile import gettempdir
 
 from mariotte.analysis.errors import InputError, MariotteError
-from mariotte.controller.deciding.machine import Machine, Phase
+from mariotte.controller.deciding.machine import Machine
 from mariotte.controller.files.release_file import ReleaseFile
+from mariotte.controller.record.setup import Phase
 from mariotte.daq.log import is_blank, open_log
 from mariotte.daq.log_writer import LogUnwritable, LogWriter
 from mariotte.daq.records import Event, Poll, Record

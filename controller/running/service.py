@@ -24,12 +24,11 @@ from mariotte.controller.commands import (
     command_from_json,
 )
 from mariotte.controller.deciding.conductor import Conductor
-from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.deciding.orders import ProbeReport, PumpReport
 from mariotte.controller.files.release_file import ReleaseFile
 from mariotte.controller.lock import sole_writer
 from mariotte.controller.record.alarms import alarm
-from mariotte.controller.record.setup import BOTTLE
+from mariotte.controller.record.setup import BOTTLE, Phase
 from mariotte.controller.running.analyst import Analyst, load_analysis
 from mariotte.controller.running.autopilot import Autopilot, DelayedStart
 from mariotte.controller.running.inbox import Inbox

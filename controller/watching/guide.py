@@ -17,8 +17,7 @@ from mariotte.controller.commands import (
     Stop,
     Transect,
 )
-from mariotte.controller.deciding.machine import Phase
-from mariotte.controller.record.setup import BOTTLE, HANDHELD
+from mariotte.controller.record.setup import BOTTLE, HANDHELD, Phase
 from mariotte.controller.status import ProbeStatus, Status
 from mariotte.controller.watching.feed import Traces
 from mariotte.controller.watching.sampling import (

@@ -9,10 +9,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from mariotte.controller.deciding.machine import Machine, Phase
+from mariotte.controller.deciding.machine import Machine
 from mariotte.controller.deciding.monitor import Monitor, Records
 from mariotte.controller.record.alarms import Alarm
 from mariotte.controller.record.ledger import Ledger
+from mariotte.controller.record.setup import Phase
 from mariotte.controller.record.tracer import Signal, Signals
 from mariotte.controller.running.fitter import Fitter, occasion_of
 from mariotte.controller.status import Status, status_of

@@ -145,6 +145,7 @@ class AtlasEc(_Ezo[EcSettings]):
     """The board has no thermometer. Told that the water is at 25 °C, it compensates nothing."""
 
     settings_type = EcSettings
+    has_thermometer = False
     board = "EC"
     _fields = 1
 
@@ -165,6 +166,7 @@ class AtlasEc(_Ezo[EcSettings]):
 
 class AtlasRtd(_Ezo[EzoSettings]):
     settings_type = EzoSettings
+    gives_only = "temperature"
     board = "RTD"
     _scale = ""
 
@@ -184,6 +186,8 @@ class AtlasOrp(_Ezo[OrpSettings]):
     """A voltmeter for an ion-selective electrode."""
 
     settings_type = OrpSettings
+    gives_only = "potential"
+    has_thermometer = False
     board = "ORP"
 
     def read(self) -> Sequence[Measurement]:

@@ -28,6 +28,9 @@ class Probe(ABC, Generic[SettingsT]):
     """A driver. Its methods raise ``InstrumentError`` and nothing else, and never wait long."""
 
     settings_type: ClassVar[type[PortSettings]]
+    gives_only: ClassVar[Quantity | None] = None
+    """For a bare thermometer or electrode, which reads no conductivity or concentration."""
+    has_thermometer: ClassVar[bool] = True
 
     def __init__(self, port: Port, settings: SettingsT) -> None:
         self.port = port

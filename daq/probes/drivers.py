@@ -12,6 +12,7 @@ from mariotte.daq.probes.sdi12 import Sdi12
 from mariotte.daq.probes.wtw import Wtw
 from mariotte.daq.probes.yosemitech import Yosemitech
 from mariotte.daq.probes.ysi_exo import YsiExo
+from mariotte.daq.quantities import Quantity
 
 PROBES: dict[str, type[Probe[Any]]] = {
     "atlas-ec": AtlasEc,
@@ -26,3 +27,8 @@ PROBES: dict[str, type[Probe[Any]]] = {
     "modbus": GenericModbus,
     "line": GenericLine,
 }
+
+
+def gives_only(driver: str | None) -> Quantity | None:
+    """None too for a handheld meter or an imported logger, which have no driver here."""
+    return PROBES[driver].gives_only if driver in PROBES else None

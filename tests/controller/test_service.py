@@ -24,11 +24,11 @@ from mariotte.controller import channel
 from mariotte.controller.clock import RealClock, steady_s
 from mariotte.controller.commands import Finish, Note, Start, Stop
 from mariotte.controller.deciding.conductor import Conductor
-from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.deciding.monitor import Monitor
 from mariotte.controller.files.release_file import read_release_file
 from mariotte.controller.lock import runtime_file
 from mariotte.controller.record.history import read_log
+from mariotte.controller.record.setup import Phase
 from mariotte.controller.running.autopilot import DelayedStart
 from mariotte.controller.running.journal import Journal, Past
 from mariotte.controller.running.service import Service

@@ -8,9 +8,8 @@ import pytest
 
 from mariotte.analysis.errors import InputError
 from mariotte.controller.commands import Finish, Refit, Sample, Start, Stop
-from mariotte.controller.deciding.machine import Phase
 from mariotte.controller.record.alarms import Alarm
-from mariotte.controller.record.setup import Setup
+from mariotte.controller.record.setup import Phase, Setup
 from mariotte.controller.status import Laptop, Results
 from mariotte.tui import app as app_module
 from mariotte.tui import steering

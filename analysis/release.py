@@ -88,13 +88,23 @@ def analyze_release(
     method: Method = _DEFAULT_METHOD,
     *,
     fit: bool = True,
-    tracks: Mapping[str, Track] | None = None,
 ) -> ReleaseResult:
     """Plateau, discharge, travel time and transport at each station, as far as they can be had.
 
-    Trouble at one station becomes a warning there, and leaves the others alone. ``tracks`` is for
-    mariotte's own service, whose live detector need not be run again.
+    Trouble at one station becomes a warning there, and leaves the others alone.
     """
+    return analyze_tracked(curves, injection, method, fit=fit, tracks={})
+
+
+def analyze_tracked(
+    curves: Iterable[Curve],
+    injection: Injection,
+    method: Method = _DEFAULT_METHOD,
+    *,
+    fit: bool = True,
+    tracks: Mapping[str, Track],
+) -> ReleaseResult:
+    """The same, where the live detector has been through the curves and need not go again."""
     curves = tuple(curves)
     _check(curves)
     injection = dataclasses.replace(
@@ -103,7 +113,7 @@ def analyze_release(
     cleaned = [clean(curve, injection, method) for curve in curves]
     kind = injection.kind or kind_from_shape(cleaned, injection.start_s)
     injection = dataclasses.replace(injection, kind=kind)
-    stations = _tracked(cleaned, tracks or {}, injection, method)
+    stations = _tracked(cleaned, tracks, injection, method)
     stations = [_measured(station, stations, injection, method) for station in stations]
     stations = [with_mixing(station, stations) for station in stations]
     if fit:

@@ -19,7 +19,7 @@ from mariotte.analysis.discharge.budget import Cause, Gauging, combined
 from mariotte.analysis.injection import Injection, Slug
 from mariotte.analysis.method import DEFAULT_FACTOR, Method
 from mariotte.analysis.plateau.tracker import Tracker
-from mariotte.analysis.release import analyze_release
+from mariotte.analysis.release import analyze_release, analyze_tracked
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration, Mass
 from mariotte.analysis.states import Progress, State, Track
@@ -101,7 +101,7 @@ def constant_run(stream: Stream, noise: float, seed: int) -> Iterator[StationRes
             tracker.inform(injection.known_at(at_s))
             tracker.add(curve.name, at_s, value)
         fed, tracks = len(seen.time_s), {curve.name: tracker.track(curve.name)}
-        yield analyze_release([seen], injection, fit=False, tracks=tracks).stations[0]
+        yield analyze_tracked([seen], injection, fit=False, tracks=tracks).stations[0]
 
 
 def slug_run(
@@ -120,7 +120,7 @@ def slug_run(
     injection = Injection("slug", start_s=0.0, slugs=(Slug(0.0, mass),))
     # Slugs are measured with hindsight, so the live detector can be spared.
     tracks = {curve.name: Track((), Progress(State.BACKGROUND, ""))}
-    return analyze_release([curve], injection, fit=False, tracks=tracks).stations[0]
+    return analyze_tracked([curve], injection, fit=False, tracks=tracks).stations[0]
 
 
 def by_the_curve(gauging: Gauging) -> Estimate:

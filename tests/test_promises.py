@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import inspect
 import json
+import shlex
 import shutil
 import sqlite3
 from contextlib import closing
@@ -25,6 +26,8 @@ from mariotte.daq.log import FORMAT
 from mariotte.daq.probes.drivers import PROBES
 
 HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "released.json").read_text(encoding="utf-8"))
+"""Names may be added, and never taken out or, for arguments, reordered."""
 SHA256 = {1: "2b748759da4d3105ab12e1ccf31403d10f956b229f6a05b54a5f5fc973e4cc53"}
 
 
@@ -89,32 +92,57 @@ def release_keys():
     return [(f"file {name}", sorted(table.model_fields)) for name, table in tables.items()]
 
 
+PRINTING_JSON = {
+    "analyze": "analyze format-1.db",
+    "analyze a slug": "analyze examples/discharge-slug.csv --mass '2 kg' --start 10:00 --no-fit",
+    "calibrate additions": "calibrate examples/calibration-additions.csv",
+    "calibrate an electrode": "calibrate examples/calibration-electrode.csv",
+    "calibrate a pump": "calibrate examples/snake-den.toml --catch '41 mL' '2 min'",
+    "compare": "compare format-1.db --station lower",
+    "fit": "fit format-1.db --station lower",
+    "import": "import examples/files-logger.csv --log new.db",
+    "inspect": "inspect format-1.db",
+    "otis run": "otis run examples/otis-p -o fitted",
+    "plan": "plan examples/snake-den.toml --discharge '3 L/s'",
+    "simulate": "simulate --stream pine-summer --duration '1 h'",
+    "status": "status format-1.db",
+    "storm experiment": "storm experiment --runs 20",
+    "storm fit": "storm fit examples/storms.csv --flow flow --solute DOC --event 2",
+    "storm loop": "storm loop examples/storms.csv --flow flow --solute DOC",
+    "storm loop of one event": "storm loop examples/storms.csv --flow flow --solute DOC --event 2",
+    "storm simulate": "storm simulate",
+    "uptake": "uptake examples/uptake-plateau.csv --discharge '4 L/s' --width '1.2 m'",
+    "uptake of a slug": "uptake examples/uptake-slug.csv --distance '50 m' --width '1.2 m' "
+    "--mass '500 g NaCl' --added '4 g NH4Cl'",
+    "uptake on the rise": "uptake examples/uptake-rising.csv --distance '100 m' --start 9:00 "
+    "--injectate '238 g/L NaCl' --added '4 g/L KNO3'",
+}
+
+
 def json_keys(value, path=""):
-    if isinstance(value, list):
+    """The paths to the leaves, which are estimates, warnings and plain values."""
+    if isinstance(value, list) and value and not path.endswith("warnings"):
         return {key for item in value for key in json_keys(item, path)}
-    if not isinstance(value, dict) or "low" in value:
+    if not isinstance(value, dict) or not value or set(value) == {"value", "low", "high"}:
         return {path[1:]}
     return {key for name, item in value.items() for key in json_keys(item, f"{path}.{name}")}
 
 
-def test_every_released_name_is_still_there(log, mariotte):
-    """Names may be added to released.json, and never taken out or, for arguments, reordered."""
+def test_every_released_name_is_still_there():
     current = dict([*python_names(), *flags(), *release_keys()])
-    plan = ["--discharge", "10 L/s", "--target", "12 mg/L Cl", "--injectate", "238 g/L NaCl"]
-    examples = HERE.parent / "examples"
-    for command, *words in (
-        ["analyze", log],
-        ["inspect", log],
-        ["plan", *plan, "--distance", "100 m"],
-        ["uptake", examples / "uptake-plateau.csv", "--discharge", "4 L/s", "--width", "1.2 m"],
-    ):
-        printed = json.loads(mariotte(command, *words, "--json").stdout)
-        current[f"json {command}"] = sorted(
-            key for key in json_keys(printed) if "warnings" not in key
-        )
-    released = json.loads((HERE / "released.json").read_text(encoding="utf-8"))
-    for name, parts in released.items():
-        assert set(parts) <= set(current[name]), name
+    for name, parts in RELEASED.items():
         if name.startswith("python"):
             assert current[name][: len(parts)] == parts, name
-    assert set(current) <= set(released), "add the new names to tests/released.json"
+        elif not name.startswith("json"):
+            assert set(parts) <= set(current[name]), name
+    assert set(current) <= set(RELEASED), "add the new names to tests/released.json"
+
+
+@pytest.mark.parametrize("name", PRINTING_JSON)
+def test_every_released_json_key_is_still_there(name, log, mariotte, monkeypatch):
+    shutil.copytree(HERE.parent / "examples", log.parent / "examples")
+    monkeypatch.chdir(log.parent)
+    keys = json_keys(json.loads(mariotte(*shlex.split(PRINTING_JSON[name]), "--json").stdout))
+    # What was null or empty may have been given parts since.
+    within = {key.rsplit(".", depth)[0] for key in keys for depth in range(key.count(".") + 1)}
+    assert set(RELEASED[f"json {name}"]) <= within

@@ -21,11 +21,10 @@ def command(source: Path, options: SourceOptions, no_fit: bool, as_json: bool) -
     files, give what you know: the result says what each missing flag would add.
 
     \b
-    Examples:
-      mariotte analyze release.db
-      mariotte analyze logger.csv --mass "2 kg NaCl" --factor 0.49
-      mariotte analyze logger.csv --start 10:49 --distance "260 m" \\
-          --rate "50 mL/min" --injectate "238 g/L NaCl"
+        mariotte analyze release.db
+        mariotte analyze logger.csv --mass "2 kg NaCl" --factor 0.49
+        mariotte analyze logger.csv --start 10:49 --distance "260 m" \\
+            --rate "50 mL/min" --injectate "238 g/L NaCl"
     """
     from mariotte.cli.sources.analysing import analyze_recording
     from mariotte.cli.summary import print_summary

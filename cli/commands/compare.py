@@ -42,8 +42,7 @@ def command(
     Flags apply to every SOURCE. One that cannot be analysed is left out, with a warning.
 
     \b
-    Example:
-      mariotte compare may.db september.db
+        mariotte compare may.db september.db
     """
     found: list[tuple[Path, StationResult]] = []
     failures = []

@@ -37,11 +37,10 @@ def command(
     release, so every command takes it as a SOURCE, and `import` makes a log of it again.
 
     \b
-    Examples:
-      mariotte export release.db --format xlsx -o release.xlsx
-      mariotte export release.db --format csv --table curves -o curves.csv
-      mariotte export release.db --format otis -o deck
-      mariotte export logger.csv --mass "2 kg NaCl" -o tidy.csv
+        mariotte export release.db --format xlsx -o release.xlsx
+        mariotte export release.db --format csv --table curves -o curves.csv
+        mariotte export release.db --format otis -o deck
+        mariotte export logger.csv --mass "2 kg NaCl" -o tidy.csv
     """
     from mariotte.cli.exports.export import export_csv, export_otis, export_workbook
 

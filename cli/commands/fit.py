@@ -107,10 +107,9 @@ def command(
     No starting values are needed. A start or stop that is not given is fitted.
 
     \b
-    Examples:
-      mariotte fit release.db --profile --plot fit.png
-      mariotte fit release.db --rising-limb --hold "dispersion=0.05 m2/s"
-      mariotte fit loggers.csv --distance "S1=90 m" --distance "S4=365 m" --upstream S1
+        mariotte fit release.db --profile --plot fit.png
+        mariotte fit release.db --rising-limb --hold "dispersion=0.05 m2/s"
+        mariotte fit loggers.csv --distance "S1=90 m" --distance "S4=365 m" --upstream S1
     """
     from mariotte.analysis.transport.of_release import Choices, fit_release
     from mariotte.cli.sources.analysing import analyze_recording

@@ -58,10 +58,9 @@ def command(
     of the same logger, adds only what is new. Nothing that the log holds is changed.
 
     \b
-    Examples:
-      mariotte import hobo.csv --log release.db --name upper --distance "40 m"
-      mariotte import hobo.csv --log release.db --offset "-1 h 2 min"
-      mariotte import release.xlsx --log copy.db
+        mariotte import hobo.csv --log release.db --name upper --distance "40 m"
+        mariotte import hobo.csv --log release.db --offset "-1 h 2 min"
+        mariotte import release.xlsx --log copy.db
     """
     from mariotte.cli.sources.importing import import_source, print_outcome
     from mariotte.controller.imports.joining import ImportRequest

@@ -24,9 +24,8 @@ def command(source: Path, as_json: bool, selection: Selection, layout: Layout) -
     the same in every command that takes a SOURCE.
 
     \b
-    Examples:
-      mariotte inspect logger.csv
-      mariotte inspect gauging.xlsx --sheet Data --column E --interval "5 s"
+        mariotte inspect logger.csv
+        mariotte inspect gauging.xlsx --sheet Data --column E --interval "5 s"
     """
     from mariotte.cli.sources.inspection import print_summary, summary_json
     from mariotte.daq.files.windows import Timetable

@@ -21,8 +21,7 @@ def command() -> None:
     """Run decks written for the USGS programs OTIS and OTIS-P.
 
     \b
-    Example:
-      mariotte otis run examples/otis -o results
+        mariotte otis run examples/otis -o results
     """
 
 
@@ -46,8 +45,7 @@ def run(deck_dir: Path, output_dir: Path, force: bool, as_json: bool) -> None:
     and its starting values need not be good.
 
     \b
-    Example:
-      mariotte otis run examples/otis -o results
+        mariotte otis run examples/otis -o results
     """
     from mariotte.analysis.otis.run import run_deck
     from mariotte.daq.otis.control import read_deck

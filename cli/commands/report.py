@@ -35,10 +35,9 @@ def command(
     one, or a logger's file with the flags that `analyze` takes.
 
     \b
-    Examples:
-      mariotte report release.db -o report.html
-      mariotte report release.db --samples lab.csv --width "1.2 m" -o report.html
-      mariotte report logger.csv --mass "2 kg NaCl" --start 10:00 -o report.html
+        mariotte report release.db -o report.html
+        mariotte report release.db --samples lab.csv --width "1.2 m" -o report.html
+        mariotte report logger.csv --mass "2 kg NaCl" --start 10:00 -o report.html
     """
     from mariotte.cli.report.page import report_of
 

@@ -153,10 +153,9 @@ def command(
     """The curves that a release would give, as CSV. The injection starts at 0 s.
 
     \b
-    Examples:
-      mariotte simulate --stream snake-den-may --duration "5 h" -o may.csv
-      mariotte simulate --discharge "60 L/s" --velocity "0.14 m/s" --distance "105 m" \\
-          --dispersion "0.3 m2/s" --mass "2 kg NaCl" --json
+        mariotte simulate --stream snake-den-may --duration "5 h" -o may.csv
+        mariotte simulate --discharge "60 L/s" --velocity "0.14 m/s" --distance "105 m" \\
+            --dispersion "0.3 m2/s" --mass "2 kg NaCl" --json
     """
     import numpy as np
 

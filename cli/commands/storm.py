@@ -18,8 +18,7 @@ def command() -> None:
     """Storm loops of concentration against flow, and mixing models.
 
     \b
-    Example:
-      mariotte storm loop storms.csv --flow flow --solute DOC
+        mariotte storm loop storms.csv --flow flow --solute DOC
     """
 
 
@@ -32,9 +31,8 @@ def loop(file: Path, options: StormOptions, plot: Path | None, force: bool, as_j
     """Find the storms in a table or log, and measure each loop.
 
     \b
-    Examples:
-      mariotte storm loop storms.csv --flow flow --solute DOC --plot loops.png
-      mariotte storm loop sonde.db --flow-file gauge.csv --flow discharge
+        mariotte storm loop storms.csv --flow flow --solute DOC --plot loops.png
+        mariotte storm loop sonde.db --flow-file gauge.csv --flow discharge
     """
     from mariotte.cli.storms import printing
     from mariotte.cli.storms.source import load_events
@@ -64,8 +62,7 @@ def simulate(
     """Run one storm through both mixing models.
 
     \b
-    Example:
-      mariotte storm simulate --flow-ratio 0.5 --sediment-release 1.5 --plot models.png
+        mariotte storm simulate --flow-ratio 0.5 --sediment-release 1.5 --plot models.png
     """
     from mariotte.analysis.storms.simulation import Storm, simulate_storm
     from mariotte.cli.storms import printing, tables
@@ -105,8 +102,7 @@ def experiment(
     """Compare the two models over many random storms.
 
     \b
-    Example:
-      mariotte storm experiment --runs 10000 --seed 1 --plot maps.png
+        mariotte storm experiment --runs 10000 --seed 1 --plot maps.png
     """
     from mariotte.analysis.storms.experiment import run_storm_experiment
     from mariotte.cli.storms import printing, tables
@@ -139,8 +135,7 @@ def fit(file: Path, options: StormOptions, plot: Path | None, force: bool, as_js
     """Fit both models to a storm, and say if the data can tell them apart.
 
     \b
-    Example:
-      mariotte storm fit storms.csv --flow flow --solute DOC --event 2 --plot fit.png
+        mariotte storm fit storms.csv --flow flow --solute DOC --event 2 --plot fit.png
     """
     from mariotte.analysis.storms.fit import fit_storm
     from mariotte.cli.storms import printing

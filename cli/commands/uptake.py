@@ -48,11 +48,10 @@ def command(
     readings, such as --column, are for the record.
 
     \b
-    Examples:
-      mariotte uptake samples.csv --discharge "12 L/s" --width "1.4 m"
-      mariotte uptake lab.csv --log release.db --plot uptake.png
-      mariotte uptake slug.csv --distance "50 m" --width "1.4 m" \\
-          --mass "667 g NaCl" --added "3 g NH4Cl"
+        mariotte uptake samples.csv --discharge "12 L/s" --width "1.4 m"
+        mariotte uptake lab.csv --log release.db --plot uptake.png
+        mariotte uptake slug.csv --distance "50 m" --width "1.4 m" \\
+            --mass "667 g NaCl" --added "3 g NH4Cl"
     """
     from mariotte.cli.uptake.document import study_json
 

@@ -55,7 +55,7 @@ def print_outcome(outcome: Imported, log: Path) -> None:
             news = f"{added.readings:,} readings added" + (f"; {known}" if added.known else "")
         else:
             news = f"nothing new; all {known}" if added.known else "no readings"
-        click.echo(f"{printable(added.station)}{place}: {news}.")
+        click.echo(f"{printable(added.name)}{place}: {news}.")
     if any(added.distance_m is None for added in outcome.stations):
         click.echo("To place a station on the reach, import it again with --distance.")
     click.echo(f"The log is {log}.")

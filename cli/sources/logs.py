@@ -49,7 +49,7 @@ def read_exported(source: Path, column: str | None = None) -> Recording:
     with as_log(source) as log:
         assert log is not None
         try:
-            recording = read_log(log, column)
+            recording = read_log(log, column=column)
         except InputError as error:
             raise InputError(str(error).replace(str(log), str(source))) from None
     return dataclasses.replace(recording, format="mariotte export")

@@ -214,7 +214,8 @@ def open_source(
             f"{path.name} is a log and knows its own layout. Leave out the flags that describe a "
             "file; only --station and one --column apply."
         )
-    return with_stations(read_log(path, *selection.columns), selection.stations)
+    column = next(iter(selection.columns), None)
+    return with_stations(read_log(path, column=column), selection.stations)
 
 
 def load_source(path: Path, options: SourceOptions | None = None) -> "Recording":

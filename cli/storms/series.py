@@ -108,7 +108,7 @@ def _left_out(table: Table, column: Column, time_s: Array, values: Array) -> lis
 def _from_log(path: Path, options: StormOptions) -> Series:
     from mariotte.controller.record.history import read_log
 
-    recording = read_log(path, options.solute)
+    recording = read_log(path, column=options.solute)
     curves = [curve for curve in recording.curves if len(curve.time_s)]
     if not curves:
         raise InputError(f"{path.name} holds no readings. Check that it is the right log.")

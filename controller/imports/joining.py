@@ -38,7 +38,7 @@ class ImportRequest:
 
 @dataclass(frozen=True)
 class Added:
-    station: str
+    name: str
     readings: int
     """How many were new."""
     known: int

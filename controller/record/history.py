@@ -30,7 +30,7 @@ from mariotte.daq.recording import Recording
 from mariotte.daq.records import Event
 
 
-def read_log(path: Path | str, column: str | None = None) -> Recording:
+def read_log(path: Path | str, *, column: str | None = None) -> Recording:
     """The curves and the injection in a log. ``column`` names another quantity to follow."""
     with open_log(Path(path)) as log:
         events = list(log.events())

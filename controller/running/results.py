@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mariotte.analysis.curve import Curve
-from mariotte.analysis.release import analyze_release
+from mariotte.analysis.release import analyze_tracked
 from mariotte.analysis.states import Track
 from mariotte.controller.status import Results
 from mariotte.daq.recording import Recording
@@ -21,7 +21,7 @@ def results_at(
 ) -> Results:
     """``quick`` thins long curves, so that routine refits cost the same on day three."""
     curves = [c.between(None, time_s) for c in recording.curves if c.name in tracks]
-    result = analyze_release(
+    result = analyze_tracked(
         [_thinned(curve) for curve in curves] if quick else curves,
         recording.injection.known_at(time_s),
         recording.method,

@@ -10,7 +10,7 @@ from mariotte.analysis.discharge.pumping import pumping_of
 from mariotte.analysis.injection import RateCheck, RateStep
 from mariotte.analysis.method import Method
 from mariotte.analysis.plateau.tracker import track_curves
-from mariotte.analysis.release import analyze_release
+from mariotte.analysis.release import analyze_release, analyze_tracked
 from mariotte.analysis.results import Estimate
 from mariotte.analysis.species import Concentration
 from mariotte.analysis.states import Passage, Progress, State, StateChange, Track
@@ -45,7 +45,7 @@ def redosed():
 
     def analyse(injection, **changes):
         curve = dataclasses.replace(CURVE, **changes)
-        return analyze_release([curve], injection, fit=False, tracks=tracks).stations[0]
+        return analyze_tracked([curve], injection, fit=False, tracks=tracks).stations[0]
 
     return analyse
 
@@ -247,5 +247,5 @@ def test_a_forecast_that_the_front_has_overtaken_gives_no_discharge():
     stale = Estimate(*(BACKGROUND + share * (level - BACKGROUND) for share in (0.6, 0.4, 1.5)))
     progress = Progress(State.RISING, "", BACKGROUND, level, plateau=stale)
     track = Track((StateChange(700, State.RISING, ""),), progress, passages=(Passage(500),))
-    (station,) = analyze_release([curve], drip(), fit=False, tracks={"lower": track}).stations
+    (station,) = analyze_tracked([curve], drip(), fit=False, tracks={"lower": track}).stations
     assert station.saw_tracer and station.discharge_m3_s is None

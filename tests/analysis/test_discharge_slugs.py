@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from mariotte.analysis.injection import Injection, Slug
-from mariotte.analysis.release import analyze_release
+from mariotte.analysis.release import analyze_tracked
 from mariotte.analysis.species import Mass
 from mariotte.analysis.states import Progress, State, Track
 from support.dilution import (
@@ -31,7 +31,7 @@ def analysed(time_s, excess, injection=None, **changes):
 def of_curve(curve, injection):
     # Slugs are found with hindsight, so the live detector can be spared.
     tracks = {curve.name: Track((), Progress(State.BACKGROUND, ""))}
-    return analyze_release([curve], injection, fit=False, tracks=tracks).stations[0]
+    return analyze_tracked([curve], injection, fit=False, tracks=tracks).stations[0]
 
 
 def test_a_whole_wave():

@@ -10,7 +10,7 @@ from mariotte.analysis import Curve, Estimate, InputError, Method, release
 from mariotte.analysis.cleaning.clean import clean
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.plateau.tracker import track_curves
-from mariotte.analysis.release import analyze_release
+from mariotte.analysis.release import analyze_release, analyze_tracked
 from mariotte.analysis.stations import transport
 from mariotte.analysis.stations.kind import kind_from_shape
 from support.dilution import (
@@ -47,7 +47,7 @@ def of_pair(lower_share, lower_m):
     """The upper station is always the same, so the detector follows it only once."""
     curves = pair(lower_share, lower_m)
     tracks = upper_track() | track_curves(curves[1:], drip(), Method())
-    return analyze_release(curves, drip(), fit=False, tracks=tracks)
+    return analyze_tracked(curves, drip(), fit=False, tracks=tracks)
 
 
 def test_growth_along_the_reach_gives_lateral_inflow():

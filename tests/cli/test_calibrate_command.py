@@ -213,7 +213,7 @@ def test_a_drifting_electrode_alone_gives_discharge_after_both_calibrations(tmp_
         assert found["unit"] == "mg/L"
         assert found["discharge_m3_s"]["value"] == pytest.approx(day.discharge_m3_s, rel=0.03)
         assert read_log(day.log).curves[0].values.max() < 16  # nothing from the standard of 50
-        assert read_log(day.log, "potential").curves[0].unit == "mV"
+        assert read_log(day.log, column="potential").curves[0].unit == "mV"
 
         with open_log(day.log) as log:
             events = list(log.events())

@@ -70,7 +70,7 @@ def test_nothing_is_doubled(add, log, tmp_path):
     assert everything(log) == once
     longer = write_logger(tmp_path / "second.csv", 6000, fast_s=90)
     (station,) = json.loads(add(longer, "--json"))["stations"]
-    assert (station["station"], station["readings"], station["known"]) == ("first", 100, 100)
+    assert (station["name"], station["readings"], station["known"]) == ("first", 100, 100)
     assert len(set(times(log, "first"))) == len(times(log, "first")) == 200
     assert times(log, "first")[-1] == "2025-06-12T15:29:30.000Z"
 

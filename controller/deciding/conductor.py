@@ -1,6 +1,7 @@
 """Everything the service decides, apart from threads, ports and disks. Time is an input."""
 
 import math
+import statistics
 from collections.abc import Callable, Iterable, Mapping
 
 from mariotte.analysis.errors import InputError
@@ -12,13 +13,13 @@ from mariotte.controller.deciding import entries
 from mariotte.controller.deciding.machine import LONGEST_QUIET_S, Machine
 from mariotte.controller.deciding.orders import LeftRunning, ProbeReport, PumpReport
 from mariotte.controller.deciding.probe_watch import ProbeWatch
-from mariotte.controller.deciding.strength import Ceiling, held_rate
+from mariotte.controller.deciding.strength import FRESH_S, Ceiling, held_rate
 from mariotte.controller.files.release_file import ReleaseFile, longest_bound_s
 from mariotte.controller.record.alarms import alarm
-from mariotte.controller.record.calibrated import needs_calibration
+from mariotte.controller.record.calibrated import conductance_line, needs_calibration
 from mariotte.controller.record.ledger import Ledger
 from mariotte.controller.record.setup import BOTTLE, Phase
-from mariotte.controller.record.tracer import Signal, Signals
+from mariotte.controller.record.tracer import Signal, Signals, terms_of
 from mariotte.daq.records import Event, Poll
 
 _PUMP_SILENCE_BEFORE_ALARM_S = 3.0
@@ -44,6 +45,9 @@ class Conductor:
         limits = release.release
         self._ceiling = limits.ceiling and Ceiling(limits.ceiling, limits.ceiling_duration)
         self._baselines: dict[str, float] = {}
+        """Before calibration, so that a later one cannot move the ceiling."""
+        self._hold_terms: object = None
+        self._hold_from_s = now_s
         self._blind_to_ceiling: set[str] = set()
         self._pump_silent_s = math.inf
         self._kept_s = now_s
@@ -55,6 +59,7 @@ class Conductor:
             kept = self._keep_event(event)
             self._kept_s = max(self._kept_s, kept.time_s)
             self._apply(kept)
+            self._follow_hold_terms()
             if signal := self._signals.of(kept):
                 self._see(signal)
             if kept.kind == "state" and kept.detail["withdrawn"]:
@@ -149,7 +154,7 @@ class Conductor:
             overdue = self.machine.may_be_flowing and not self.machine.ordered_m3_s
             trouble = overdue and "SHUT THE BOTTLE NOW, then say so with stop."
             self.follow(time_s, "shut_bottle", trouble, urgent=True)
-        if hold := self._release.hold:
+        if (hold := self._release.hold) and time_s >= self._hold_from_s:
             recent = list(self.watch.recent.get(hold.probe, ()))
             if rate := held_rate(hold, time_s, self.ledger, recent, progress.get(hold.probe)):
                 self.record(self.machine.trim(time_s, rate))
@@ -188,11 +193,19 @@ class Conductor:
                 )
         self.record(self.ledger.alarms.follow(time_s, "probe_lifted", lifted, probe))
 
+    def _follow_hold_terms(self) -> None:
+        """After a calibration, the level and the background are for a while on different scales."""
+        terms = self._release.hold and terms_of(self.ledger, self._release.hold.probe)
+        if terms != self._hold_terms:
+            self._hold_terms, self._hold_from_s = terms, self._kept_s + FRESH_S
+
     def _apply(self, event: Event) -> None:
         self.ledger.apply(event)
         self.machine.apply(event)
         if event.kind == "baseline":
-            self._baselines[event.detail["probe"]] = event.detail["level"]
+            probe, level = event.detail["probe"], event.detail["level"]
+            line = conductance_line(self.ledger, probe)
+            self._baselines[probe] = line.intercept + line.slope * level
 
     def _check_rate(self, rate_m3_s: float) -> None:
         pump = self._release.pump
@@ -209,7 +222,8 @@ class Conductor:
         station = self.ledger.stations[probe]
         # Kept even with no ceiling, since one may be added when the stream is already salty.
         if probe not in self._baselines:
-            level = self.watch.levels()[probe]
+            recent = map(self._signals.recalibrated, self.watch.recent[probe])
+            level = statistics.median(each.value for each in recent)
             self.record([Event(time_s, "baseline", {"probe": probe, "level": level})])
         if not self._ceiling or probe in self._blind_to_ceiling:
             return
@@ -217,6 +231,7 @@ class Conductor:
             self._blind_to_ceiling.add(probe)
             message = f"{probe} reads {signal.quantity}, so it cannot watch the ceiling."
             self.record([alarm(time_s, "ceiling_unwatched", message, subject=probe)])
-        if self._ceiling.exceeded(signal, station, self._baselines[probe]):
+        baseline = float(conductance_line(self.ledger, probe).known(self._baselines[probe]))
+        if self._ceiling.exceeded(signal, station, baseline):
             message = f"{probe} has stayed above the ceiling, so the injection must stop."
             self.record([*self.machine.halt(time_s, "ceiling"), alarm(time_s, "ceiling", message)])

@@ -1,7 +1,6 @@
 """Keeps an eye on each probe: is it the right instrument, and is it still giving readings?"""
 
 import math
-import statistics
 from collections import deque
 
 from mariotte.analysis.results import jsonable
@@ -77,12 +76,6 @@ class ProbeWatch:
     def saw(self, signal: Signal) -> None:
         self._good_s[signal.probe] = signal.time_s
         self.recent.setdefault(signal.probe, deque(maxlen=_RECENT_READINGS)).append(signal)
-
-    def levels(self) -> dict[str, float]:
-        return {
-            name: statistics.median(signal.value for signal in signals)
-            for name, signals in self.recent.items()
-        }
 
     def forgive(self, time_s: float) -> None:
         """Silence until now was not the probes' fault."""

@@ -14,11 +14,13 @@ from mariotte.controller.record.setup import Station
 from mariotte.controller.record.tracer import Signal
 from mariotte.daq.quantities import SPECIES
 
+FRESH_S = 120.0
+"""The hold goes by the readings of this long."""
+
 _SHARE_ABOVE = 0.8  # so that neither a spike nor a bubble decides
 _FEWEST_READINGS = 3
 _HOLD_GAIN = 0.7  # under one, since storage makes the full effect of a trim come late
 _HOLD_DEAD_BAND = 0.02
-_FRESH_S = 120.0
 
 
 def in_unit_of(signal: Signal, station: Station, strength: Concentration | float) -> float | None:
@@ -72,10 +74,12 @@ def held_rate(
 ) -> float | None:
     """The trimmed rate, if a trim is due and the evidence for it is sound."""
     injection, changes = ledger.injection, ledger.states.get(hold.probe, [])
-    plateaus = [change for change in changes if change.state is State.PLATEAU]
+    # A detector that has begun again may have taken the plateau for its background.
+    began = max((i for i, c in enumerate(changes) if c.state is State.BACKGROUND), default=0)
+    plateaus = [change for change in changes[began:] if change.state is State.PLATEAU]
     if not plateaus or not injection.steps or changes[-1].state is State.DISTURBED:
         return None
-    fresh = [signal for signal in recent if time_s - signal.time_s <= _FRESH_S]
+    fresh = [signal for signal in recent if time_s - signal.time_s <= FRESH_S]
     if len(fresh) < _FEWEST_READINGS or progress is None or progress.background is None:
         return None
     # A trim must have had time to reach the probe before its effect is judged.

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from mariotte.analysis.calibration.points import CONDUCTANCE, Calibration
+from mariotte.analysis.calibration.response import ProbeResponse
 from mariotte.analysis.calibration.series import Dated, corrected
 from mariotte.analysis.calibration.trust import notices_of, trust
 from mariotte.analysis.cleaning.compensation import compensate
@@ -67,6 +68,13 @@ def in_force(series: Sequence[Dated], ledger: Ledger) -> Dated:
     over_s = injection.start_s if injection.kind == "slug" else injection.stop_s
     in_time = [dated for dated in series if over_s is None or dated.time_s <= over_s]
     return in_time[-1] if in_time else series[0]
+
+
+def conductance_line(ledger: Ledger, probe: str) -> ProbeResponse:
+    """How the probe's conductivity is being corrected, if at all."""
+    series = series_for(ledger, probe, "specific_conductance")
+    response = in_force(series, ledger).fit.response if series else None
+    return response or ProbeResponse("line", intercept=0.0, slope=1.0)
 
 
 def with_hindsight(

@@ -39,6 +39,8 @@ class Signal:
     probe: str
     value: float
     quantity: Quantity
+    uncalibrated: "Signal | None" = None
+    """What it was before a calibration was applied, if one was."""
 
     @property
     def unit(self) -> str:
@@ -74,6 +76,10 @@ class Signals:
                 return None
         return self._calibrated(Signal(poll.time_s, poll.probe, value, quantity))
 
+    def recalibrated(self, earlier: Signal) -> Signal:
+        """By the calibration that is in force now."""
+        return self._calibrated(earlier.uncalibrated or earlier) or earlier
+
     def is_uncalibrated(self, probe: str) -> bool:
         """It gives millivolts, which mean nothing yet."""
         in_mv = self._followed.get(probe) == "potential"
@@ -91,7 +97,7 @@ class Signals:
         quantity = ion_of(series) if raw.quantity == "potential" else raw.quantity
         response = in_force(series, self._ledger).fit.response
         assert response
-        return Signal(raw.time_s, raw.probe, float(response.known(raw.value)), quantity)
+        return Signal(raw.time_s, raw.probe, float(response.known(raw.value)), quantity, raw)
 
     def _quantity(self, station: Station, poll: Poll) -> Quantity | None:
         if station.name not in self._followed:

@@ -4,12 +4,14 @@ from itertools import pairwise
 
 import pytest
 
+from mariotte.analysis.calibration.points import Point
 from mariotte.analysis.errors import InputError
 from mariotte.analysis.species import Mass
 from mariotte.analysis.states import Progress, State, StateChange
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.controller.commands import (
     Acknowledge,
+    Calibrate,
     CheckRate,
     Correct,
     Note,
@@ -112,6 +114,61 @@ def test_the_ceiling_stops_the_pump_only_when_it_is_sustained(ceiling):
     feed(table, [153] * 6 + [20] + [153] * 7)
     assert not table.sim.running
     assert "ceiling" in table.alarms
+
+
+READS_A_FIFTH_HIGH = Calibrate("standards", "lower", points=(Point(1000, 1200),))
+
+
+@pytest.mark.parametrize("when", ["just before the start", "after the start", "before a crash"])
+def test_a_calibration_does_not_move_the_ceiling(when):
+    # The stream truly has 500 µS/cm, and the ceiling is 100 above that.
+    table = Tabletop(lease="4 min", ceiling="29.5 mg/L Cl", ceiling_duration="30 s")
+    feed(table, [600] * 5)
+    if when == "just before the start":
+        table.send(READS_A_FIFTH_HIGH)
+    table.send(Start())
+    feed(table, [600])
+    if when != "just before the start":
+        table.send(READS_A_FIFTH_HIGH)
+    if when == "before a crash":
+        table.crash(down_s=1)
+    feed(table, [1.2 * 595] * 5)
+    assert table.sim.running
+
+    feed(table, [1.2 * 605] * 5)
+    assert not table.sim.running
+
+
+def holding(background):
+    hold = {"probe": "lower", "rise": "40 uS/cm", "every": "2 min"}
+    table = Tabletop(lease="4 min", tables={"hold": hold})
+    table.send(Start())
+    announce(table, State.PLATEAU, background)
+    feed(table, [background + 40] * 15)
+    return table
+
+
+def announce(table, state, background):
+    table.progress = {"lower": Progress(state, "", background=background)}
+    table.conductor.record([state_event("lower", StateChange(table.now(), state, ""))])
+
+
+def test_hold_does_not_set_readings_from_before_a_calibration_against_a_background_from_after():
+    table = holding(background=600)
+    table.send(READS_A_FIFTH_HIGH)
+    table.progress = {"lower": Progress(State.PLATEAU, "", background=500)}
+    feed(table, [640] * 15)
+    # The rise is truly 33 µS/cm, which is too little.
+    assert [step.rate_m3_s / ML_PER_MIN for step in table.ledger.injection.steps] == pytest.approx(
+        [20, 21], abs=0.01
+    )
+
+
+def test_hold_waits_for_a_new_plateau_once_the_detector_has_begun_again():
+    table = holding(background=50)
+    announce(table, State.BACKGROUND, background=89.9)
+    feed(table, [90] * 15)
+    assert len(table.ledger.injection.steps) == 1
 
 
 def test_hold_trims_slowly_towards_the_target_and_stays_in_its_range():

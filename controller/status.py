@@ -97,6 +97,8 @@ class Status:
     readings: int = 0
     """How many are safely in the log."""
     laptop: Laptop | None = None
+    cut_short: bool = False
+    """This is an imported copy, which ends before its release had finished."""
 
     def clock(self, time_s: float) -> datetime | None:
         return self.origin and self.origin + timedelta(seconds=time_s)
@@ -144,6 +146,7 @@ def status_of(
         results=Results(last.time_s, last.detail["analysis"], last.detail["fitted"])
         if last
         else None,
+        cut_short=machine.cut_short,
     )
 
 

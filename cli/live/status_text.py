@@ -60,7 +60,7 @@ def print_status(status: Status) -> None:
 def left_flowing(status: Status) -> str:
     """A warning if the service has gone and left the injection on, and otherwise nothing."""
     pump, setup = status.pump, status.setup
-    if status.live or pump is None or pump.state == "off":
+    if status.live or status.cut_short or pump is None or pump.state == "off":
         return ""
     if not setup.drives_pump:
         return "THE BOTTLE WAS LEFT OPEN."
@@ -73,6 +73,8 @@ def left_flowing(status: Status) -> str:
 
 def _standing(status: Status) -> str:
     when = clock_time(status.origin, status.now_s)
+    if status.cut_short:
+        return f"a copy that ends at {when}, when the release had not finished."
     if status.live or status.phase is Phase.FINISHED:
         return f"{status.phase} at {when}."
     return (

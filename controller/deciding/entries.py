@@ -48,11 +48,12 @@ def correct(time_s: float, correction: Correct, ledger: Ledger) -> tuple[Event, 
 
 
 def _completed(entry: Entry, ledger: Ledger, replacing: int | None = None) -> Entry:
+    present = [s for s in ledger.stations.values() if s.name not in ledger.removed]
     if isinstance(entry, Sample):
         taken = [e.detail["number"] for e in ledger.entries("sample") if e.id != replacing]
         if entry.number in taken:
             raise InputError(f"Sample {entry.number} is taken. The next is {max(taken) + 1}.")
-        distances = [s.distance_m for s in ledger.stations.values() if s.distance_m is not None]
+        distances = [s.distance_m for s in present if s.distance_m is not None]
         lowest_m = max(distances, default=None)
         return dataclasses.replace(
             entry,
@@ -66,7 +67,7 @@ def _completed(entry: Entry, ledger: Ledger, replacing: int | None = None) -> En
     if isinstance(entry, Calibrate):
         ledger.calibrations.fit_next(entry, entry.at_s)
     if isinstance(entry, Handheld) and entry.probe is None and entry.distance_m is None:
-        meters = [s.name for s in ledger.stations.values() if s.driver == HANDHELD]
+        meters = [s.name for s in present if s.driver == HANDHELD]
         if len(meters) > 1:
             raise InputError(f"Say which probe was read: {', '.join(meters)}.")
         return dataclasses.replace(entry, probe=meters[0]) if meters else entry

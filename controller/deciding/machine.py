@@ -30,6 +30,7 @@ class Machine:
         """``early_s``: how long before a limit the pump's own rounding may stop it."""
         self.setup = Setup()
         self.phase = Phase.BACKGROUND
+        self.cut_short = False
         self.allowance = Allowance()
         self.rate_m3_s = 0.0
         """What the next start will give."""
@@ -89,6 +90,7 @@ class Machine:
                 self.allowance.limit(setup.max_duration_s, setup.reservoir_m3)
             case "phase":
                 self.phase = Phase(detail["phase"])
+                self.cut_short = detail.get("cut_short", False)
             case "pump_order":
                 self._orders += 1
                 self._confirmed, self._seen_off = False, detail["reason"] == _SEEN_OFF

@@ -25,6 +25,8 @@ class Ledger:
         self.setup = Setup()
         self.release_file: str | None = None
         self.stations: dict[str, Station] = {}
+        self.removed: set[str] = set()
+        """The stations that an edit has taken out of the release file."""
         self.states: dict[str, list[StateChange]] = {}
         self.instruments: dict[str, Mapping[str, str]] = {}
         self.alarms = Alarms()
@@ -47,8 +49,10 @@ class Ledger:
             case "setup":
                 self.setup = revive(Setup, detail)
                 self.release_file = detail.get("release_file")
+                self.removed = {name for name, each in self.stations.items() if each.driver}
             case "station":
                 self._described[detail["name"]] = revive(Station, detail)
+                self.removed.discard(detail["name"])
             case "injection":
                 self._declared = revive(Injection, detail)
             case "import":

@@ -3,10 +3,11 @@
 If the analysis fails, the release goes on under an alarm: the readings matter more.
 """
 
+import dataclasses
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,7 +35,12 @@ def load_analysis() -> None:
 
 class Analyst:
     def __init__(
-        self, log: Path, clock: Clock, post: Callable[[Event], None], resumed_at_s: float
+        self,
+        log: Path,
+        clock: Clock,
+        post: Callable[[Event], None],
+        resumed_at_s: float,
+        unsaved: Callable[[], Sequence[Record]],
     ) -> None:
         """The log's records up to ``resumed_at_s`` are gone through first."""
         self.progress: dict[str, Progress] = {}
@@ -44,6 +50,7 @@ class Analyst:
         self._log = log
         self._post = post
         self._resumed_at_s = resumed_at_s
+        self._unsaved = unsaved
         self._queue: deque[Record] = deque()
         self._time_s = 0.0
         self._occasion: str | None = None
@@ -82,11 +89,15 @@ class Analyst:
     def _monitor(self) -> "Monitor":
         from mariotte.controller.deciding.monitor import Monitor
 
-        return Monitor(self._logged_records)
+        return Monitor(self._kept_records)
 
-    def _logged_records(self) -> Iterator[Record]:
+    def _kept_records(self) -> Iterator[Record]:
+        """With those that a full disk has left in memory."""
+        unsaved = self._unsaved()  # first, so that a commit in between hides none
         with open_log(self._log) as log:
             yield from log.records()
+            end_s = log.end_s
+        yield from (record for record in unsaved if record.time_s > end_s)
 
     def _read_log(self) -> Recording:
         from mariotte.controller.record.history import read_log
@@ -112,14 +123,25 @@ class Analyst:
         """Reach the state that the last run had, and announce only what it did not get to."""
         if math.isinf(self._resumed_at_s):
             return
+        reached: dict[str, Event] = {}
         with open_log(self._log) as log:
-            known = {_key(event) for event in log.events() if event.kind == "state"}
+            logged = [event for event in log.events() if event.kind == "state"]
+            known, shown = set(map(_key, logged)), {e.detail["probe"]: e for e in logged}
             for record in log.records():
-                if record.time_s > self._resumed_at_s or self._abandoned:
+                if self._abandoned:
+                    return
+                if record.time_s > self._resumed_at_s:
                     break
                 for event in self._monitor.feed(record):
-                    if _key(event) not in known:
+                    probe = event.detail["probe"]
+                    reached[probe] = event
+                    if _key(event) not in known and event.time_s >= shown.get(probe, event).time_s:
+                        shown[probe] = event
                         self._post(event)
+        # After an import or an upgrade the past may read differently. Only the present is news.
+        for probe, event in reached.items():
+            if event.detail["state"] != shown[probe].detail["state"]:
+                self._post(dataclasses.replace(event, time_s=self._resumed_at_s))
 
     def _take_next(self) -> None:
         record = self._queue.popleft()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -78,6 +78,11 @@ class Journal:
         self._retry_at = 0.0
         self._rescue_name = f"{path.stem}-rescued-{datetime.now():%Y%m%d-%H%M%S}{path.suffix}"
 
+    @property
+    def unsaved(self) -> tuple[Record, ...]:
+        """Safe from any thread."""
+        return self._writer.unsaved
+
     def keep_event(self, event: Event) -> Event:
         kept = self._writer.add_event(event)
         self._events.append(kept)
@@ -117,7 +122,7 @@ class Journal:
 
     def rescue(self) -> str | None:
         """Write the whole log to another disk, and say where. None if there is no room."""
-        copies = [Path(folder, self._rescue_name) for folder in (Path.home(), gettempdir())]
+        copies = [Path(folder, self._rescue_name) for folder in _other_folders()]
         path = self._writer.path
         for copy in copies:
             with suppress(LogUnwritable):
@@ -132,11 +137,25 @@ class Journal:
 
     def _save_the_rest(self, path: Path) -> None:
         """For a log whose disk has gone. All its events go too, or the readings mean nothing."""
-        path.unlink(missing_ok=True)  # an earlier try's, which held less
-        with LogWriter(path, self._origin) as writer:
-            for event in self._events:
-                writer.add_event(event, least_id=event.id)
-            for record in self._writer.unsaved:
-                if isinstance(record, Poll):
-                    writer.add_poll(record)
-            writer.commit()
+        scratch = path.with_name(f"{path.name}.part")  # An earlier rescue must outlive a failure.
+        try:
+            with LogWriter(scratch, self._origin) as writer:
+                for event in self._events:
+                    writer.add_event(event, least_id=event.id)
+                for record in self.unsaved:
+                    if isinstance(record, Poll):
+                        writer.add_poll(record)
+                writer.commit()
+            # With no room to fold them in, its rows are still in a side file under the old name.
+            if (side := Path(f"{scratch}-wal")).exists():
+                side.replace(f"{path}-wal")
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def _other_folders() -> Iterator[Path]:
+    for find in (Path.home, gettempdir):
+        # The temporary folder is found by writing to it, which a full disk does not allow.
+        with suppress(OSError, RuntimeError):
+            yield Path(find())

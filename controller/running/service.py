@@ -93,9 +93,11 @@ class Service:
                 self._rig.open_ports(insist=not past.has_run)
             self._channel = CommandChannel(log, self._answer)
             stack.callback(self._channel.close)
-            self._analyst = Analyst(log, self._clock, self._inbox.put, past.end_s)
+            self._analyst = Analyst(
+                log, self._clock, self._inbox.put, past.end_s, lambda: self._journal.unsaved
+            )
             stack.callback(self._analyst.fitter.close)
-            self._journal = Journal(log, past, self._analyst.feed, listener)
+            self._journal: Journal = Journal(log, past, self._analyst.feed, listener)
             stack.callback(self._journal.close)
             self._conductor = Conductor(
                 release,

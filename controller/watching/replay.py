@@ -137,6 +137,7 @@ class Replay:
         return dataclasses.replace(
             status,
             phase=Phase.FINISHED if playback.ended else _phase_of(status),
+            probes=tuple(p for p in status.probes if p.name not in playback.ledger.removed),
             pump=status.pump and dataclasses.replace(status.pump, answering=True),
             results=results if results and results.time_s <= playback.time_s else None,
             fitting=self._fitter.fitting,

@@ -206,6 +206,7 @@ def test_a_copy_of_an_unfinished_log_says_so_until_the_rest_has_come(mariotte, a
     def doubted(source):
         warned = "cut_short" in [notice.code for notice in read_log(source).notices]
         assert warned is not is_finished(Contents.of_log(source).events)
+        assert warned is ("had not finished" in mariotte("status", source).output)
         return warned
 
     part = write_log(tmp_path / "part.db", 950, finished=False)

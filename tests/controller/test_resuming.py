@@ -1,29 +1,37 @@
 """What the log and the pump make of a crash, a sleep, or a release file edited in between."""
 
 import math
+from contextlib import closing, suppress
 
 import pytest
 
+from mariotte.analysis.calibration.points import Point
 from mariotte.analysis.errors import MariotteError
 from mariotte.analysis.units import ML_PER_MIN
 from mariotte.controller.clock import RealClock, SteppedClock
 from mariotte.controller.commands import (
+    Calibrate,
     Correct,
     Finish,
     Handheld,
     MarkPlateau,
+    Note,
     Refill,
+    Sample,
     Start,
     Suspend,
 )
+from mariotte.controller.deciding.monitor import Monitor
 from mariotte.controller.files.release_file import parse_release_file
+from mariotte.controller.record.history import read_log
 from mariotte.controller.running.rig import Rig
 from mariotte.controller.running.service import Service
 from mariotte.controller.watching.remote import Remote
-from mariotte.controller.watching.replay import Playback, logged_records
+from mariotte.controller.watching.replay import Playback, Replay, logged_records
 from mariotte.daq.instrument import Identity
 from mariotte.daq.links import adapters
 from mariotte.daq.log import open_log
+from mariotte.daq.log_writer import LogWriter
 from mariotte.daq.records import Event
 from support.tabletop import Tabletop, release_text
 
@@ -123,6 +131,18 @@ def test_the_alarm_of_a_probe_that_was_taken_out_of_the_file_ends():
     assert not table.alarms["probe_lost"].ongoing
 
 
+def test_entries_do_not_go_to_a_probe_that_was_taken_out_of_the_file():
+    upper = {"name": "upper", "distance": "10 m", "driver": "handheld"}
+    table = Tabletop("bottle", probes=[*HANDHELD, upper])
+    table.crash(down_s=5, probes=[upper])
+
+    assert table.send(Sample()) == "Sample 1 marked at 10 m."
+    table.send(Handheld(50.0))
+    assert table.ledger.entries("handheld")[0].detail["probe"] == "upper"
+    table.crash(down_s=5, probes=[*HANDHELD, upper])
+    assert table.send(Sample()) == "Sample 2 marked at 20 m."
+
+
 def test_a_start_that_the_crash_kept_from_being_confirmed_keeps_its_time():
     table = Tabletop(lease="release")
     table.conductor.obey(table.now(), Start())
@@ -173,12 +193,85 @@ def test_a_resumed_release_knows_its_adapters(monkeypatch, present, expected):
     assert [worker.port.usb_serial for worker in after._workers.values()] == expected
 
 
+def states(events):
+    return [(event.time_s, event.detail) for event in events if event.kind == "state"]
+
+
+def logged_states(log):
+    with open_log(log) as reader:
+        return states(reader.events())
+
+
+def typed_rise(until_s):
+    return [
+        (t, Handheld(50 + 40 * (1 - math.exp(-max(0, t - 900) / 200)) + 0.1 * math.sin(t)))
+        for t in range(30, until_s, 60)
+    ]
+
+
+def scripted(log, script, start_s=0, probes=HANDHELD):
+    """A bottle release. A step that is no command is called with the service."""
+    script = sorted(script, key=lambda step: step[0])
+
+    def pilot(time_s, *_):
+        step = script.pop(0)[1] if script and script[0][0] <= time_s else None
+        return step(service) if callable(step) else step
+
+    release = parse_release_file(release_text(probes=probes))
+    service = Service(release, log, clock=SteppedClock(start_s=start_s), autopilot=pilot)
+    with suppress(MariotteError):  # that the bottle is still open
+        service.run()
+
+
+def test_a_calibration_on_a_full_disk_goes_through_the_readings_held_in_memory(tmp_path):
+    def allow(pages):
+        def resize(service):
+            service._journal._writer._connection.execute(f"pragma max_page_count = {pages}")
+            service._journal._retry_at = 0.0
+
+        return resize
+
+    standards = Calibrate("standards", "lower", points=(Point(1000, 1200),))
+    script = [(600, Start()), (700, allow(1)), (710, Note("x" * 100_000)), (1300, standards)]
+    script += [(1500, allow(1_000_000)), (1510, Suspend())]
+    scripted(log := tmp_path / "full.db", [*typed_rise(1500), *script])
+
+    assert states(Playback(logged_records(log)).advance(math.inf)) == logged_states(log)
+
+
+@pytest.mark.parametrize(("logged", "added"), [("rising", []), ("background", ["rising"])])
+def test_a_past_that_now_reads_differently_does_not_turn_the_state_back(
+    tmp_path, monkeypatch, logged, added
+):
+    """As after an upgrade, or the import of a logger above the injection."""
+    log = tmp_path / "other.db"
+    with monkeypatch.context() as unheard:
+        unheard.setattr(Monitor, "feed", lambda *_: [])
+        scripted(log, [*typed_rise(1200), (600, Start()), (1200, Suspend())])
+    with LogWriter(log, None) as writer:
+        detail = {"probe": "lower", "state": logged, "reason": "", "withdrawn": False}
+        writer.add_event(Event(1190, "state", detail))
+        writer.commit()
+    scripted(log, [(1220, Suspend())], start_s=1210)
+
+    assert [detail["state"] for _, detail in logged_states(log)] == [logged, *added]
+
+
+def test_a_probe_taken_out_of_the_file_leaves_the_replay_too(tmp_path):
+    log, upper = tmp_path / "fewer.db", HANDHELD[0] | {"name": "upper"}
+    scripted(log, [(5, Handheld(50.0, probe="lower")), (10, Suspend())], 0, [*HANDHELD, upper])
+    scripted(log, [(25, Handheld(50.0, probe="upper")), (30, Suspend())], 20, [upper])
+    with closing(Replay(read_log(log), logged_records(log))) as replay:
+        assert len(replay.status().probes) == 2
+        replay.seek(math.inf)
+        while replay.seeking:
+            replay.status()
+        assert [probe.name for probe in replay.status().probes] == ["upper"]
+
+
 def test_typed_readings_marks_and_corrections_replay_as_they_ran_across_a_resume(tmp_path):
     log, release = tmp_path / "typed.db", parse_release_file(release_text(probes=HANDHELD))
-    script = [
-        (t, Handheld(50 + 40 * (1 - math.exp(-max(0, t - 900) / 200)) + 0.1 * math.sin(t)))
-        for t in range(30, 3000, 60)
-    ]
+    script = typed_rise(3000)
     script += [(600, Start()), (1300, "correct"), (1420, Suspend()), (1800, MarkPlateau())]
     script = sorted([*script, (3000, Finish())], key=lambda step: step[0])
 
@@ -194,10 +287,6 @@ def test_typed_readings_marks_and_corrections_replay_as_they_ran_across_a_resume
     Remote(log).send(Correct(typed[-1].id, void=True))
     Service(release, log, clock=SteppedClock(start_s=1440), autopilot=pilot).run()
 
-    def states(events):
-        return [(event.time_s, event.detail) for event in events if event.kind == "state"]
-
-    with open_log(log) as reader:
-        logged = states(reader.events())
+    logged = logged_states(log)
     assert states(Playback(logged_records(log)).advance(math.inf)) == logged
     assert "plateau" in [detail["state"] for _, detail in logged]

@@ -5,6 +5,7 @@ import json
 import os
 import random
 import signal
+import sqlite3
 import stat
 import subprocess
 import sys
@@ -221,6 +222,36 @@ def test_readings_held_in_memory_are_saved_when_the_logs_disk_has_gone(tmp_path,
         journal.close()
     logs = [tmp_path / "stick.db", *tmp_path.glob("*rescued*")]
     assert [list(read_log(log).curves[0].values) for log in logs] == [[51], [52, 53]]
+
+
+@pytest.fixture
+def without_its_disk(tmp_path, monkeypatch):
+    """A journal that holds one reading in memory."""
+    monkeypatch.setattr("pathlib.Path.home", lambda: tmp_path)
+    journal = Journal(tmp_path / "stick.db", Past(datetime.now(UTC)), lambda _: None, None)
+    journal._writer._connection.close()
+    journal.keep_event(Event(0, "station", {"name": "lower"}))
+    journal.keep_poll(Poll(1, "lower", (("specific_conductance", 51, None),)))
+    return journal
+
+
+def test_a_rescue_that_fails_leaves_the_one_before_it(without_its_disk, tmp_path, monkeypatch):
+    def no_room(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    monkeypatch.setattr("mariotte.controller.running.journal.gettempdir", lambda: tmp_path)
+    assert without_its_disk.rescue()
+    monkeypatch.setattr("mariotte.daq.log_writer._insert", no_room)
+    assert without_its_disk.rescue() is None
+    (rest,) = tmp_path.glob("*rescued*")
+    assert list(read_log(rest).curves[0].values) == [51]
+
+
+def test_a_rescue_needs_no_temporary_folder(without_its_disk, tmp_path, monkeypatch):
+    """Python finds that folder by writing to it, and so finds none on a full disk."""
+    monkeypatch.setattr("tempfile.tempdir", None)
+    monkeypatch.setattr("tempfile._candidate_tempdir_list", list)
+    assert str(tmp_path) in without_its_disk.rescue()
 
 
 def test_no_other_failure_hides_a_pump_that_was_not_stopped(day, monkeypatch):

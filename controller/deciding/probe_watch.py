@@ -24,6 +24,7 @@ class ProbeWatch:
     def __init__(self, ledger: Ledger, stations: list[Station], since_s: float) -> None:
         self._ledger = ledger
         self._polled = [station for station in stations if station.interval_s]
+        self._follows = {station.name: station.follow for station in stations}
         self._good_s: dict[str, float] = {}
         self._heard_s: dict[str, float] = {}
         self._since_s = since_s
@@ -66,10 +67,14 @@ class ProbeWatch:
             readings.append((each.quantity, number, flag or ("error" if number is None else None)))
         flags = sorted({f"{quantity}: {flag}" for quantity, _, flag in readings if flag})
         self._trouble[name] = f"It reports {'; '.join(flags)}." if flags else ""
+        given = [quantity for quantity, _, _ in readings]
+        follow = self._follows.get(name)
+        if follow and follow not in given and not flags:
+            self._trouble[name] = f"It gives no {follow}. Set follow to one of: {', '.join(given)}."
         if name in self._crossed:
             self._trouble[name] = f"Its port now leads to {self._crossed[name]}. Swap the cables."
-        only_temperature = all(quantity == "temperature" for quantity, _, _ in readings)
-        if not flags and (only_temperature or name not in self.recent):
+        only_temperature = all(quantity == "temperature" for quantity in given)
+        if not self._trouble[name] and (only_temperature or name not in self.recent):
             self._good_s[name] = time_s
         return Poll(time_s, name, tuple(readings))
 

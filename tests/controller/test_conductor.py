@@ -204,6 +204,13 @@ def test_an_alarm_stays_until_it_is_both_acknowledged_and_over():
     assert "sensor error" in table.alarms["probe_lost"].message
 
 
+def test_a_probe_that_does_not_give_what_it_is_to_follow_is_not_taken_for_watched():
+    probe = {"name": "lower", "driver": "aqua-troll", "port": "probe", "follow": "nitrate"}
+    table = Tabletop("bottle", probes=[probe])
+    feed(table, [50] * 5)
+    assert "gives no nitrate" in table.alarms["probe_lost"].message
+
+
 def test_a_sonde_that_is_slower_than_its_interval_is_not_lost():
     table = Tabletop("bottle")
     feed(table, [50] * 4, every_s=25)

@@ -1,6 +1,7 @@
 """Whether a logger reached the end of its range, which looks just like a perfect plateau."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mariotte.analysis.cleaning.noise import scatter
 from mariotte.analysis.curve import Array
@@ -30,9 +31,9 @@ def find_pinned_s(time_s: Array, raw: Array, step: float) -> tuple[float, float]
     # Many meters drop a digit as the reading grows.
     top = np.r_[climb[shares > 0.9], climb[-3:]]
     step = max(step, _last_digit(top), _FINEST * float(np.ptp(climb)))
-    foot = climb[shares < 0.1]
-    flickered = len(foot) >= _FEWEST_PINNED and scatter(foot, step) > _FLICKERS * step
-    if flickered or _abrupt(climb_s, climb, step):
+    if _flickers(climb[shares < np.median(shares[:_FEWEST_PINNED]) + 0.1], step) or _abrupt(
+        climb_s, climb, step
+    ):
         return float(time_s[pinned[0]]), float(time_s[pinned[-1]])
     return None
 
@@ -43,11 +44,25 @@ def _last_digit(values: Array) -> float:
     return next(whole, 0.0)
 
 
+def _flickers(foot: Array, step: float) -> bool:
+    """Is the logger too noisy to hold one value? It may only have been disturbed at first."""
+    if len(foot) < _FEWEST_PINNED:
+        return False
+    held = np.ptp(sliding_window_view(foot, _FEWEST_PINNED), axis=1) == 0
+    return not held.any() and scatter(foot, step) > _FLICKERS * step
+
+
 def _abrupt(time_s: Array, climb: Array, step: float) -> bool:
     """Did it reach its last value without slowing down?"""
     height = float(np.ptp(climb))
     band = max(_BAND * height, _BAND_STEPS * step)
-    lower, upper = np.maximum.accumulate(climb).searchsorted(climb[-1] - np.array([2, 1]) * band)
-    if 4 * band > height or upper - lower < 2:
+    highest, edges = np.maximum.accumulate(climb), climb[-1] - np.array([2, 1]) * band
+    lower, upper = highest.searchsorted(edges)
+    if 4 * band > height or lower == 0 or upper - lower < 2:
         return False
-    return bool(time_s[-1] - time_s[upper] < _SLOWED * (time_s[upper] - time_s[lower]))
+    # A band may take only a few readings, so its edges are placed between them.
+    lower_s, upper_s = (
+        np.interp(edge, highest[past - 1 : past + 1], time_s[past - 1 : past + 1])
+        for edge, past in zip(edges, (lower, upper), strict=True)
+    )
+    return bool(time_s[-1] - upper_s < _SLOWED * (upper_s - lower_s))

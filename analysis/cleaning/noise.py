@@ -7,6 +7,8 @@ from mariotte.analysis.curve import Array
 _FEWEST_STEPS = 4
 _BLUR = 0.17
 """Of a step. Changes of any size at all would miss whole steps by 0.29."""
+_TINY = 0.02
+"""Of a step. Changes this small are near a whole number of any large step, and so prove none."""
 
 
 def scatter(values: Array, step: float) -> float:
@@ -33,7 +35,7 @@ def logger_step(values: Array) -> float:
     for guess in np.unique(np.quantile(usual, [0.02, 0.1, 0.25, 0.5, 0.7, 0.85]))[::-1]:
         near = usual[np.abs(usual / guess - 1) < 0.3]
         if len(near) >= max(_FEWEST_STEPS, 0.1 * len(usual)):
-            steps = usual / near.mean()
+            steps = usual[usual > _TINY * near.mean()] / near.mean()
             if np.sqrt(np.mean((steps - np.round(steps)) ** 2)) < _BLUR:
                 return float(near.mean())
     mostly_still = len(changes) < len(values) / 2

@@ -179,3 +179,21 @@ def test_a_meter_that_drops_a_digit_has_not_reached_its_ceiling():
     values = measured(TIME_S, RISING, noise=0.002).values
     values = np.where(values < 120, values.round(1), values.round())
     assert clean(Curve("a", TIME_S, values)).pinned_s is None
+
+
+def test_a_front_of_few_readings_has_not_reached_a_ceiling():
+    front = [51, 55, 63, 76, 92, 108, 122, 132, 140, 144, 147, 148, 149]
+    values = np.r_[np.full(15, 50.0), front, np.full(30, 150.0)]
+    assert clean(Curve("a", 60.0 * np.arange(len(values)), values)).pinned_s is None
+
+
+def test_a_logger_that_was_disturbed_at_first_has_not_reached_a_ceiling():
+    values = measured(TIME_S, RISING, noise=0.0).values.round()
+    values[:60] += np.random.default_rng(0).normal(0, 2.5, 60).round()
+    assert clean(Curve("a", TIME_S, values)).pinned_s is None
+
+
+def test_a_smooth_wave_of_few_readings_has_no_steps():
+    time_s = np.arange(-900, 3600, 60.0)
+    values = (50 + 200 * np.exp(-(((time_s - 800) / 180) ** 2))).round(5)
+    assert clean(Curve("a", time_s, values)).step < 0.01

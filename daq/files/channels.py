@@ -37,7 +37,11 @@ _OTHER_THINGS = (
     r"|(?<!\d )min|max|m(in|ax)imum|variance|uncert\w*|coef\w*|constant|serial|slope|offset|factor"
     r"|error|id|rep)\b"
 )
-_AT_20 = r"\b(20 (deg |o)?c|t ?ref 20)\b"
+_AT_20 = (
+    r"\b(20 (deg |o)c|t ?ref 20"
+    r"|(at|to|bei|ref\w*|comp\w*|cm|ec|sc|spc|lf|\w*cond\w*) 20 c)\b"
+)
+"""A bare "20C" may be a site's name, unless it follows the quantity or its unit."""
 _TRACERS = r"\b(nacl|cl|chloride|br|bromide|li|rhodamine|rwt|fluorescein|uranine)\b"
 _SAYS_NOTHING = r"(values?|val|readings?|measurement|signal|data|y)"
 _LOW_RANGE_TOP = {"full": 1_000.0, "high": 10_000.0}
@@ -123,7 +127,7 @@ def best_columns(table: Table) -> list[Column]:
 
 
 def _rank(column: Column) -> int:
-    said = _said_to_be_compensated(column.words)
+    said = _said_to_be_compensated(column)
     if not said:
         return 4 if said is None else 5
     if "nonlinear" in column.words:  # NEON
@@ -131,8 +135,10 @@ def _rank(column: Column) -> int:
     return 3 if re.search(r"\bn ?lf", column.words) else 2
 
 
-def _said_to_be_compensated(words: str) -> bool | None:
-    if re.search(f"{SPECIFIC}|{_AT_20}", words) and not re.search(r"\b(un ?|not |non )comp", words):
+def _said_to_be_compensated(column: Column) -> bool | None:
+    words = column.words
+    referred = re.search(SPECIFIC, words) or _names_20(column)
+    if referred and not re.search(r"\b(un ?|not |non )comp", words):
         return True
     return False if re.search(RAW, words) else None
 
@@ -154,7 +160,7 @@ def read_channel(table: Table, column: Column, selection: Selection) -> TracerCo
     values = np.round(numbers.values * scale, 9)
     if not compensated:
         notices += temperature_notices
-    elif _is_referred_to_20(table, column):
+    elif is_referred_to_20(table, column):
         values, converted = from_20_to_25(values)
         notices += (converted,)
     name = labels.without_serials(label)
@@ -163,13 +169,18 @@ def read_channel(table: Table, column: Column, selection: Selection) -> TracerCo
     )
 
 
-def _is_referred_to_20(table: Table, column: Column) -> bool:
+def is_referred_to_20(table: Table, column: Column) -> bool:
     """By the column's name, or by a setting that is listed above the table."""
     if re.search(r"\b25\b", column.words):
         return False
     setting = r"^(t ?ref|ref(erence)? temp(erature)?|temp(erature)? ref(erence)?)( c)? 20\b"
-    in_notes = any(re.search(setting, labels.words(note)) for note in table.notes)
-    return in_notes or bool(re.search(_AT_20, column.words))
+    # 20.6 is a thermometer's reading, and no setting.
+    notes = (note for note in table.notes if not re.search(r"\b20[.,]0*[1-9]", note))
+    return _names_20(column) or any(re.search(setting, labels.words(note)) for note in notes)
+
+
+def _names_20(column: Column) -> bool:
+    return bool(re.search(_AT_20, labels.words(re.sub("[°\ufffd]", " deg ", column.label))))
 
 
 def from_20_to_25(values: Array) -> tuple[Array, Notice]:
@@ -247,7 +258,7 @@ def _concentration_in(label: str) -> tuple[float, str] | None:
 def _compensation(
     table: Table, column: Column, given: bool | None
 ) -> tuple[bool, tuple[Notice, ...]]:
-    said = _said_to_be_compensated(column.words)
+    said = _said_to_be_compensated(column)
     if given is False and said:
         raise InputError(
             f"Column {column.name} of {table.name} is already compensated, and --uncompensated "
@@ -255,7 +266,7 @@ def _compensation(
         )
     if given is not None or said is not None:
         return bool(said if given is None else given), ()
-    if any(_said_to_be_compensated(c.words) for c in conductivity_columns(table)):
+    if any(_said_to_be_compensated(c) for c in conductivity_columns(table)):
         return False, ()
     vendor = vendor_of(table)
     if vendor is None or vendor.plain_is_compensated is None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mariotte.analysis.curve import Array
+from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
 from mariotte.daq.files.stamps import Fields, days_from_1970
 
@@ -37,8 +38,22 @@ def read_parts(table: "Table") -> Parts:
         for part, (names, _) in _PARTS.items()
         if re.fullmatch(rf"({names})( rtm)?", column.words)
     }
+    columns = _without_lookalikes(columns, table)
     parts = {part: table.parse(column).values for part, column in columns.items()}
     return {part: v for part, v in parts.items() if not ((v < 0) | (v > _PARTS[part][1])).any()}
+
+
+def _without_lookalikes(parts: dict[str, Column], table: "Table") -> dict[str, Column]:
+    """Leave out a day or an hour that only labels rows whose time is told in another column."""
+    others = [column for column in table.columns if column not in parts.values()]
+    kept = dict(parts)
+    if "month" not in parts and any(c.kind == "date" or c.words == "month" for c in others):
+        kept.pop("day", None)
+    if "minute" not in parts and any(
+        labels.names_time(c.label) and labels.seconds_in_unit(c.label) for c in others
+    ):
+        kept.pop("hour", None)
+    return kept
 
 
 def _unnamed_parts(numeric: list[Column]) -> dict[str, Column]:

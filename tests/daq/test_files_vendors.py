@@ -68,6 +68,21 @@ def test_a_meter_set_to_20_degrees_is_referred_to_25(tmp_path):
     assert "reference_temperature" in codes(recording)
 
 
+@pytest.mark.parametrize(
+    ("head", "times"),
+    [
+        ("time,Site 20C SpCond (µS/cm)", 1),
+        ("Ref temp: 20.6 C\ntime,SpCond (µS/cm)", 1),
+        ("Ref temp: 20.0 C\ntime,SpCond (µS/cm)", 1.116),
+        ("time,EC 20C (µS/cm)", 1.116),
+        ("time,20 °C conductivity (µS/cm)", 1.116),
+    ],
+)
+def test_not_every_20_is_a_reference(tmp_path, head, times):
+    recording = read_recording(saved(tmp_path, f"{head}\n" + lines("{t},{us}")))
+    assert recording.curves[0].values == pytest.approx(np.array(VALUES) * times)
+
+
 def test_a_reference_of_20_degrees_is_found_in_a_name_or_on_hannas_first_sheet(tmp_path):
     book = openpyxl.Workbook()
     book.active.title = " Lot Info "

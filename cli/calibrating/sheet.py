@@ -18,6 +18,7 @@ from mariotte.cli.calibrating.headings import ADDED, KNOWN, READ, SOLUTION, says
 from mariotte.cli.calibrating.options import Given, parse_solution
 from mariotte.daq.files import labels
 from mariotte.daq.files.body import Column
+from mariotte.daq.files.channels import from_20_to_25, is_referred_to_20
 from mariotte.daq.files.table import Table
 
 _JUG = r"\b(volume|water|jug|bucket|beaker|sample)\b"
@@ -134,6 +135,17 @@ class CalibrationSheet:
         usual_c = float(typed.mean()) if len(typed) else None
         return [float(each) if np.isfinite(each) else usual_c for each in degrees]
 
+    def _additions_at_25_c(self, points: Sequence[Point], reading: Column) -> tuple[Point, ...]:
+        """A record that is referred to 20 °C gets converted, so its meter's factor must be too."""
+        if self._given.uncompensated or not is_referred_to_20(self._table, reading):
+            return self._at_25_c(points)
+        values, converted = from_20_to_25(np.array([point.reading for point in points]))
+        self.assumed.append(converted.message)
+        return tuple(
+            dataclasses.replace(point, reading=float(value))
+            for point, value in zip(points, values, strict=True)
+        )
+
     def _at_25_c(self, points: Sequence[Point]) -> tuple[Point, ...]:
         if not self._given.uncompensated:
             self.assumed.append("Readings are taken as at 25 °C. If not, add --uncompensated.")
@@ -170,11 +182,15 @@ class CalibrationSheet:
         salt = species_named(headings.substance_in(known.label) or "NaCl")
         if size := size_in(known, units.CONCENTRATION):
             added_mg_l = amounts * size * conducts_like_nacl(salt)
-            return self._at_25_c(self._points(known, added_mg_l, reading, scale or 1.0))
+            return self._additions_at_25_c(
+                self._points(known, added_mg_l, reading, scale or 1.0), reading
+            )
         if (totals := running_totals(amounts, self._table.numbers(reading))) is not None:
             self.assumed.append("Each row is taken as one more addition, and not the total so far.")
             amounts = totals
-        points = self._at_25_c(self._points(known, amounts, reading, scale or 1.0))
+        points = self._additions_at_25_c(
+            self._points(known, amounts, reading, scale or 1.0), reading
+        )
         return self._in_jug(known, points, salt)
 
     def _in_jug(self, known: Column, points: Sequence[Point], salt: str) -> tuple[Point, ...]:

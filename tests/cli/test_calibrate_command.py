@@ -74,6 +74,11 @@ def test_additions_however_they_are_written(calibrate, written, layout):
     assert calibrate(written(SHEETS[layout]))["factor"]["value"] == pytest.approx(0.5, rel=1e-3)
 
 
+def test_additions_referred_to_20_degrees_are_converted_as_a_record_is(calibrate, written):
+    sheet = written("NaCl (mg/L),EC (uS/cm at 20 C)\n0,100\n10,118\n20,136")
+    assert calibrate(sheet)["factor"]["value"] == pytest.approx(10 / (18 * 1.116))
+
+
 def test_raw_readings_are_compensated_when_told(calibrate, written):
     sheet = written("NaCl (mg/L),EC (uS/cm),Temp (F)\n0,70,50\n10,84,50\n20,98,50")
     assert calibrate(sheet)["warnings"][0]["code"] == "factor_unusual"

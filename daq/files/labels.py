@@ -80,12 +80,16 @@ def conductivity_scale(label: str) -> float:
     if not found:
         return 0.0
     # US and DS also stand for upstream and downstream, so the fullest spelling is the unit.
-    match = max(found, key=lambda match: (len(match["length"] or ""), match.start()))
+    match = max(found, key=lambda m: (len(m["length"] or ""), _opens_brackets(m), m.start()))
     prefix, length = (match["prefix"] or "").strip(), match["length"] or ""
     if not prefix and length == "cm":
         return 1.0  # a micro sign that was lost on the way
     micro = {"": 1e6, "m": 1e3, "milli": 1e3, "d": 1e5, "deci": 1e5}.get(prefix, 1.0)
     return micro / 100 if length.startswith("m") else micro
+
+
+def _opens_brackets(match: re.Match[str]) -> bool:
+    return match.string[: match.start()].rstrip().endswith(("(", "["))
 
 
 def _is_surely_siemens(match: re.Match[str], label: str) -> bool:

@@ -105,3 +105,7 @@ def test_the_choice_between_utc_and_local_time_is_not_silent(read):
     assert '--time-column "Local time"' in notice.message
     local = read(header, both, time_column="Local time")
     assert (local.origin, local.notices) == (STAMPS[0], ())
+
+
+def test_a_remark_about_another_unit_is_not_the_unit(read):
+    assert_is_the_curve(read("Time (s),EC (uS/cm) (1 mS/cm = 1000)"))

@@ -165,9 +165,9 @@ class LogReader:
         ).fetchone()
         return row
 
-    def events(self, after_id: int = 0) -> Iterator[Event]:
-        """In the order in which they were written."""
-        return self._events("where id > ? order by id", after_id)
+    def events(self, after_id: int = 0, but: str = "") -> Iterator[Event]:
+        """In the order in which they were written. ``but`` is a kind to leave out."""
+        return self._events("where id > ? and kind != ? order by id", after_id, but)
 
     def readings(self) -> Iterator[Reading]:
         """Flagged ones too, in time order."""

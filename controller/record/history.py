@@ -33,7 +33,7 @@ from mariotte.daq.records import Event
 def read_log(path: Path | str, *, column: str | None = None) -> Recording:
     """The curves and the injection in a log. ``column`` names another quantity to follow."""
     with open_log(Path(path)) as log:
-        events = list(log.events())
+        events = list(log.events(but="result"))  # each refit would pay for all the earlier ones
         ledger = Ledger(events)
         readings = [_read(log, ledger, s, -math.inf, column) for s in ledger.stations.values()]
         curves = tuple(curve for curve, _ in readings if curve)

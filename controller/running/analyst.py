@@ -4,11 +4,12 @@ If the analysis fails, the release goes on under an alarm: the readings matter m
 """
 
 import dataclasses
+import gc
 import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,10 +28,14 @@ if TYPE_CHECKING:
 _QUIET_STATES = (State.BACKGROUND, State.RECOVERED)
 
 
+@cache
 def load_analysis() -> None:
     """This takes seconds, which a resumed release cannot spare before it has hold of its pump."""
     import mariotte.controller.deciding.monitor
     import mariotte.controller.running.results  # noqa: F401
+
+    # Each full collection would otherwise go through these libraries, and hold up polls for 0.1 s.
+    gc.freeze()
 
 
 class Analyst:

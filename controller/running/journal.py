@@ -70,7 +70,8 @@ class Journal:
         self.trouble: str | None = None
         self._writer = LogWriter(path, past.origin)
         self._origin = past.origin
-        self._events = list(past.events)
+        self._events = [event for event in past.events if event.kind != "result"]
+        """For a rescue. Results are large, and can be worked out again."""
         self._follower = follower
         self._listener = listener
         self._fresh: list[Record] = []
@@ -85,7 +86,8 @@ class Journal:
 
     def keep_event(self, event: Event) -> Event:
         kept = self._writer.add_event(event)
-        self._events.append(kept)
+        if kept.kind != "result":
+            self._events.append(kept)
         self._fresh.append(kept)
         return kept
 
@@ -136,7 +138,7 @@ class Journal:
         return None
 
     def _save_the_rest(self, path: Path) -> None:
-        """For a log whose disk has gone. All its events go too, or the readings mean nothing."""
+        """For a log whose disk has gone. Its events go too, or the readings mean nothing."""
         scratch = path.with_name(f"{path.name}.part")  # An earlier rescue must outlive a failure.
         try:
             with LogWriter(scratch, self._origin) as writer:

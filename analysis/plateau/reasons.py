@@ -27,12 +27,14 @@ def rising_unprojected(dose: Dose) -> str:
 
 def projected(state: State, outlook: Outlook, wait_s: Estimate | None, tolerance: float) -> str:
     share, within = outlook.share, f"within {100 * tolerance:g}%"
+    low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
+    reached = f"about {share.value:.0%} of plateau ({low} to {high}%)"
+    if state is State.PLATEAU and share.value < 1 - tolerance:
+        return f"Flat enough to sample, but it creeps on, and may be at only {reached}."
     if state is State.PLATEAU:
         evidence = "the fitted curve" if outlook.modelled else "its recent trend"
         sure = "going by" if outlook.within(tolerance) else "as far as can be told from"
         return f"The curve is {within} of its final level, {sure} {evidence}; sample now."
-    low, high = math.floor(100 * share.low), math.ceil(100 * share.high)
-    reached = f"about {share.value:.0%} of plateau ({low} to {high}%)"
     look = "Still rising:" if state is State.RISING else "It looks flat, but"
     if wait_s is None:
         return f"{look} it is at {reached}, and the pump has stopped."

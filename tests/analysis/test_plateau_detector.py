@@ -9,7 +9,11 @@ import pytest
 from mariotte.analysis.curve import Curve
 from mariotte.analysis.injection import Injection
 from mariotte.analysis.method import Method
+from mariotte.analysis.plateau import reasons
+from mariotte.analysis.plateau.outlook import Outlook
 from mariotte.analysis.plateau.tracker import Tracker, track_curves
+from mariotte.analysis.results import Estimate
+from mariotte.analysis.states import State
 from support.plateau_cases import (
     BACKGROUND,
     RISE,
@@ -230,3 +234,10 @@ def test_real_releases(shared, trouble):
     (case,) = field_cases(shared, trouble)
     changes = follow(case.curve, case.injection).changes
     assert not case.faults([(change.time_s, change.state == "plateau") for change in changes])
+
+
+@pytest.mark.parametrize(("share", "words"), [(0.92, "only about 92%"), (0.97, "is within 5%")])
+def test_a_flag_that_is_held_claims_no_more_than_the_projection(share, words):
+    any_estimate = Estimate(1, 1, 1)
+    outlook = Outlook(0, any_estimate, Estimate(share, 0.81, 0.99), any_estimate, 0.19, False)
+    assert words in reasons.projected(State.PLATEAU, outlook, None, 0.05)

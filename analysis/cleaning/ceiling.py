@@ -31,9 +31,8 @@ def find_pinned_s(time_s: Array, raw: Array, step: float) -> tuple[float, float]
     # Many meters drop a digit as the reading grows.
     top = np.r_[climb[shares > 0.9], climb[-3:]]
     step = max(step, _last_digit(top), _FINEST * float(np.ptp(climb)))
-    if _flickers(climb[shares < np.median(shares[:_FEWEST_PINNED]) + 0.1], step) or _abrupt(
-        climb_s, climb, step
-    ):
+    foot = climb[shares < np.median(shares[:_FEWEST_PINNED]) + 0.1]
+    if _flickers(foot, step) or _abrupt(climb_s, climb, step):
         return float(time_s[pinned[0]]), float(time_s[pinned[-1]])
     return None
 
